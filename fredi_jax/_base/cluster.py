@@ -1,0 +1,51 @@
+"""Sharing work between the processes of JAX's distributed runtime."""
+
+import json
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import jax
+import numpy as np
+from jax.experimental import multihost_utils
+
+from fredi_jax._base.errors import InputError
+from fredi_jax._base.progress import track
+
+T = TypeVar("T")
+
+
+def join(coordinator: str | None, processes: int | None, process_id: int | None) -> None:
+    """Start JAX's distributed runtime; what is not given comes from Slurm or MPI."""
+    try:
+        jax.distributed.initialize(coordinator, processes, process_id)
+    except ValueError as error:
+        raise InputError(
+            f"Cannot join a cluster: {error} Outside Slurm and MPI, give --coordinator HOST:PORT, "
+            "--processes and --process-id."
+        ) from error
+
+
+def is_writer() -> bool:
+    """Whether this is the one process that writes results."""
+    return jax.process_index() == 0
+
+
+def map_shared(work: Callable[[T], Any], items: Sequence[T], label: str) -> list[Any]:
+    """`[work(item) for item in items]`, with the items dealt out over the processes.
+
+    Every process gets the whole list. Results travel as JSON, also within one process, so they
+    must be built from dicts, lists, strings and Python numbers (NaN and infinities are kept).
+    `work` must not communicate with other processes.
+    """
+    count = jax.process_count()
+    mine = [work(item) for item in track(items[jax.process_index() :: count], label)]
+    shares = [json.loads(text) for text in _gather(json.dumps(mine).encode())]
+    return [shares[index % count][index // count] for index in range(len(items))]
+
+
+def _gather(message: bytes) -> list[bytes]:
+    if jax.process_count() == 1:
+        return [message]
+    sizes = multihost_utils.process_allgather(np.int32(len(message)))
+    padded = np.frombuffer(message.ljust(int(sizes.max())), np.uint8)
+    return [row.tobytes() for row in multihost_utils.process_allgather(padded)]

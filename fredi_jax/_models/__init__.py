@@ -1,0 +1,1 @@
+"""Early-exit backbones in Flax NNX."""

@@ -1,0 +1,1 @@
+"""Secure links and the scenarios built from them."""

@@ -1,0 +1,1 @@
+"""Screening images on the device, stopping each at its exit."""

@@ -1,0 +1,1 @@
+"""Stage B: the exit rule and the search over its thresholds."""

@@ -1,0 +1,1 @@
+"""Confidence traces and the files that hold them."""

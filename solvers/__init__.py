@@ -1,0 +1,1 @@
+"""Stage A and the planners."""

@@ -1,0 +1,1 @@
+"""Training exit heads, backbones and edge classifiers."""
