@@ -11,11 +11,25 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 
 if TYPE_CHECKING:
     from fredi_jax._base.errors import InputError as InputError
+    from fredi_jax._search.curve import Frontier as Frontier
+    from fredi_jax._search.curve import Point as Point
+    from fredi_jax._search.frontier import frontier as frontier
+    from fredi_jax._search.rule import decide as decide
+    from fredi_jax._search.sweep import Sweep as Sweep
+    from fredi_jax._search.sweep import sweep as sweep
+    from fredi_jax._traces.traces import Traces as Traces
 
 # Loaded on first use, so that `fredi --help` does not wait for JAX.
 __all__, __getattr__, __dir__ = lazy_exports(
     __name__,
     {
         "InputError": "_base.errors",
+        "Frontier": "_search.curve",
+        "Point": "_search.curve",
+        "frontier": "_search.frontier",
+        "decide": "_search.rule",
+        "Sweep": "_search.sweep",
+        "sweep": "_search.sweep",
+        "Traces": "_traces.traces",
     },
 )

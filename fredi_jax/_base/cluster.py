@@ -1,6 +1,8 @@
 """Sharing work between the processes of JAX's distributed runtime."""
 
+import io
 import json
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
@@ -39,8 +41,27 @@ def map_shared(work: Callable[[T], Any], items: Sequence[T], label: str) -> list
     """
     count = jax.process_count()
     mine = [work(item) for item in track(items[jax.process_index() :: count], label)]
-    shares = [json.loads(text) for text in _gather(json.dumps(mine).encode())]
-    return [shares[index % count][index // count] for index in range(len(items))]
+    return _interleave([json.loads(text) for text in _gather(json.dumps(mine).encode())])
+
+
+def gather_arrays(mine: Sequence[dict[str, np.ndarray]]) -> list[dict[str, np.ndarray]]:
+    """All processes' results in the order they were dealt out; `mine` are this one's."""
+    message = io.BytesIO()
+    flat: dict[str, Any] = {f"{i}/{key}": x for i, one in enumerate(mine) for key, x in one.items()}
+    np.savez(message, **flat)
+    shares = []
+    for received in _gather(message.getvalue()):
+        share = defaultdict[str, dict[str, np.ndarray]](dict)
+        for name, array in np.load(io.BytesIO(received), allow_pickle=False).items():
+            index, key = name.split("/")
+            share[index][key] = array
+        shares.append(list(share.values()))
+    return _interleave(shares)
+
+
+def _interleave(shares: list[list[T]]) -> list[T]:
+    count = len(shares)
+    return [shares[index % count][index // count] for index in range(sum(map(len, shares)))]
 
 
 def _gather(message: bytes) -> list[bytes]:
@@ -48,4 +69,5 @@ def _gather(message: bytes) -> list[bytes]:
         return [message]
     sizes = multihost_utils.process_allgather(np.int32(len(message)))
     padded = np.frombuffer(message.ljust(int(sizes.max())), np.uint8)
-    return [row.tobytes() for row in multihost_utils.process_allgather(padded)]
+    rows = multihost_utils.process_allgather(padded)
+    return [row[:size].tobytes() for row, size in zip(rows, sizes, strict=True)]

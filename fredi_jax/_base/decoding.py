@@ -1,0 +1,59 @@
+"""Text files in the encodings that editors and spreadsheets save."""
+
+import codecs
+from pathlib import Path
+
+from charset_normalizer import from_bytes
+
+from fredi_jax._base.errors import InputError
+from fredi_jax._base.files import PathLike
+
+# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_WIDE = ["utf_16_le", "utf_16_be"]
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gbk", "cp949", "cp950"]
+_SAMPLE_BYTES = 2**16
+
+
+def read_text(path: PathLike, limit_bytes: int) -> str:
+    """The file's text with "\\n" line ends and no byte-order mark."""
+    with Path(path).open("rb") as file:
+        data = file.read(limit_bytes + 1)
+    if len(data) > limit_bytes:
+        raise InputError(f"{path}: larger than the limit of {limit_bytes >> 20:,} MiB.")
+    try:
+        text = _decode(data)
+    except UnicodeDecodeError:
+        text = "\0"
+    if "\0" in text:
+        raise InputError(f"{path}: not text in a known encoding. Save it as UTF-8.")
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    if b"\0" in data[:_SAMPLE_BYTES]:
+        # Without a mark, the zero half of each ASCII character gives the byte order away.
+        return data.decode(_WIDE[data[:256:2].count(0) > data[1:256:2].count(0)])
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        return data.decode(_code_page(data), errors="replace")
+
+
+def _code_page(data: bytes) -> str:
+    """Western European, unless the lines with other characters read better in another page."""
+    sample = b"\n".join(line for line in data.splitlines() if not line.isascii())[:_SAMPLE_BYTES]
+    guesses = from_bytes(sample, cp_isolation=_CODE_PAGES)
+    best = guesses.best()
+    western = (g for g in guesses if "cp1252" in g.could_be_from_charset)
+    if best is None or any(guess.chaos <= best.chaos + 0.1 for guess in western):
+        return "cp1252"
+    return best.encoding

@@ -1,0 +1,105 @@
+"""Validation of the arrays that traces are built from."""
+
+from typing import Any
+
+import numpy as np
+
+from fredi_jax._base.errors import InputError
+
+_AXES = ("UE", "event", "exit")
+
+
+def numbers(what: str, given: Any) -> np.ndarray:
+    """A private, read-only float array. float32 is kept; everything else becomes float64."""
+    try:
+        array = np.asarray(given)
+        if array.dtype.kind in "cSUMm":
+            raise TypeError(f"found {array.dtype} values")
+        array = array.astype(np.float32 if array.dtype == np.float32 else np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{what} must be a rectangular array of real numbers ({error}). For UEs with "
+            "different numbers of events, build one Traces each and pass them as a list."
+        ) from error
+    return frozen(array)
+
+
+def frozen(array: np.ndarray) -> np.ndarray:
+    """The same array, made read-only."""
+    array.setflags(write=False)
+    return array
+
+
+def _first(bad: np.ndarray, axes: tuple[str, ...]) -> tuple[tuple[int, ...], str]:
+    index = tuple(map(int, np.unravel_index(bad.argmax(), bad.shape)))
+    place = ", ".join(f"{axis} {i}" for axis, i in zip(axes[-bad.ndim :], index, strict=True))
+    return index, f"{place} (counted from 0)"
+
+
+def check_values(what: str, values: np.ndarray) -> None:
+    """Require [events, exits] or [ue, events, exits], no NaN, and scores within [0, 1]."""
+    if values.ndim not in (2, 3) or values.size == 0:
+        raise InputError(
+            f"{what} must have shape [events, exits] or [ue, events, exits] and not be empty, "
+            f"but have shape {list(values.shape)}."
+        )
+    lowest, highest = values.min(), values.max()
+    if np.isnan(lowest):
+        _, place = _first(np.isnan(values), _AXES)
+        raise InputError(f"{what} hold NaN at {place}. Every event needs a number at every exit.")
+    if what == "scores" and (lowest < 0 or highest > 1):
+        index, place = _first((values < 0) | (values > 1), _AXES)
+        raise InputError(
+            f"scores must lie in [0, 1], but {place} has {values[index]}. "
+            "Apply a softmax, or give them as logits or margins."
+        )
+
+
+def binary_labels(given: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """Labels of 0/1, −1/1 or booleans as 0/1, with both classes present for every UE."""
+    labels = numbers("labels", given)
+    if labels.shape not in (shape, shape[-1:]):
+        raise InputError(
+            f"labels have shape {list(labels.shape)}, but the events need {list(shape)}: "
+            "one label for each event."
+        )
+    normal = 0 if (labels == 0).any() else -1
+    if (unknown := (labels != 1) & (labels != normal)).any():
+        index, place = _first(unknown, _AXES[:2])
+        raise InputError(
+            f"labels must be 1 for critical and 0 for normal, but {place} has {labels[index]:g}."
+        )
+    critical = np.broadcast_to(labels == 1, shape)
+    for missing, absent in (("critical", ~critical.any(-1)), ("normal", critical.all(-1))):
+        if absent.any():
+            whose = f" of UE {absent.argmax()}" if absent.ndim else ""
+            raise InputError(
+                f"The labels{whose} hold only one class: no event is {missing}. "
+                "TPR and FPR need both critical and normal events."
+            )
+    return frozen(critical.astype(np.int32))
+
+
+def cumulative_macs(given: Any, exits: int) -> np.ndarray:
+    """Cumulative MACs by exit, as integers where they are whole; 1, 2, 3 … by default."""
+    if given is None:
+        return frozen(np.arange(1, exits + 1))
+    macs = numbers("macs", given).astype(np.float64)
+    if macs.shape != (exits,):
+        raise InputError(f"macs have shape {list(macs.shape)}, but there are {exits} exits.")
+    if not np.isfinite(macs).all() or macs[0] < 0 or macs[-1] <= 0 or (np.diff(macs) < 0).any():
+        raise InputError(
+            "macs must be cumulative: finite, positive and never falling from one exit to the "
+            f"next, but are {macs.tolist()}. Take the cumulative sum of the stages' costs."
+        )
+    return frozen(macs.astype(np.int64) if macs[-1] < 2**53 and (macs % 1 == 0).all() else macs)
+
+
+def event_texts(what: str, given: Any, shape: tuple[int, ...]) -> np.ndarray | None:
+    """One string for each event, or None."""
+    if given is None:
+        return None
+    texts = np.array(given, dtype=str)
+    if texts.shape != shape:
+        raise InputError(f"{what} have shape {list(texts.shape)}, but must have {list(shape)}.")
+    return frozen(texts)

@@ -1,0 +1,149 @@
+"""`Traces`: what an early-exit model said of each event at each exit."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+from jaxtyping import ArrayLike, Float, Int
+from scipy.special import expit, logit
+
+from fredi_jax._base.errors import InputError
+from fredi_jax._base.files import PathLike
+from fredi_jax._traces import checks
+
+Numbers = ArrayLike | Sequence[Any]
+Texts = Sequence[str] | np.ndarray | None
+Critical = str | int | Sequence[str | int] | None
+
+
+class Traces:
+    """Confidence traces of one UE, [events, exits], or of several, [ue, events, exits].
+
+    Build them with `from_scores`, `from_margins`, `from_logits` or `load`. They keep the form
+    they were given in, because margins still differ where probabilities round to 1.
+
+    Attributes:
+        labels: 1 for a critical event, 0 for a normal one.
+        macs: cumulative cost of reaching each exit; 1, 2, 3 … if none was given.
+        names, classes: each event's file name and own class, or None.
+        provenance: where the traces came from, as JSON data.
+    """
+
+    def __init__(
+        self,
+        _form: str,
+        _values: np.ndarray,
+        labels: Numbers,
+        macs: Numbers | None,
+        names: Texts,
+        classes: Texts,
+        provenance: Mapping[str, Any] | None,
+    ) -> None:
+        checks.check_values(_form, _values)
+        self._form, self._values = _form, checks.frozen(_values)
+        events = _values.shape[:-1]
+        self.labels: Int[np.ndarray, "*ue event"] = checks.binary_labels(labels, events)
+        self.macs = checks.cumulative_macs(macs, self.exits)
+        self.names = checks.event_texts("names", names, events)
+        self.classes = checks.event_texts("classes", classes, events)
+        self.provenance = dict(provenance or {})
+
+    @classmethod
+    def from_scores(
+        cls,
+        scores: Numbers,
+        labels: Numbers,
+        macs: Numbers | None = None,
+        *,
+        names: Texts = None,
+        classes: Texts = None,
+        provenance: Mapping[str, Any] | None = None,
+    ) -> Self:
+        """From probabilities of the critical class."""
+        values = checks.numbers("scores", scores)
+        return cls("scores", values, labels, macs, names, classes, provenance)
+
+    @classmethod
+    def from_margins(
+        cls,
+        margins: Numbers,
+        labels: Numbers,
+        macs: Numbers | None = None,
+        *,
+        names: Texts = None,
+        classes: Texts = None,
+        provenance: Mapping[str, Any] | None = None,
+    ) -> Self:
+        """From critical logits minus normal logits."""
+        values = checks.numbers("margins", margins)
+        return cls("margins", values, labels, macs, names, classes, provenance)
+
+    @classmethod
+    def from_logits(
+        cls,
+        logits: Numbers,
+        labels: Numbers,
+        macs: Numbers | None = None,
+        *,
+        names: Texts = None,
+        classes: Texts = None,
+        provenance: Mapping[str, Any] | None = None,
+    ) -> Self:
+        """From logits whose last axis is (normal, critical)."""
+        both = checks.numbers("logits", logits)
+        if both.ndim not in (3, 4) or both.shape[-1] != 2:
+            raise InputError(
+                "logits must have shape [events, exits, 2] or [ue, events, exits, 2], "
+                f"normal before critical, but have shape {list(both.shape)}."
+            )
+        with np.errstate(invalid="ignore"):
+            values = np.subtract(both[..., 1], both[..., 0], dtype=np.float64)
+        checks.check_values("logits", values)
+        return cls("margins", values, labels, macs, names, classes, provenance)
+
+    @classmethod
+    def load(cls, source: PathLike, critical: Critical = None) -> "Traces":
+        """Read an npz, CSV, TSV or xlsx file, or a bundled set such as "mobilenet_v2".
+
+        `critical` names the critical label or labels, where the file's labels are class names.
+        """
+        from fredi_jax._traces.loading import load
+
+        return load(source, critical)
+
+    def save(self, path: PathLike) -> None:
+        """Write an npz file that `load` reads back unchanged."""
+        from fredi_jax._traces.npz import write
+
+        write(self, path)
+
+    def take(self, events: Numbers | slice) -> Self:
+        """The traces of the `events` picked by indices, a mask or a slice."""
+        picked = np.arange(self.events)[events if isinstance(events, slice) else np.asarray(events)]
+        names, classes = (x if x is None else x[..., picked] for x in (self.names, self.classes))
+        values, labels = self._values[..., picked, :], self.labels[..., picked]
+        return type(self)(self._form, values, labels, self.macs, names, classes, self.provenance)
+
+    @property
+    def events(self) -> int:
+        """Number of events of one UE."""
+        return self._values.shape[-2]
+
+    @property
+    def exits(self) -> int:
+        """Number of exits."""
+        return self._values.shape[-1]
+
+    @property
+    def scores(self) -> Float[np.ndarray, "*ue event exit"]:
+        """Probabilities of the critical class."""
+        return self._values if self._form == "scores" else expit(self._values, dtype=np.float64)
+
+    @property
+    def margins(self) -> Float[np.ndarray, "*ue event exit"]:
+        """Critical logits minus normal logits."""
+        return self._values if self._form == "margins" else logit(self._values, dtype=np.float64)
+
+    def __repr__(self) -> str:
+        ues = f"ues={len(self._values)}, " if self._values.ndim == 3 else ""
+        return f"Traces({ues}events={self.events}, exits={self.exits})"
