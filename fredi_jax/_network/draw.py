@@ -1,0 +1,158 @@
+"""Random networks in the paper's geometry or as a city, and event streams for their UEs."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from jaxtyping import Bool, Complex, Float, Int
+
+from fredi_jax._base.errors import InputError, check_choice
+from fredi_jax._base.files import PathLike
+from fredi_jax._network.fields import COUNT, LEVEL, checked
+from fredi_jax._network.links import feasible_links
+from fredi_jax._network.scenario import Scenario
+from fredi_jax._network.scenario_file import check_size
+from fredi_jax._traces.traces import Traces
+
+EVENTS = 100
+
+_SIDE_M = 70.0
+_EAVESDROPPER_M = 160.0
+_CITY_REACH = 4
+_REDRAWS = 200
+
+# Places are complex numbers, in metres.
+Channels = tuple[Float[np.ndarray, "ue server"], Float[np.ndarray, " ue"]]
+ChannelModel = Callable[[int], Channels]
+
+
+def _gain_db(offset: Complex[np.ndarray, "..."], random: np.random.Generator) -> np.ndarray:
+    """−30 dB at 1 m, path-loss exponent 4, and Rayleigh fading."""
+    fading = random.exponential(size=offset.shape)
+    return -30 - 40 * np.log10(np.maximum(np.abs(offset), 1)) + 10 * np.log10(fading)
+
+
+def polygon(servers: int, random: np.random.Generator) -> ChannelModel:
+    """Servers at the corners of a regular polygon, UEs uniform inside, and one eavesdropper.
+
+    Every polygon has the circle of the paper's triangle; one or two servers use that triangle.
+    """
+    sides = max(servers, 3)
+    corners = _SIDE_M / math.sqrt(3) * np.exp(2j * np.pi * np.arange(sides) / sides)
+    eavesdropper = _EAVESDROPPER_M * np.exp(2j * np.pi * random.random())
+
+    def channels(ues: int) -> Channels:
+        sector, along = random.integers(sides, size=ues), random.random(ues)
+        edge = (1 - along) * corners[sector] + along * corners[sector - 1]
+        places = np.sqrt(random.random(ues)) * edge
+        offsets = places[:, None] - corners[:servers]
+        return _gain_db(offsets, random), _gain_db(places - eavesdropper, random)
+
+    return channels
+
+
+def city(servers: int, random: np.random.Generator) -> ChannelModel:
+    """Servers on a lattice of the paper's triangles. A UE is near a random one, reaches the
+    nearest four, and has an eavesdropper of its own."""
+    row, column = np.divmod(np.arange(servers), math.ceil(math.sqrt(servers)))
+    sites = _SIDE_M * (column + row % 2 / 2 + 1j * row * math.sqrt(3) / 2)
+
+    def channels(ues: int) -> Channels:
+        spread = np.sqrt(random.random(ues)) * np.exp(2j * np.pi * random.random(ues))
+        places = random.choice(sites, ues) + spread * _SIDE_M / math.sqrt(3)
+        offsets = places[:, None] - sites
+        nearest = np.arange(ues)[:, None], np.argsort(np.abs(offsets))[:, :_CITY_REACH]
+        gains = np.full(offsets.shape, -np.inf)
+        gains[nearest] = _gain_db(offsets[nearest], random)
+        return gains, _gain_db(np.full(ues, _EAVESDROPPER_M + 0j), random)
+
+    return channels
+
+
+def draw_network(model: ChannelModel, ues: int, **settings: Any) -> Scenario:
+    """A scenario with channels from `model`; `settings` are other arguments of `Scenario`."""
+    gains, leaks = model(ues)
+    return Scenario(gain_db=gains, eavesdropper_gain_db=leaks, **settings)
+
+
+def redraw_stranded(scenario: Scenario, model: ChannelModel) -> tuple[Scenario, int]:
+    """Draw each UE with no usable server again until it has one. Also counts those draws."""
+    redraws = 0
+    for _ in range(_REDRAWS):
+        stranded = _stranded(scenario)
+        if not stranded.any():
+            break
+        gains, leaks = scenario.gain_db.copy(), scenario.eavesdropper_gain_db.copy()
+        gains[stranded], leaks[stranded] = model(int(stranded.sum()))
+        scenario = scenario.replace(gain_db=gains, eavesdropper_gain_db=leaks)
+        redraws += int(stranded.sum())
+    return scenario, redraws
+
+
+def _stranded(scenario: Scenario) -> Bool[np.ndarray, " ue"]:
+    return np.bincount(feasible_links(scenario).ue, minlength=len(scenario.ue_names)) == 0
+
+
+def draw_streams(pool: Traces, ues: int, random: np.random.Generator) -> list[Traces]:
+    """For each UE, 50 critical and 50 normal events of `pool`, without replacement.
+
+    No two UEs share an event if the pool is large enough for that.
+    """
+    halves = [_deal(np.flatnonzero(pool.labels == label), ues, random) for label in (0, 1)]
+    return [pool.take(np.sort(events)) for events in np.hstack(halves)]
+
+
+def _deal(events: np.ndarray, ues: int, random: np.random.Generator) -> Int[np.ndarray, "ue half"]:
+    half = EVENTS // 2
+    hands = len(events) // half
+    if hands == 0:
+        raise InputError(
+            f"An event stream takes {half} critical and {half} normal events, and these traces "
+            f"have only {len(events)} of one kind. Use longer traces."
+        )
+    rounds = [random.permutation(events)[: hands * half] for _ in range(math.ceil(ues / hands))]
+    return np.reshape(rounds, (-1, half))[:ues]
+
+
+_LAYOUTS = {"polygon": polygon, "city": city}
+
+
+def draw_scenario(
+    ues: int,
+    *,
+    servers: int = 3,
+    seed: int = 0,
+    layout: str = "polygon",
+    load: float = 2.0,
+    traces: Traces | PathLike | None = "mobilenet_v2",
+) -> Scenario:
+    """Draw a network that has a solution.
+
+    Args:
+        layout: "polygon" is the paper's geometry. In a "city" each UE reaches four servers.
+        load: the events of all UEs over the capacity of all servers.
+        traces: the pool of each UE's 100 events, or None for a scenario without traces.
+    """
+    check_choice("layout", layout, _LAYOUTS)
+    ues, servers = int(checked("ues", ues, COUNT)), int(checked("servers", servers, COUNT))
+    check_size(ues, servers)
+    if not 0 < load < math.inf:
+        raise InputError(f"load is {load}. It must be above 0; at 2, half of all events fit.")
+    random = np.random.default_rng(int(checked("seed", seed, LEVEL)))
+    model = _LAYOUTS[layout](servers, random)
+    capacity = EVENTS * ues / servers / load
+    scenario = draw_network(model, ues, server_bandwidth_hz=0, server_capacity=capacity)
+    scenario, _ = redraw_stranded(scenario, model)
+
+    # The paper's 20 MHz for every three UEs, and more where the UEs that need a server least
+    # would not fit there.
+    links = feasible_links(scenario)
+    by_need = np.lexsort((links.bandwidth_hz, links.ue))
+    best = by_need[np.searchsorted(links.ue, np.arange(ues))]
+    needed = np.bincount(links.server[best], links.bandwidth_hz[best], servers)
+    bandwidth = np.ceil(np.maximum(needed, 20e6 * max(1, ues / servers / 3)) / 1e6) * 1e6
+    if traces is None:
+        return scenario.replace(server_bandwidth_hz=bandwidth)
+    pool = traces if isinstance(traces, Traces) else Traces.load(traces)
+    return scenario.replace(server_bandwidth_hz=bandwidth, traces=draw_streams(pool, ues, random))

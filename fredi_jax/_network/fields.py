@@ -1,0 +1,74 @@
+"""Checks of a scenario's numbers and names, worded for files and for arrays alike."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fredi_jax._base.errors import InputError
+
+
+@dataclass(frozen=True)
+class Rule:
+    """What a number must be, as a test and in words."""
+
+    holds: Callable[[np.ndarray], np.ndarray]
+    wording: str
+
+
+POSITIVE = Rule(lambda x: (x > 0) & np.isfinite(x), "a finite number above 0")
+AMOUNT = Rule(lambda x: (x >= 0) & np.isfinite(x), "a finite number, 0 or more")
+LEVEL = Rule(lambda x: (x >= 0) & (x <= 1e9) & (x == np.round(x)), "a whole number, 0 or more")
+COUNT = Rule(lambda x: (x >= 1) & LEVEL.holds(x), "a whole number from 1 to 1,000,000,000")
+NOISE = Rule(lambda x: np.abs(x) <= 1000, "from -1000 to 1000 dBm/Hz")
+GAIN = Rule(lambda x: x <= 1000, "at most 1000 dB, or -inf for no signal")
+
+
+@dataclass(frozen=True)
+class Axis:
+    """The UEs or the servers: `kind` is what a message calls one of them."""
+
+    kind: str
+    names: tuple[str, ...]
+
+
+def named_axis(kind: str, names: Sequence[Any] | None, count: int) -> Axis:
+    """Check `count` distinct names. One that is not given is made from its position."""
+    given = [None] * count if names is None else [names] if isinstance(names, str) else list(names)
+    if len(given) != count:
+        raise InputError(f"There are {len(given)} {kind} names for {count} {kind}s. Give one each.")
+    texts = tuple(
+        f"{kind.lower()}-{place}" if name is None else str(name)
+        for place, name in enumerate(given, 1)
+    )
+    name, uses = Counter(texts).most_common(1)[0]
+    if uses > 1:
+        raise InputError(f"{uses} {kind}s have the name {name!r}. Give each its own name.")
+    return Axis(kind, texts)
+
+
+def as_floats(key: str, value: Any) -> np.ndarray:
+    """A float64 copy of JAX, NumPy or list input."""
+    try:
+        return np.array(value, np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{key} must hold numbers, in rows of equal length ({error}).") from error
+
+
+def checked(key: str, value: Any, rule: Rule, *axes: Axis) -> np.ndarray:
+    """`value` as a read-only array over `axes`. Trailing axes may be left out."""
+    array = as_floats(key, value)
+    shape = tuple(len(axis.names) for axis in axes)
+    if array.shape != shape[: array.ndim]:
+        each = " and ".join(f"{len(axis.names)} {axis.kind}s" for axis in axes)
+        remedy = f"Give one number, or one for each of the {each}." if axes else "Give one number."
+        raise InputError(f"{key} has the shape {array.shape}. {remedy}")
+    broken = ~rule.holds(array)
+    if broken.any():
+        index = np.unravel_index(np.argmax(broken), array.shape)
+        places = [f"{axis.kind} {axis.names[at]!r}" for axis, at in zip(axes, index, strict=False)]
+        owner = f" of {' at '.join(places)}" if places else ""
+        raise InputError(f"{key}{owner} is {array[index]:g}. It must be {rule.wording}.")
+    return np.broadcast_to(array.reshape(array.shape + (1,) * (len(axes) - array.ndim)), shape)

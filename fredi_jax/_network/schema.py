@@ -1,0 +1,149 @@
+"""The keys of a scenario file. This checks their form; `Scenario` checks their values."""
+
+import math
+import re
+import reprlib
+from typing import Annotated, Any
+
+import pydantic
+from pydantic import BaseModel, ConfigDict, Field, PlainValidator
+
+from fredi_jax._base.errors import InputError, suggestion
+
+DEFAULTS = {
+    "noise_dbm_per_hz": -174.0,
+    "max_bandwidth_hz": 20e6,
+    "max_power_w": 0.2,
+    "max_capacity": 100.0,
+    "events": 100.0,
+    "weight": 1.0,
+    "security": 1.0,
+    "payload_bits": 1048576.0,
+    "deadline_s": 0.1,
+}
+
+_SPACED_THOUSANDS = re.compile(r"(?<=\d)\s(?=\d{3}(\D|$))")
+
+
+def _number(value: Any) -> float:
+    try:
+        if isinstance(value, str):
+            typed = _SPACED_THOUSANDS.sub("", value.lower()).replace("−", "-")
+            return float(typed.replace(".inf", "inf"))
+        if not isinstance(value, bool):
+            return float(value)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise ValueError(
+        f"{reprlib.repr(value)} is not a number. Write it like 0.25, 20e6 or 20_000_000"
+    )
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int) or not str(value).strip():
+        raise ValueError(f"{reprlib.repr(value)} is not a name. Write some text in quotes")
+    return str(value).strip()
+
+
+def _by_server(value: Any) -> float | list[float] | dict[str, float]:
+    """One number, a list in the servers' order, or a table by their names. Null is -inf."""
+
+    def entry(item: Any) -> float:
+        return -math.inf if item is None else _number(item)
+
+    if isinstance(value, dict):
+        return {_text(name): entry(item) for name, item in value.items()}
+    return [entry(item) for item in value] if isinstance(value, list) else _number(value)
+
+
+def _labels(value: Any) -> tuple[str, ...]:
+    items = value if isinstance(value, list) else [value]
+    return tuple(str(item).lower() if isinstance(item, bool) else _text(item) for item in items)
+
+
+Number = Annotated[float, PlainValidator(_number)]
+Text = Annotated[str, PlainValidator(_text)]
+ByServer = Annotated[float | list[float] | dict[str, float], PlainValidator(_by_server)]
+
+
+class _Block(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+
+class Limits(_Block):
+    bandwidth_hz: Number = DEFAULTS["max_bandwidth_hz"]
+    power_w: Number = DEFAULTS["max_power_w"]
+    capacity: Number = DEFAULTS["max_capacity"]
+
+
+class Server(_Block):
+    name: Text | None = None
+    bandwidth_hz: Number
+    capacity: Number
+    security: Number = DEFAULTS["security"]
+
+
+class UE(_Block):
+    name: Text | None = None
+    gain_db: ByServer
+    eavesdropper_gain_db: Number
+    noise_dbm_per_hz: ByServer | None = None
+    eavesdropper_noise_dbm_per_hz: Number | None = None
+    events: Number | None = None
+    weight: Number = DEFAULTS["weight"]
+    security: Number = DEFAULTS["security"]
+    payload_bits: Number = DEFAULTS["payload_bits"]
+    deadline_s: Number = DEFAULTS["deadline_s"]
+    traces: Text | None = None
+    critical: Annotated[tuple[str, ...], PlainValidator(_labels)] | None = None
+
+
+class Document(_Block):
+    format_version: Any = None
+    noise_dbm_per_hz: Number = DEFAULTS["noise_dbm_per_hz"]
+    limits: Limits | None = None
+    servers: list[Server] = Field(min_length=1, fail_fast=True)
+    ues: list[UE] = Field(min_length=1, fail_fast=True)
+
+
+_BLOCKS: dict[object, tuple[str, type[_Block]]] = {
+    None: ("the top level", Document),
+    "limits": ("limits", Limits),
+    "servers": ("server", Server),
+    "ues": ("UE", UE),
+}
+
+
+def validate(tree: Any) -> Document:
+    """Check the keys and types of a parsed file."""
+    if not isinstance(tree, dict):
+        raise InputError("this is no scenario. `fredi scenario` writes an example.")
+    try:
+        return Document.model_validate(tree)
+    except pydantic.ValidationError as error:
+        # A mistyped key is also a missing one; the typing error is the one to report.
+        first = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+        raise InputError(_explain(tree, first)) from error
+
+
+def describe(kind: str, index: int, name: object) -> str:
+    """How a message refers to one UE or server of a file."""
+    return f"{kind} {name!r}" if isinstance(name, str | int) else f"{kind} number {index + 1}"
+
+
+def _explain(tree: dict[str, Any], error: Any) -> str:
+    *parents, key = error["loc"]
+    place, block = _BLOCKS[parents[0] if parents else None]
+    if len(parents) == 2:
+        place = describe(place, parents[1], tree[parents[0]][parents[1]].get("name"))
+    match error["type"]:
+        case "extra_forbidden" | "invalid_key":
+            return f"unknown key {key!r} in {place}. {suggestion(key, block.model_fields)}"
+        case "missing":
+            return f"the key {key!r} is missing from {place}. Add it."
+        case "value_error":
+            return f"{key} of {place}: {error['ctx']['error']}."
+        case "model_type":
+            entry = describe(place, key, None) if parents else key
+            return f"{entry} must be a block of keys and values."
+    return f"{key} must be a list of at least one entry. In TOML, start each with [[{key}]]."
