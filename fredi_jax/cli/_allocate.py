@@ -1,0 +1,21 @@
+"""`fredi allocate`."""
+
+from fredi_jax.cli import _options, _solving
+
+
+def command(
+    scenario: _solving.ScenarioFile,
+    solver: _solving.Solver = "auto",
+    gap: _solving.Gap = _solving.DEFAULT_GAP,
+    time_limit: _solving.TimeLimit = None,
+    export: _solving.Export = None,
+    out: _solving.Out = None,
+    plot: _options.Plot = None,
+    as_json: _options.Json = False,
+) -> None:
+    """Give each UE a server, bandwidth, power and capacity (Stage A)."""
+    from fredi_jax.solvers import allocate
+
+    network = _solving.open_scenario(scenario, export, out, plot)
+    result = allocate(network, solver=solver, gap=gap, time_limit=time_limit)
+    _solving.show(result, {}, [], as_json=as_json, out=out, plot=plot)

@@ -1,0 +1,82 @@
+"""`fredi plan`."""
+
+import math
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from fredi_jax.cli import _options, _solving
+from fredi_jax.cli._solving import cells
+
+if TYPE_CHECKING:
+    from fredi_jax.solvers import Plan
+
+
+def command(
+    scenario: _solving.ScenarioFile,
+    method: Annotated[
+        str,
+        typer.Option(
+            metavar="fredi|joint|sum-utility",
+            help="The paper's two stages, both at once, or the highest total.",
+        ),
+    ] = "fredi",
+    step: _options.Step = None,
+    exact: _options.Exact = False,
+    objective: _options.Objective = "tpr",
+    max_fpr: _options.MaxFpr = None,
+    min_saving: _options.MinSaving = None,
+    confidence: _options.Confidence = None,
+    max_overflow: _options.MaxOverflow = None,
+    solver: _solving.Solver = "auto",
+    gap: _solving.Gap = _solving.DEFAULT_GAP,
+    time_limit: _solving.TimeLimit = None,
+    export: _solving.Export = None,
+    out: _solving.Out = None,
+    plot: _options.Plot = None,
+    as_json: _options.Json = False,
+) -> None:
+    """Give each UE a server, resources and thresholds, with a proven bound."""
+    from fredi_jax.solvers import plan
+
+    result = plan(
+        _solving.open_scenario(scenario, export, out, plot),
+        method=method,
+        step=_options.grid_step(step, exact),
+        objective=objective,
+        max_fpr=max_fpr,
+        min_saving=min_saving,
+        confidence=confidence,
+        max_overflow=max_overflow,
+        solver=solver,
+        gap=gap,
+        time_limit=time_limit,
+    )
+    columns = {
+        "alpha_low": cells(result.alpha_low, ""),
+        "alpha_high": cells(result.alpha_high, ""),
+    }
+    if exact:  # observed scores can round to 1, where their margins still differ
+        columns["margin_low"] = cells(result.margin_low, "")
+        columns["margin_high"] = cells(result.margin_high, "")
+    columns |= {
+        "TPR": cells(result.tpr, ".3f"),
+        "FPR": cells(result.fpr, ".3f"),
+        **({"F1": cells(result.f1, ".3f")} if objective == "f1" else {}),
+        "offloaded": cells(result.offloaded, ".6g"),
+        "overflow": cells(result.overflow, ".1%"),
+    }
+    _solving.show(result, columns, _summary(result), as_json=as_json, out=out, plot=plot)
+
+
+def _summary(result: "Plan") -> list[str]:
+    lines = [
+        f"Jain's index of {result.metric.upper()} {result.jain_utility:.4f}, "
+        f"reserved but not offloaded {result.unused_reservation:.1f}."
+    ]
+    if result.jain_envelope:
+        least, greatest = result.jain_envelope
+        lines.append(f"Plans with this total have an index from {least:.4f} to {greatest:.4f}.")
+    if math.isfinite(result.theorem_gap):
+        lines.append(f"Theorem 1 bounds the loss by {result.theorem_gap:.4g}.")
+    return lines

@@ -1,0 +1,109 @@
+"""What every solver sees of a scenario, what it may spend, and what it answers."""
+
+import functools
+import math
+import time
+from dataclasses import dataclass, field
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from fredi_jax._network.links import Links
+from fredi_jax._network.scenario import Scenario
+
+# For each UE, the index of the link it uses.
+Choice = Int[np.ndarray, " ue"]
+
+# Rounding in a sum of bandwidth shares is no overdraft.
+FULL = 1 + 1e-12
+
+
+@dataclass(frozen=True)
+class Network:
+    """The links that a UE may choose from, sorted by UE. Every UE has at least one.
+
+    A link's bandwidth is a share of its server's, so the solvers never see hertz.
+    """
+
+    ue: Int[np.ndarray, " link"]
+    server: Int[np.ndarray, " link"]
+    bandwidth_hz: Float[np.ndarray, " link"]
+    share: Float[np.ndarray, " link"]
+    capacity: Float[np.ndarray, " server"]
+
+    @classmethod
+    def of(cls, scenario: Scenario, links: Links, keep: Bool[np.ndarray, " link"]) -> "Network":
+        server, bandwidth_hz = links.server[keep], links.bandwidth_hz[keep]
+        share = bandwidth_hz / scenario.server_bandwidth_hz[server]
+        return cls(links.ue[keep], server, bandwidth_hz, share, scenario.server_capacity)
+
+    @property
+    def ues(self) -> int:
+        return int(self.ue[-1]) + 1
+
+    @property
+    def servers(self) -> int:
+        return len(self.capacity)
+
+    @property
+    def pooled_capacity(self) -> float:
+        """The capacity of all servers that some UE can use."""
+        return float(self.capacity[np.unique(self.server)].sum())
+
+    @functools.cached_property
+    def first(self) -> Int[np.ndarray, " ue"]:
+        """Each UE's first link."""
+        return np.searchsorted(self.ue, np.arange(self.ues))
+
+    def best(self, score: Float[np.ndarray, " link"]) -> Choice:
+        """Each UE's link with the highest score."""
+        return np.lexsort((-score, self.ue))[self.first]
+
+    def bandwidth_used(self, choice: Choice) -> Float[np.ndarray, " server"]:
+        return np.bincount(self.server[choice], self.share[choice], self.servers)
+
+    def fits(self, choice: Choice) -> bool:
+        return bool((self.bandwidth_used(choice) <= FULL).all())
+
+    def members(self, choice: Choice) -> list[Int[np.ndarray, " member"]]:
+        """The UEs of each server."""
+        server = self.server[choice]
+        ends = np.bincount(server, minlength=self.servers).cumsum()
+        return np.split(np.argsort(server, kind="stable"), ends[:-1])
+
+
+@dataclass(frozen=True)
+class Effort:
+    """Stop when bound and objective are within `tolerance`, or after `seconds`."""
+
+    tolerance: float
+    seconds: float = math.inf
+    start: float = field(default_factory=time.perf_counter)
+
+    @property
+    def spent(self) -> float:
+        return time.perf_counter() - self.start
+
+    @property
+    def left(self) -> float:
+        return max(self.seconds - self.spent, 0)
+
+
+@dataclass
+class Search:
+    """The best solution so far, and the lowest proven bound. A bound of −∞ means infeasible."""
+
+    choice: Choice | None = None
+    capacity: Float[np.ndarray, " ue"] = field(default_factory=lambda: np.empty(0))
+    value: float = -math.inf
+    bound: float = math.inf
+
+    def offer(self, choice: Choice, capacity: np.ndarray, value: float) -> None:
+        if value > self.value:
+            self.choice, self.capacity, self.value = choice, capacity, value
+
+    def tighten(self, bound: float) -> None:
+        self.bound = min(self.bound, bound)
+
+    def settled(self, effort: Effort) -> bool:
+        return self.bound <= self.value + effort.tolerance
