@@ -1,0 +1,66 @@
+"""From the bytes of an image file to RGB pixels of one size."""
+
+import io
+import math
+
+import numpy as np
+from PIL import Image, ImageOps, UnidentifiedImageError
+
+from fredi_jax._base.errors import InputError
+
+MAX_PIXELS = 80_000_000
+MAX_BYTES = 256 * 2**20
+
+# Pillow knows more formats, and hands some of them to outside programs.
+_FORMATS = ("JPEG", "PNG", "BMP", "GIF", "TIFF", "WEBP", "PPM", "AVIF")
+_TOO_LARGE = f"more than the limit of {MAX_PIXELS:,} pixels"
+_ENOUGH_SIDE = 1024  # a JPEG of twice this or more is decoded at a fraction of its size
+_CROP_AREA = (0.5, 1.0)
+_CROP_ASPECT = math.log(4 / 3)
+
+
+def check_bytes(count: int) -> None:
+    """Refuse a file that is too long to be read as an image."""
+    if count > MAX_BYTES:
+        raise InputError(f"{count:,} bytes, more than the limit of {MAX_BYTES:,}")
+
+
+def decode(data: bytes) -> Image.Image:
+    """An upright RGB image. The content decides the format; transparency is dropped."""
+    try:
+        image = Image.open(io.BytesIO(data), formats=[name for name in _FORMATS if _known(name)])
+    except Image.DecompressionBombError as error:
+        raise InputError(_TOO_LARGE) from error
+    except UnidentifiedImageError as error:
+        raise InputError(f"not an image in a known format ({', '.join(_FORMATS)})") from error
+    if image.width * image.height > MAX_PIXELS:
+        raise InputError(f"{image.width}×{image.height}, {_TOO_LARGE}")
+    image.draft(None, (_ENOUGH_SIDE, _ENOUGH_SIDE))
+    ImageOps.exif_transpose(image, in_place=True)
+    if image.mode.startswith("I"):  # 16 bits, which `convert` would clip to white
+        return Image.fromarray((np.asarray(image).clip(0, 65535) >> 8).astype(np.uint8)).convert(
+            "RGB"
+        )
+    return (image.convert("RGBA") if image.mode == "P" else image).convert("RGB")
+
+
+def _known(name: str) -> bool:
+    Image.init()
+    return name in Image.OPEN
+
+
+def resize(image: Image.Image, size: int) -> np.ndarray:
+    """The whole image as [size, size, 3] bytes."""
+    return np.asarray(image.resize((size, size), Image.Resampling.BILINEAR))
+
+
+def crop_and_flip(image: Image.Image, size: int, random: np.random.Generator) -> np.ndarray:
+    """A random part of the image as [size, size, 3] bytes, mirrored half of the time."""
+    area = random.uniform(*_CROP_AREA)
+    aspect = math.exp(random.uniform(-_CROP_ASPECT, _CROP_ASPECT))
+    width = image.width * min(1, math.sqrt(area * aspect))
+    height = image.height * min(1, math.sqrt(area / aspect))
+    left, top = random.uniform(0, image.width - width), random.uniform(0, image.height - height)
+    box = (left, top, min(left + width, image.width), min(top + height, image.height))
+    pixels = np.asarray(image.resize((size, size), Image.Resampling.BILINEAR, box))
+    return pixels[:, ::-1] if random.random() < 0.5 else pixels

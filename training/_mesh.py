@@ -1,0 +1,102 @@
+"""Data parallelism: batches are split over every device of every process, all else is copied."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+import jax
+import numpy as np
+from jax.experimental import multihost_utils
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from fredi_jax._base import cluster
+from fredi_jax._base.errors import InputError
+from fredi_jax._base.progress import track
+from fredi_jax.training._images import streamed
+
+T = TypeVar("T")
+
+
+def _sharding(*axes: str) -> NamedSharding:
+    devices = sorted(jax.devices(), key=lambda device: (device.process_index, device.id))
+    return NamedSharding(Mesh(np.array(devices), ("batch",)), PartitionSpec(*axes))
+
+
+def everywhere() -> NamedSharding:
+    """The sharding of what every device holds whole."""
+    return _sharding()
+
+
+def replicate(tree: T) -> T:
+    """A copy on every device of the arrays that every process holds."""
+    sharding = everywhere()
+    return jax.tree.map(
+        lambda x: jax.make_array_from_process_local_data(sharding, np.array(x)), tree
+    )
+
+
+def check_batch_size(batch_size: int) -> None:
+    """Refuse a batch that the devices cannot share equally."""
+    devices = jax.device_count()
+    if batch_size % devices:
+        raise InputError(
+            f"--batch-size {batch_size} cannot be shared equally by {devices} devices. "
+            f"Use a multiple of {devices}, such as {batch_size + -batch_size % devices}."
+        )
+
+
+def batches(
+    load: Callable[[np.ndarray], Any], order: np.ndarray, batch_size: int
+) -> Iterator[tuple[Any, jax.Array]]:
+    """For each batch of indices in `order`: `load(indices)` over the devices, and which are real.
+
+    The last batch is filled up from the start of `order`, so that all have one shape and batch
+    norms see real images. Each process loads only its own part.
+    """
+    count = -(-len(order) // batch_size)
+    shape = (count, jax.process_count(), -1)
+    indices = np.resize(order, count * batch_size).reshape(shape)[:, jax.process_index()]
+    real = (np.arange(count * batch_size) < len(order)).reshape(shape)[:, jax.process_index()]
+    sharding = _sharding("batch")
+    for batch in streamed(lambda step: (load(indices[step]), real[step]), range(count)):
+        yield jax.make_array_from_process_local_data(sharding, batch)
+
+
+def map_batches(
+    function: Callable[[jax.Array], jax.Array],
+    load: Callable[[np.ndarray], np.ndarray],
+    out: np.ndarray,
+    batch_size: int,
+    label: str,
+) -> np.ndarray:
+    """Fill `out[i]` with what `function`, whose result is `everywhere`, makes of input i."""
+    starts = range(0, len(out), batch_size)
+    inputs = batches(load, np.arange(len(out)), batch_size)
+    for start, (batch, _) in zip(track(starts, label), inputs, strict=True):
+        out[start : start + batch_size] = np.asarray(function(batch))[: len(out) - start]
+    return out
+
+
+def on_writer(work: Callable[[], Any]) -> Any:
+    """Do `work` in the one process that writes. All get its result, as JSON data, or its error."""
+    if jax.process_count() == 1:
+        return work()
+
+    def attempt(_: None) -> dict[str, Any]:
+        try:
+            return {"result": work()}
+        except (InputError, OSError) as error:
+            return {"error": str(error)}
+
+    [outcome] = cluster.map_shared(attempt, [None], "Writing")
+    if "error" in outcome:
+        raise InputError(outcome["error"])
+    return outcome["result"]
+
+
+def from_writer(read: Callable[[], T], like: T) -> T:
+    """The arrays that `read` gives in the writing process; the others need not see its disk."""
+    found = [like]
+    on_writer(lambda: found.append(read()))
+    return (
+        found[-1] if jax.process_count() == 1 else multihost_utils.broadcast_one_to_all(found[-1])
+    )
