@@ -94,25 +94,27 @@ def _stranded(scenario: Scenario) -> Bool[np.ndarray, " ue"]:
     return np.bincount(feasible_links(scenario).ue, minlength=len(scenario.ue_names)) == 0
 
 
-def draw_streams(pool: Traces, ues: int, random: np.random.Generator) -> list[Traces]:
-    """For each UE, 50 critical and 50 normal events of `pool`, without replacement.
+def fills_a_stream(pool: Traces) -> bool:
+    """Whether `pool` has enough events of both classes for a stream without repeats."""
+    return bool(np.bincount(pool.labels.ravel()).min() >= EVENTS // 2)
 
-    No two UEs share an event if the pool is large enough for that.
+
+def draw_streams(pool: Traces, ues: int, random: np.random.Generator) -> list[Traces]:
+    """For each UE, 50 critical and 50 normal events of `pool`, dealt as from a shuffled pack.
+
+    UEs share events only when the pack runs out, and a stream repeats them only if it must.
     """
+    if pool.labels.ndim > 1:
+        raise InputError("Event streams come from the traces of one UE, and these are a batch.")
     halves = [_deal(np.flatnonzero(pool.labels == label), ues, random) for label in (0, 1)]
     return [pool.take(np.sort(events)) for events in np.hstack(halves)]
 
 
 def _deal(events: np.ndarray, ues: int, random: np.random.Generator) -> Int[np.ndarray, "ue half"]:
     half = EVENTS // 2
-    hands = len(events) // half
-    if hands == 0:
-        raise InputError(
-            f"An event stream takes {half} critical and {half} normal events, and these traces "
-            f"have only {len(events)} of one kind. Use longer traces."
-        )
-    rounds = [random.permutation(events)[: hands * half] for _ in range(math.ceil(ues / hands))]
-    return np.reshape(rounds, (-1, half))[:ues]
+    hands = max(len(events) // half, 1)
+    packs = [np.resize(random.permutation(events), (hands, half)) for _ in range(0, ues, hands)]
+    return np.vstack(packs)[:ues]
 
 
 _LAYOUTS = {"polygon": polygon, "city": city}
@@ -155,4 +157,6 @@ def draw_scenario(
     if traces is None:
         return scenario.replace(server_bandwidth_hz=bandwidth)
     pool = traces if isinstance(traces, Traces) else Traces.load(traces)
+    if not fills_a_stream(pool):
+        raise InputError("A UE's stream takes 50 critical and 50 normal events. Use longer traces.")
     return scenario.replace(server_bandwidth_hz=bandwidth, traces=draw_streams(pool, ues, random))

@@ -1,0 +1,58 @@
+"""Means and rates over realizations, with their 95% intervals."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy import stats
+
+from fredi_jax.experiments._section import Column
+
+Row = dict[str, Any]
+
+
+def mean_interval(values: Iterable[float]) -> tuple[float, float]:
+    """The mean of the finite values and the half-width of its Student interval; NaN if too few."""
+    sample = np.array([value for value in values if math.isfinite(value)])
+    if len(sample) < 2:
+        return (float(sample[0]) if len(sample) else math.nan), math.nan
+    return float(sample.mean()), float(stats.t.ppf(0.975, len(sample) - 1) * stats.sem(sample))
+
+
+def wilson_interval(hits: int, trials: int) -> tuple[float, float]:
+    """Wilson's score interval of a rate."""
+    low, high = stats.binomtest(hits, trials).proportion_ci(method="wilson")
+    return float(low), float(high)
+
+
+def summarise(samples: Sequence[Mapping[str, float]], keys: Iterable[str]) -> Row:
+    """Each key's mean, and under KEY_ci its half-width. A sample may lack a key."""
+    row = {}
+    for key in keys:
+        row[key], row[f"{key}_ci"] = mean_interval(sample.get(key, math.nan) for sample in samples)
+    return row
+
+
+def estimate(key: str, title: str, spec: str, *, paper: bool = False) -> list[Column]:
+    """The columns of a mean, of its half-width and, if it has one, of the paper's figure."""
+    columns = [Column(key, title, spec), Column(f"{key}_ci", "±", spec)]
+    return [*columns, Column(f"paper_{key}", "paper", spec)] if paper else columns
+
+
+def column(rows: Sequence[Row], key: str) -> np.ndarray:
+    """One key of all rows, NaN where it is missing."""
+    return np.array([row.get(key) for row in rows], float)
+
+
+def plot_means(axes: Axes, rows: Sequence[Row], x: str, key: str, **style: Any) -> None:
+    """Means with their intervals."""
+    errors = column(rows, f"{key}_ci")
+    axes.errorbar(column(rows, x), column(rows, key), errors, markersize=4, capsize=2, **style)
+
+
+def plot_paper(axes: Axes, rows: Sequence[Row], x: str, key: str, **style: Any) -> None:
+    """The paper's figures for a key, as hollow marks."""
+    marks = {"marker": "D", "markersize": 7, "markerfacecolor": "none", "linestyle": "none"}
+    axes.plot(column(rows, x), column(rows, f"paper_{key}"), **(marks | style))
