@@ -19,6 +19,7 @@ from scipy.special import expit, logit
 
 from fredi_jax._base.errors import InputError
 from fredi_jax._search.capacity import check_share
+from fredi_jax._traces.decimals import complement
 
 DEFAULT_STEP = 0.0025
 FINEST_STEP = 1e-5
@@ -107,7 +108,7 @@ def observed(values: Float[np.ndarray, "event exit"], form: str) -> Axis:
 def mirrored_grid(axis: Axis) -> Pairs:
     """The single-threshold pairs (1 − τ, τ) for each τ ≥ 0.5 of a grid."""
     high = axis.values[axis.values >= 0.5][::-1]
-    low = _complement(high)
+    low = complement(high)
     if np.isin(low, axis.values).all():
         return Pairs(axis, axis.values.searchsorted(low), axis.values.searchsorted(high))
     return Pairs.listed(low, high, as_margins=False)
@@ -118,20 +119,11 @@ def mirrored_observed(values: Float[np.ndarray, "event exit"], form: str) -> Pai
     if form == "margins":
         high = np.union1d(np.maximum.accumulate(np.abs(values), axis=-1), [0.0, math.inf])[::-1]
         return Pairs.listed(0.0 - high, high, as_margins=True)
-    other = _complement(values)
+    other = complement(values)
     low = np.append(np.minimum.accumulate(np.minimum(values, other), axis=-1), [0.0, 0.5])
     high = np.append(np.maximum.accumulate(np.maximum(values, other), axis=-1), [1.0, 0.5])
     low, high = np.unique([low, high], axis=1)
     return Pairs.listed(low, high, as_margins=False)
-
-
-def _complement(scores: np.ndarray) -> np.ndarray:
-    """1 − score, such that the complement of 0.9 is 0.1 and not 0.09999999999999998."""
-    digits = np.finfo(scores.dtype).precision
-    wide = scores.astype(np.float64)
-    typed = wide.round(digits)
-    is_typed = typed.astype(scores.dtype) == scores
-    return np.where(is_typed, (1 - typed).round(digits), 1 - wide).astype(scores.dtype)
 
 
 @functools.partial(jax.jit, static_argnames="form")

@@ -32,6 +32,17 @@ def load(source: PathLike, critical: Critical) -> Traces:
         raise InputError(f"{source}: {error}") from error
 
 
+def load_one_ue(source: PathLike, critical: Critical) -> Traces:
+    """`load`, for callers that cannot take a batch."""
+    traces = load(source, critical)
+    if traces.labels.ndim > 1:
+        raise InputError(
+            f"{source} has three axes, read as [ue, events, exits], but one UE is needed. Save "
+            "each UE by itself, or name the array 'logits' if it is [events, exits, 2]."
+        )
+    return traces
+
+
 def _is_npz(path: Path) -> bool:
     if path.suffix.lower() == ".npz":
         return True
