@@ -11,9 +11,14 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 
 if TYPE_CHECKING:
     from fredi_jax._base.errors import InputError as InputError
+    from fredi_jax._network.draw import draw_scenario as draw_scenario
+    from fredi_jax._network.scenario import Scenario as Scenario
     from fredi_jax._search.curve import Frontier as Frontier
     from fredi_jax._search.curve import Point as Point
+    from fredi_jax._search.evaluate import Evaluation as Evaluation
+    from fredi_jax._search.evaluate import evaluate as evaluate
     from fredi_jax._search.frontier import frontier as frontier
+    from fredi_jax._search.plot import plot_plane as plot_plane
     from fredi_jax._search.rule import decide as decide
     from fredi_jax._search.sweep import Sweep as Sweep
     from fredi_jax._search.sweep import sweep as sweep
@@ -31,5 +36,10 @@ __all__, __getattr__, __dir__ = lazy_exports(
         "Sweep": "_search.sweep",
         "sweep": "_search.sweep",
         "Traces": "_traces.traces",
+        "Evaluation": "_search.evaluate",
+        "evaluate": "_search.evaluate",
+        "plot_plane": "_search.plot",
+        "Scenario": "_network.scenario",
+        "draw_scenario": "_network.draw",
     },
 )

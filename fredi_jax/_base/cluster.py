@@ -15,11 +15,26 @@ from fredi_jax._base.progress import track
 
 T = TypeVar("T")
 
+_LOOPBACK = ("localhost", "127.0.0.1", "[::1]")
+_HEARTBEAT_SECONDS = 30  # of silence, after which the others give a process up
+
 
 def join(coordinator: str | None, processes: int | None, process_id: int | None) -> None:
     """Start JAX's distributed runtime; what is not given comes from Slurm or MPI."""
+    host, _, port = (coordinator or "").rpartition(":")
+    if coordinator is not None and not (host and port.isdigit()):
+        raise InputError(f"--coordinator {coordinator}: expected HOST:PORT, such as node0:7777.")
+    explicit = None not in (coordinator, processes, process_id)
     try:
-        jax.distributed.initialize(coordinator, processes, process_id)
+        jax.distributed.initialize(
+            coordinator,
+            processes,
+            process_id,
+            cluster_detection_method="deactivate" if explicit else None,
+            # JAX would listen on every interface, also for a job within one machine.
+            coordinator_bind_address=coordinator if host in _LOOPBACK else None,
+            heartbeat_timeout_seconds=_HEARTBEAT_SECONDS,
+        )
     except ValueError as error:
         raise InputError(
             f"Cannot join a cluster: {error} Outside Slurm and MPI, give --coordinator HOST:PORT, "

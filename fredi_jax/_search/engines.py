@@ -13,7 +13,7 @@ from jaxtyping import Array
 from fredi_jax._search import plain, prefix
 from fredi_jax._search.axis import Axis, Pairs
 from fredi_jax._search.batches import Batch
-from fredi_jax._search.tally import Best, Events, Sizes, Tally, best_by_load, better
+from fredi_jax._search.tally import Best, Events, Offer, Sizes, Tally, best_by_load, better
 
 ENGINES = ("auto", "vmap")
 
@@ -23,7 +23,7 @@ _PLAIN_CELLS = 2**21  # pairs × events of one group, at a time
 
 def _round_up(length: int) -> int:
     """A length from a short list, so that similar inputs share a compilation."""
-    unit = max(32, 1 << max(length.bit_length() - 3, 0))
+    unit = max(32, 1 << max(length.bit_length() - 4, 0))
     return -(-max(length, 1) // unit) * unit
 
 
@@ -73,10 +73,12 @@ def _prefix_tally(
     def kernel(group: Events) -> Tally:
         lanes = group.normal.shape[-1]
         axes = (jnp.tile(indices[:, None], lanes) for indices in (lows, highs))
-        plane, diagonal = prefix.plane(group, *axes, sizes=sizes)
+        plane = prefix.plane(group, *axes, sizes=sizes)
         on_diagonal = (lows[row] == highs[column])[:, None]
         return jax.tree.map(
-            lambda off, on: jnp.where(on_diagonal, on[row], off[column, row]), plane, diagonal
+            lambda off, on: jnp.where(on_diagonal, on[row], off[row, column]),
+            plane.tally(),
+            plane.diagonal,
         )
 
     return _each_group(kernel, events)
@@ -123,7 +125,12 @@ def tally(batch: Batch, pairs: Pairs, engine: str) -> Tally:
 def _best_listed(part: Tally, pair: Array, max_cost: Array, count: int, sizes: Sizes) -> Best:
     def kernel(part: Tally, max_cost: Array) -> Best:
         allowed = (pair[:, None] >= 0) & (part.cost <= max_cost)
-        return best_by_load(part, pair[:, None], allowed, count, sizes)
+        return best_by_load(
+            lambda offer, table: offer(table, part, pair[:, None], allowed),
+            count,
+            len(max_cost),
+            sizes,
+        )
 
     return _each_group(kernel, part, _grouped(max_cost, part.load.shape[-1]))
 
@@ -169,15 +176,20 @@ def _best_in_block(
     def kernel(group: Events, marks: tuple[Array, Array], max_cost: Array) -> Best:
         lows = prefix.marked_indices(marks[0], 0, rows)
         highs = prefix.marked_indices(marks[1], start, width)
-        plane, diagonal = prefix.plane(group, lows, highs, sizes)
+        plane = prefix.plane(group, lows, highs, sizes)
 
-        def reduce(part: Tally, high: Array, valid: Array) -> Best:
-            allowed = valid & (high < sizes.room) & (part.cost <= max_cost)
-            pair = lows.astype(jnp.int64) * sizes.room + high
-            return best_by_load(part, pair, allowed, len(group.normal), sizes)
+        def offer_all(offer: Offer, table: Array) -> Array:
+            def line(table: Array, part: Tally, high: Array, valid: Array | bool) -> Array:
+                allowed = valid & (high < sizes.room) & (part.cost <= max_cost)
+                return offer(table, part, lows.astype(jnp.int64) * sizes.room + high, allowed)
 
-        off = reduce(plane, highs[:, None], lows < highs[:, None])
-        return better(off, reduce(diagonal, lows, jnp.array(True)))
+            def column(table: Array, index: Array, part: Tally) -> Array:
+                return line(table, part, highs[index], lows < highs[index])
+
+            columns = (highs < sizes.room).sum(0).max()
+            return plane.fold(column, line(table, plane.diagonal, lows, True), columns)
+
+        return best_by_load(offer_all, len(group.normal), len(max_cost), sizes)
 
     return _each_group(kernel, events, marks, _grouped(max_cost, events.normal.shape[-1]))
 

@@ -36,3 +36,8 @@ def unpack(words: Sequence[Array], bits: Sequence[int]) -> list[Array]:
         (words[word] >> shift) & ((1 << width) - 1)
         for width, (word, shift) in zip(bits, _layout(bits), strict=True)
     ]
+
+
+def word_count(bits: Sequence[int]) -> int:
+    """How many words hold fields of these widths."""
+    return _layout(bits)[-1][0] + 1

@@ -7,7 +7,8 @@ between the quadrants before and after that exit, if the exit sets a new high. O
 events × exits corners, summed along both axes, therefore gives every pair at once.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
 
 import jax.numpy as jnp
 from jax import lax
@@ -15,6 +16,8 @@ from jaxtyping import Array, Bool, Int
 
 from fredi_jax._search.packing import pack, unpack
 from fredi_jax._search.tally import Events, Sizes, Tally
+
+T = TypeVar("T")
 
 
 class _Corner(NamedTuple):
@@ -47,14 +50,18 @@ def _look_up(table: Array, index: Array) -> Array:
     return table.ravel().at[flat].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
-def _running_sum(table: Array, reverse: bool = False) -> Array:
-    """Cumulative sum along the first axis. On a CPU a scan is several times as fast as cumsum."""
+def _sum_upwards(table: Array) -> Array:
+    """Add each row to all rows before it. On a CPU this loop is several times as fast as cumsum."""
 
-    def scanned(table: Array) -> Array:
-        zeros = jnp.zeros_like(table[0])
-        return lax.scan(lambda total, row: (total + row,) * 2, zeros, table, reverse=reverse)[1]
+    def add_row(done: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        table, total = state
+        row = len(table) - 1 - done
+        total += lax.dynamic_index_in_dim(table, row, keepdims=False, allow_negative_indices=False)
+        return lax.dynamic_update_index_in_dim(
+            table, total, row, 0, allow_negative_indices=False
+        ), total
 
-    return lax.platform_dependent(table, cpu=scanned, default=lambda t: lax.cumsum(t, 0, reverse))
+    return lax.fori_loop(0, len(table), add_row, (table, jnp.zeros_like(table[0])))[0]
 
 
 def _count_below(indices: Int[Array, "index ue"], room: int) -> Int[Array, "room ue"]:
@@ -93,13 +100,39 @@ def marked_indices(
     return _add(padding, position, jnp.arange(room)[:, None] - room)
 
 
+class Plane(NamedTuple):
+    """Packed tallies, summed along α_l. The sum along α_u is made as the columns are visited."""
+
+    steps: list[Int[Array, "low high ue"]]  # change from the column before; valid where low < high
+    diagonal: Tally  # [low, ue], of the pairs (low, low)
+    bits: tuple[int, ...]
+
+    def fold(self, visit: Callable[[T, Array, Tally], T], state: T, columns: Array | int) -> T:
+        """Pass `state` through `visit(state, column, tally)` for the first `columns` columns."""
+
+        def step(column: Array, carry: tuple[list[Array], T]) -> tuple[list[Array], T]:
+            words = [
+                word
+                + lax.dynamic_index_in_dim(steps, column, 1, False, allow_negative_indices=False)
+                for word, steps in zip(carry[0], self.steps, strict=True)
+            ]
+            return words, visit(carry[1], column, Tally(*unpack(words, self.bits)))
+
+        zeros = [jnp.zeros_like(steps[:, 0]) for steps in self.steps]
+        return lax.fori_loop(0, columns, step, (zeros, state))[1]
+
+    def tally(self) -> Tally:
+        """The whole plane, [low, high, ue]."""
+        words = [
+            _sum_upwards(steps.swapaxes(0, 1)[::-1])[::-1].swapaxes(0, 1) for steps in self.steps
+        ]
+        return Tally(*unpack(words, self.bits))
+
+
 def plane(
     events: Events, lows: Int[Array, "low ue"], highs: Int[Array, "high ue"], sizes: Sizes
-) -> tuple[Tally, Tally]:
-    """Tally [high, low, ue] where low < high, and [low, ue] for the diagonal pairs (low, low).
-
-    `lows` and `highs` are ascending threshold indices: any part of the axis will do.
-    """
+) -> Plane:
+    """The pairs of `lows` and `highs`, ascending threshold indices from any part of the axis."""
     count, ues = events.normal.shape
     rows, columns = len(lows), len(highs)
     bits = (count.bit_length(), count.bit_length(), sizes.cost_bits)
@@ -128,20 +161,13 @@ def plane(
     never = jnp.zeros_like(events.ranks[0])
     ones = weights(never + 1, never)
     # Critical at the first exit: everywhere, less the pairs whose α_u is above the first score.
-    top = (rows - 1) * columns
-    words = [
-        _add(
-            jnp.zeros((rows * columns, ues), jnp.int64).at[top].set(x.sum(0)),
-            cell(rows - 1, first),
-            -x,
-        )
-        for x in ones
-    ]
+    corners = jnp.stack([never + (rows - 1) * columns, cell(rows - 1, first)])
+    empty = jnp.zeros((rows * columns, ues), jnp.int64)
+    words = [_add(empty, corners, jnp.stack([x, -x])) for x in ones]
     next_ranks = jnp.concatenate([events.ranks[1:], events.ranks[-1:]])
     (_, _, words), _ = lax.scan(add_exit, (first, never, words), (next_ranks, events.stage_costs))
 
-    down = (_running_sum(word.reshape(rows, columns, ues), reverse=True) for word in words)
-    sums = [_running_sum(word.swapaxes(0, 1)) for word in down]
+    steps = [_sum_upwards(word.reshape(rows, columns, ues)) for word in words]
     line = jnp.zeros((rows, ues), jnp.int64)
-    diagonal = [lax.cumsum(_add(line, last_row(first), x), 0, reverse=True) for x in ones]
-    return Tally(*unpack(sums, bits)), Tally(*unpack(diagonal, bits))
+    diagonal = [_sum_upwards(_add(line, last_row(first), x)) for x in ones]
+    return Plane(steps, Tally(*unpack(diagonal, bits)), bits)

@@ -1,5 +1,7 @@
 """The paper's detection metrics, derived from counts."""
 
+from typing import Any
+
 import numpy as np
 
 
@@ -32,6 +34,6 @@ class Rates:
         return (self.tp + self.fp) / self.events[..., None]
 
 
-def f1_score(tp: np.ndarray, offloaded: np.ndarray, positives: np.ndarray) -> np.ndarray:
+def f1_score(tp: Any, offloaded: Any, positives: Any) -> Any:
     """2·TP / (2·TP + FP + FN). One division, so that equal ratios tie exactly."""
     return 2 * tp / (offloaded + positives)

@@ -1,18 +1,22 @@
 """The command table, and the translation of errors into messages and exit statuses."""
 
+import contextlib
 import importlib
 import importlib.metadata
 import importlib.util
 import logging
+import os
 import sys
-from collections.abc import Sequence
-from typing import Annotated
+from collections.abc import Iterator, Sequence
+from typing import Annotated, NoReturn
 
 import typer
 
 from fredi_jax._base import progress
 from fredi_jax._base.errors import InputError
 from fredi_jax.cli._output import BAD_INPUT, note
+
+_INTERRUPTED = 130  # the status that Typer and shells give to Ctrl-C
 
 # Each is a module `_NAME` with a function `command`.
 _COMMANDS = (
@@ -61,24 +65,51 @@ def _build() -> typer.Typer:
     return app
 
 
-def main(arguments: Sequence[str] | None = None) -> None:
-    """Run `fredi` with `arguments`, by default those of the process, and exit."""
+@contextlib.contextmanager
+def _showing_notes() -> Iterator[None]:
     logger, notes = logging.getLogger("fredi_jax"), _Notes()
+    level, propagate = logger.level, logger.propagate
     logger.setLevel(logging.INFO)
+    logger.propagate = False  # Orbax gives the root logger a handler, which would repeat them
     logger.addHandler(notes)
     try:
         with progress.showing():
-            _build()(arguments, prog_name="fredi")
-    except InputError as error:
-        note(f"Error: {error}")
-        sys.exit(BAD_INPUT)
-    except OSError as error:
-        place = f"{error.filename}: " if error.filename else ""
-        note(f"Error: {place}{error.strerror or error}.")
-        sys.exit(BAD_INPUT)
-    except SystemExit as stop:
-        if stop.code == 130:  # Typer's status for Ctrl-C
-            note("Interrupted.")
-        raise
+            yield
     finally:
         logger.removeHandler(notes)
+        logger.setLevel(level)
+        logger.propagate = propagate
+
+
+def _in_cluster() -> bool:
+    return "jax" in sys.modules and sys.modules["jax"].distributed.is_initialized()
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    note(message)
+    if _in_cluster():
+        os._exit(status)  # at a normal exit, JAX waits for processes that may never come
+    sys.exit(status)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run `fredi` with `arguments`, by default those of the process, and exit."""
+    try:
+        with _showing_notes():
+            _build()(arguments, prog_name="fredi")
+    except InputError as error:
+        _fail(f"Error: {error}", BAD_INPUT)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        _fail(f"Error: {place}{error.strerror or error}.", BAD_INPUT)
+    except KeyboardInterrupt:
+        _fail("Interrupted.", _INTERRUPTED)
+    except SystemExit as stop:
+        if stop.code == _INTERRUPTED:
+            _fail("Interrupted.", _INTERRUPTED)
+        raise
+    except Exception as error:
+        if not _in_cluster():
+            raise
+        cause = f"{type(error).__name__}: {error}".splitlines()[0]
+        _fail(f"Error: stopped, perhaps because another process did ({cause}).", 1)

@@ -28,6 +28,10 @@ MaxOverflow = Annotated[
     float | None,
     typer.Option(help="Highest probability that a period offloads more than its capacity."),
 ]
+CriticalLabels = Annotated[
+    list[str] | None,
+    typer.Option("--critical", metavar="LABEL", help="A table's critical label; repeatable."),
+]
 
 Distributed = Annotated[
     bool, typer.Option("--distributed", help="Join the other processes of a Slurm or MPI job.")
@@ -44,6 +48,14 @@ def grid_step(step: float | None, exact: bool) -> float | None:
     if exact and step is not None:
         raise InputError("--step and --exact exclude each other. Give one of them.")
     return None if exact else DEFAULT_STEP if step is None else step
+
+
+def assumption(confidence: float) -> str:
+    """What `--confidence` promises, and on what condition."""
+    return (
+        f"With probability {confidence:g} over the calibration events, each pair's true rates keep "
+        "its limits, if new events are independent and come from the same distribution."
+    )
 
 
 def join_cluster(

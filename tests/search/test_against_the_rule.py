@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.special import logit
 
 import fredi_jax as fj
-from support.reference import all_pairs, best_pairs, classify, outcome
+from support.exit_rule import all_pairs, best_pairs, classify, outcome
 
 EVENTS = 7
 GRID = [i / 10 for i in range(11)]

@@ -1,0 +1,138 @@
+"""`fredi thresholds`."""
+
+import dataclasses
+from typing import Annotated, Any
+
+import typer
+
+from fredi_jax._base.errors import InputError
+from fredi_jax.cli import _options as shared
+from fredi_jax.cli._output import NO_SOLUTION, note, print_json, print_table, say
+
+_METRICS = {"tpr": "TPR", "fpr": "FPR", "f1": "F1", "load": "load", "saving": "saving"}
+
+
+def command(
+    traces: Annotated[str, typer.Argument(help="An npz, CSV, TSV or xlsx file, or a bundled set.")],
+    budget: Annotated[
+        list[float] | None,
+        typer.Option(help="Share of events to offload; repeatable.", show_default="0.1, 0.2 … 1"),
+    ] = None,
+    policy: Annotated[
+        str, typer.Option(metavar="dual|single", help="Two thresholds, or (1 − τ, τ).")
+    ] = "dual",
+    step: shared.Step = None,
+    exact: shared.Exact = False,
+    engine: Annotated[
+        str, typer.Option(metavar="auto|vmap", help="Prefix sums, or the plain rule.")
+    ] = "auto",
+    objective: shared.Objective = "tpr",
+    max_fpr: shared.MaxFpr = None,
+    min_saving: shared.MinSaving = None,
+    confidence: shared.Confidence = None,
+    max_overflow: shared.MaxOverflow = None,
+    period: Annotated[
+        int | None, typer.Option(help="Events in a period.", show_default="the traces' length")
+    ] = None,
+    evaluate: Annotated[
+        str | None, typer.Option(metavar="TRACES", help="Score the pairs on these other traces.")
+    ] = None,
+    critical: shared.CriticalLabels = None,
+    plot: shared.Plot = None,
+    json: shared.Json = False,
+) -> None:
+    """Find the best thresholds for each offloading budget."""
+    import fredi_jax as fj
+    from fredi_jax._search.capacity import check_share
+    from fredi_jax._traces.loading import load_one_ue
+
+    budgets = [check_share("--budget", b) for b in budget or [i / 10 for i in range(1, 11)]]
+    if plot:
+        from fredi_jax._base.figures import check_figure_path
+
+        check_figure_path(plot)
+    calibration = load_one_ue(traces, critical)
+    held_out = load_one_ue(evaluate, critical) if evaluate else None
+    if held_out and held_out.exits != calibration.exits:
+        raise InputError(
+            f"{evaluate} has {held_out.exits} exits and {traces} has {calibration.exits}. "
+            "Thresholds carry over only between traces of one model."
+        )
+    curve = fj.frontier(
+        calibration,
+        shared.grid_step(step, exact),
+        policy=policy,
+        engine=engine,
+        objective=objective,
+        max_fpr=max_fpr,
+        min_saving=min_saving,
+        confidence=confidence,
+        max_overflow=max_overflow,
+        period=period,
+    )
+    points = [curve.at(budget=share) for share in budgets]
+    if plot:
+        fj.plot_plane(calibration, points, plot, title=traces)
+
+    rows = []
+    for share, point in zip(budgets, points, strict=True):
+        fields = {k: v for k, v in vars(point).items() if not k.startswith("_") and k != "found"}
+        rows.append({"budget": share, "policy": policy, **fields})
+        if held_out:
+            scored = dataclasses.asdict(fj.evaluate(held_out, point)) if point.found else None
+            rows[-1]["evaluation"] = scored
+    summary = {
+        "events": calibration.events,
+        "exits": calibration.exits,
+        "period": int(curve.period),
+    }
+    if json:
+        print_json(
+            {**summary, "confidence": confidence, "envelope": curve.envelope, "points": rows}
+        )
+    else:
+        say(
+            "{}: {events} events, {exits} exits, periods of {period} events".format(
+                traces, **summary
+            )
+        )
+        _print(rows, evaluate)
+    if confidence is not None:
+        note(shared.assumption(confidence))
+    if not any(point.found for point in points):
+        raise typer.Exit(NO_SOLUTION)
+
+
+def _print(rows: list[dict[str, Any]], evaluated_on: str | None) -> None:
+    found = [row for row in rows if not row["reason"]]
+    if found:
+        metrics = {**_METRICS, "overflow": "overflow"}
+        print_table(
+            ["budget", "capacity", *metrics.values()],
+            (
+                [f"{r['budget']:g}", str(r["capacity"]), *(f"{r[k]:.3f}" for k in metrics)]
+                for r in found
+            ),
+        )
+        say("")
+        thresholds = ["alpha_low", "alpha_high", "margin_low", "margin_high"]
+        print_table(
+            ["budget", *thresholds],
+            ([f"{row['budget']:g}", *(repr(row[key]) for key in thresholds)] for row in found),
+        )
+    if found and evaluated_on:
+        say(f"\nOn {evaluated_on}, with 95% intervals:")
+        print_table(
+            ["budget", *_METRICS.values()],
+            (
+                [f"{r['budget']:g}", *(_with_interval(r["evaluation"], k) for k in _METRICS)]
+                for r in found
+            ),
+        )
+    for row in rows:
+        if row["reason"]:
+            say(f"Budget {row['budget']:g}: {row['reason']}")
+
+
+def _with_interval(evaluation: dict[str, Any], key: str) -> str:
+    return "{:.3f} [{:.3f}, {:.3f}]".format(evaluation[key], *evaluation[f"{key}_interval"])
