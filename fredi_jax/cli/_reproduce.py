@@ -1,0 +1,46 @@
+"""`fredi reproduce`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fredi_jax.cli import _options as shared
+from fredi_jax.cli._output import print_json, say
+
+
+def command(
+    out: Annotated[Path, typer.Option(help="Folder for the tables, figures and report.")],
+    scenarios: Annotated[
+        list[str] | None, typer.Argument(metavar="[s1|s2|s3a|s3b]...", help="By default all.")
+    ] = None,
+    traces: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE", help="Traces to use in place of the bundled; repeatable."),
+    ] = None,
+    critical: shared.CriticalLabels = None,
+    realizations: Annotated[int, typer.Option(min=1, help="Random draws at each point.")] = 50,
+    seed: shared.Seed = 0,
+    distributed: shared.Distributed = False,
+    coordinator: shared.Coordinator = None,
+    processes: shared.Processes = None,
+    process_id: shared.ProcessId = None,
+    json: shared.Json = False,
+) -> None:
+    """Reproduce the paper's scenarios as tables, figures and a report."""
+    shared.join_cluster(distributed, coordinator, processes, process_id)
+    from fredi_jax._base.cluster import is_writer
+    from fredi_jax.experiments import _report, reproduce
+
+    results = reproduce(
+        scenarios, out, traces=traces, critical=critical, realizations=realizations, seed=seed
+    )
+    if not is_writer():
+        return
+    if json:
+        print_json({"report": out / _report.NAME, "scenarios": results})
+        return
+    for name, result in results.items():
+        for claim in result["claims"]:
+            say(f"{name:<4} {_report.VERDICTS[claim['held']]:<13}{claim['statement']}")
+    say(f"\nTables and figures are in {out}. Open {out / _report.NAME}")

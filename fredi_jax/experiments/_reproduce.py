@@ -1,0 +1,89 @@
+"""`reproduce`: run the paper's scenarios and save their results."""
+
+import contextlib
+import dataclasses
+import importlib
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from fredi_jax._base import cluster
+from fredi_jax._base.errors import InputError, check_choice
+from fredi_jax._base.files import PathLike, atomic_folder
+from fredi_jax._search.batches import is_one_ue
+from fredi_jax._traces.loading import load_one_ue
+from fredi_jax._traces.npz import bundled_names
+from fredi_jax._traces.traces import Critical, Traces
+from fredi_jax.experiments import _files, _report
+from fredi_jax.experiments._section import Section
+
+SCENARIOS = ("s1", "s2", "s3a", "s3b")
+
+Sources = PathLike | Sequence[PathLike] | Mapping[str, Traces] | None
+
+
+def reproduce(
+    scenarios: str | Sequence[str] | None = None,
+    out: PathLike | None = None,
+    *,
+    traces: Sources = None,
+    critical: Critical = None,
+    realizations: int = 50,
+    seed: int = 0,
+) -> dict[str, Any]:
+    """Run some of "s1", "s2", "s3a" and "s3b", by default all.
+
+    Args:
+        out: folder for the CSV and LaTeX tables, the figures and report.html. Sections that an
+            earlier call left in the report are kept.
+        traces: files, bundled names, or Traces by name; by default all bundled sets. S2 draws its
+            events from the first.
+        critical: the critical label, for tables whose labels are names.
+        realizations: random draws at each operating point.
+
+    Returns:
+        For each scenario its `tables`, as lists of rows by name, and its `claims`.
+    """
+    names = [scenarios] if isinstance(scenarios, str) else list(scenarios or SCENARIOS)
+    names = [name.lower().replace("-", "") for name in names]
+    for name in names:
+        check_choice("scenario", name, SCENARIOS)
+    if realizations < 1 or seed < 0:
+        raise InputError("realizations must be at least 1, and the seed at least 0.")
+    named = _named_traces(traces, critical)
+
+    # The folder comes first, so that one that cannot be written costs no computation.
+    target = out if cluster.is_writer() else None
+    with contextlib.nullcontext() if target is None else atomic_folder(target) as draft:
+        sections: list[Section] = [
+            importlib.import_module(f"{__package__}._{name}").run(named, realizations, seed)
+            for name in SCENARIOS
+            if name in names
+        ]
+        if draft is not None and target is not None:
+            for section in sections:
+                _files.save(section, draft)
+            settings = f"Traces: {', '.join(named)}. Realizations: {realizations}. Seed: {seed}."
+            _report.save(sections, settings, draft, earlier=Path(target))
+    return {
+        section.name: {
+            "tables": {table.name: _files.records(table) for table in section.tables},
+            "claims": [dataclasses.asdict(claim) for claim in section.claims],
+        }
+        for section in sections
+    }
+
+
+def _named_traces(sources: Sources, critical: Critical) -> dict[str, Traces]:
+    if isinstance(sources, Mapping) and sources and all(map(is_one_ue, sources.values())):
+        return dict(sources)
+    listed = sources if isinstance(sources, list | tuple) else [] if sources is None else [sources]
+    if not all(isinstance(source, str | os.PathLike) for source in listed):
+        raise InputError("traces must be files, or a mapping from names to the Traces of one UE.")
+    files = listed or bundled_names()
+    stems = [Path(source).stem for source in files]
+    return {
+        stem if stems.count(stem) == 1 else str(source): load_one_ue(source, critical)
+        for stem, source in zip(stems, files, strict=True)
+    }

@@ -1,0 +1,78 @@
+"""What every command shares: start-up, and failures that leave nothing half written."""
+
+import errno
+import subprocess
+import sys
+import tempfile
+
+import pytest
+from matplotlib.figure import Figure
+
+from fredi_jax.cli._app import _COMMANDS
+from support.synthetic import drifting_traces
+
+
+def test_help_does_not_import_jax():
+    program = f"""
+import contextlib, sys
+from fredi_jax.cli import main
+for command in ([], *([name] for name in {_COMMANDS})):
+    with contextlib.suppress(SystemExit):
+        main([*command, "--help"])
+assert "jax" not in sys.modules
+"""
+    shown = subprocess.check_output([sys.executable, "-c", program], text=True)
+    assert shown.count("Usage: fredi") == len(_COMMANDS) + 1
+
+
+def test_a_users_own_training_and_solvers_modules_do_not_collide(tmp_path):
+    for name in ("training", "solvers"):
+        (tmp_path / f"{name}.py").write_text("mine = True")
+    program = """
+import jax
+before = dict(jax.config.values)
+import training, solvers, fredi_jax, fredi_jax.training, fredi_jax.solvers, fredi_jax.experiments
+for package in (fredi_jax, fredi_jax.training, fredi_jax.solvers, fredi_jax.experiments):
+    [getattr(package, name) for name in package.__all__]
+print(training.mine, solvers.mine, before.items() <= jax.config.values.items())
+"""
+    shown = subprocess.check_output([sys.executable, "-c", program], text=True, cwd=tmp_path)
+    assert shown.split() == ["True"] * 3
+
+
+@pytest.mark.parametrize(
+    ("failure", "status", "message"),
+    [
+        (KeyboardInterrupt(), 130, "Interrupted."),
+        (OSError(errno.ENOSPC, "No space left on device"), 2, "No space left on device"),
+    ],
+)
+def test_a_failure_while_writing_keeps_the_old_results(
+    fredi, tmp_path, monkeypatch, failure, status, message
+):
+    def write_half(self, path):
+        path.write_bytes(b"half")
+        raise failure
+
+    monkeypatch.setattr(Figure, "savefig", write_half)
+    drifting_traces(0, events=100).save(tmp_path / "t.npz")
+    out = tmp_path / "out"
+    out.mkdir()
+    (out / "s1.csv").write_text("old")
+    for arguments in (
+        ["reproduce", "s1", "--realizations", 1, "--out", out, "--traces"],
+        ["thresholds", "--plot", out / "plane.png"],
+    ):
+        run = fredi(*arguments, tmp_path / "t.npz")
+        assert (run.status, run.err.strip().count("\n")) == (status, 0)
+        assert message in run.err
+        assert {path.name: path.read_text() for path in out.iterdir()} == {"s1.csv": "old"}
+
+
+def test_a_read_only_folder_is_named_before_any_work(fredi, tmp_path, monkeypatch):
+    def refuse(**_):  # permission bits would not stop root
+        raise OSError(errno.EROFS, "Read-only file system")
+
+    monkeypatch.setattr(tempfile, "mkdtemp", refuse)
+    run = fredi("reproduce", "--out", tmp_path)
+    assert (run.status, run.err) == (2, f"Error: {tmp_path}: Read-only file system.\n")
