@@ -1,5 +1,6 @@
 import json
 import os
+import socket
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import pytest
 from hypothesis import settings
 
 from fredi_jax.cli import main
+from support import tiny
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -34,6 +36,24 @@ def fredi(capsys):
         return Outcome(stop.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def pair():
+    """Start two processes of one job on loopback; none outlives the test."""
+    started = []
+
+    def start(first, second, **options):
+        with socket.create_server(("127.0.0.1", 0)) as free:
+            cluster = [f"--coordinator=127.0.0.1:{free.getsockname()[1]}", "--processes=2"]
+        for rank, arguments in enumerate([first, second]):
+            started.append(tiny.start(*arguments, *cluster, f"--process-id={rank}", **options))
+        return started[-2:]
+
+    yield start
+    for process in started:
+        with process:
+            process.kill()
 
 
 @pytest.fixture(scope="session")

@@ -67,8 +67,8 @@ def draw(path: Path, history: Sequence[Epoch], kept: Sequence[int]) -> None:
     chosen = accuracy[np.array(kept) - 1, exits - 1]
     with drawing(path, size=(8.5, 3.4)) as figure:
         by_epoch, by_exit = figure.subplots(1, 2, sharey=True, width_ratios=(3, 2))
-        for exit, curve in zip(exits, accuracy.T, strict=True):
-            by_epoch.plot(epochs, curve, ".-", color=shades.to_rgba(exit), markersize=3, lw=1)
+        for shade, curve in zip(shades.to_rgba(exits), accuracy.T, strict=True):
+            by_epoch.plot(epochs, curve, ".-", color=shade, markersize=3, lw=1)
         by_epoch.scatter(kept, chosen, s=28, c="none", edgecolors="black", zorder=3)
         by_epoch.set(xlabel="Epoch", ylabel="Validation accuracy", title="Each exit (circle: kept)")
         by_exit.plot(exits, chosen, color="0.7", zorder=1)

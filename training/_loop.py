@@ -58,7 +58,7 @@ def fit(folder: Path, record: Record, task: Task, model: Backbone) -> Backbone:
         predict = partial(learner.predict, state)
         _mesh.map_batches(predict, task.validation_inputs, logits, recipe.batch_size, "Validating")
         host = jax.device_get(state)
-        if not all(np.isfinite(values).all() for values in (loss, logits, *jax.tree.leaves(host))):
+        if not all(np.isfinite(x).all() for x in jax.tree.leaves((loss, logits, host))):
             raise _diverged(folder, epoch)
         result = Epoch.scored(loss / len(task.labels), logits, task.validation_labels)
         record.history.append(result)

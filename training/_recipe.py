@@ -37,16 +37,16 @@ class Recipe(BaseModel):
     weights: str | None = None
     heads_only: bool = False
     critical: tuple[str, ...] = ()
-    size: int = Field(224, ge=8, le=1024)
-    epochs: int = Field(30, ge=1)
-    batch_size: int = Field(64, ge=1)
-    learning_rate: float = Field(1e-3, gt=0)
+    size: int = Field(default=224, ge=8, le=1024)
+    epochs: int = Field(default=30, ge=1)
+    batch_size: int = Field(default=64, ge=1)
+    learning_rate: float = Field(default=1e-3, gt=0)
     weight_decay: _NotNegative = 1e-4
     schedule: Literal["constant", "cosine", "one-cycle"] = "constant"
     augment: bool = False
     exit_weights: tuple[_NotNegative, ...] | None = None
     bfloat16: bool = False
-    seed: int = Field(0, ge=0)
+    seed: int = Field(default=0, ge=0)
 
     @field_validator("weights", mode="before")
     @classmethod

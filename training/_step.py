@@ -32,7 +32,9 @@ def compute_dtype(recipe: Recipe) -> DTypeLike:
     return jnp.bfloat16 if recipe.bfloat16 else jnp.float32
 
 
-def _variables(network: nnx.Module, kind: type = nnx.Variable) -> dict[str, nnx.Variable]:
+def _variables(
+    network: nnx.Module, kind: type[nnx.Variable] = nnx.Variable
+) -> dict[str, nnx.Variable]:
     return {
         ".".join(map(str, path)): node
         for path, node in nnx.iter_graph(network)
@@ -40,7 +42,7 @@ def _variables(network: nnx.Module, kind: type = nnx.Variable) -> dict[str, nnx.
     }
 
 
-def _values(network: nnx.Module, kind: type) -> dict[str, Array]:
+def _values(network: nnx.Module, kind: type[nnx.Variable]) -> dict[str, Array]:
     return {path: variable.get_value() for path, variable in _variables(network, kind).items()}
 
 

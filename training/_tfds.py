@@ -31,7 +31,7 @@ def prepared_folder(path: Path) -> Path | None:
 def open_named(source: str) -> dict[str, Images]:
     """The splits of `tfds:NAME`, which TFDS downloads and prepares if it has to."""
     with _library(source) as tfds:
-        raw = tfds.decode.DeserializeMethod.DESERIALIZE_NO_DECODE
+        raw = tfds.decode.DeserializeMethod.RAW_BYTES
         splits = tfds.data_source(source.removeprefix(PREFIX), deserialize_method=raw)
     return _arrange(source, splits, tfds)
 
@@ -39,7 +39,7 @@ def open_named(source: str) -> dict[str, Images]:
 def open_prepared(source: str, folder: Path) -> dict[str, Images]:
     """The splits of a data set that TFDS has prepared in `folder`."""
     with _library(source) as tfds:
-        raw = tfds.decode.DeserializeMethod.DESERIALIZE_NO_DECODE
+        raw = tfds.decode.DeserializeMethod.RAW_BYTES
         splits = tfds.builder_from_directory(folder).as_data_source(deserialize_method=raw)
     return _arrange(source, splits, tfds)
 
@@ -64,7 +64,7 @@ def _library(source: str) -> Iterator[Any]:
 
 def _arrange(source: str, splits: dict[str, Any], tfds: Any) -> dict[str, Images]:
     if len(splits) == 1:
-        return {UNSPLIT: _images(source, *splits.values(), tfds)}
+        return {UNSPLIT: _images(source, next(iter(splits.values())), tfds)}
     chosen = {split_named(str(name)): splits[name] for name in sorted(splits, key=len)[::-1]}
     images = {name: _images(source, records, tfds) for name, records in chosen.items() if name}
     if not images:
@@ -73,12 +73,18 @@ def _arrange(source: str, splits: dict[str, Any], tfds: Any) -> dict[str, Images
 
 
 def _images(source: str, records: Any, tfds: Any) -> Images:
+    # TFDS's own way to parse a record without decoding its image imports TensorFlow.
+    from tensorflow_datasets.proto.tf_example_pb2 import Example
+
+    def parsed(index: int) -> Any:
+        return Example.FromString(records[index]).features.feature
+
     features = records.dataset_info.features
     image = _feature(source, features, tfds.features.Image, "image")
     label = _feature(source, features, tfds.features.ClassLabel, "label")
     known, names, classes = features[label].names, [], []
     for index in track(range(len(records)), "Listing images"):
-        record = records[index].features.feature
+        record = parsed(index)
         given = (record[key].bytes_list.value for key in _NAME_FEATURES if key in record)
         name = next((value[0].decode(errors="replace") for value in given if value), None)
         names.append(name or f"{records.split}/{index}")
@@ -86,7 +92,7 @@ def _images(source: str, records: Any, tfds: Any) -> Images:
         classes.append(known[number] if number >= 0 else "")
 
     def read(index: int) -> bytes:
-        return records[index].features.feature[image].bytes_list.value[0]
+        return parsed(index)[image].bytes_list.value[0]
 
     return Images(source, names, classes, range(len(records)), read)
 

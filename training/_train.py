@@ -44,9 +44,8 @@ def train(data: PathLike, out: PathLike, *, resume: bool = False, **options: Any
     recipe = _continued(folder, earlier, options) if earlier else checked(options)
     _mesh.check_batch_size(recipe.batch_size)
     splits = open_splits(data)
-    _splits.critical_classes(
-        choose_split(splits, "train"), recipe.critical
-    )  # before the slow parts
+    # A wrong class name is refused before the slow parts.
+    _splits.critical_classes(choose_split(splits, "train"), recipe.critical)
     history = earlier.history if earlier else []
     model, digest = _starting_model(folder, recipe, earlier)
     training, validation = _splits.training_and_validation(splits, recipe.seed)

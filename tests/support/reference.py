@@ -1,46 +1,35 @@
-"""The paper's exit rule and Algorithm 1 in plain Python, sharing no code with the package."""
+"""Seeded weights and inputs on which the backbones are compared with torchvision."""
 
-from fractions import Fraction
+import zlib
 
+import jax
+import numpy as np
+from flax import nnx
 
-def classify(trace, low, high):
-    """(critical, exit) of one event, by the four cases of the paper's label function."""
-    if low == high:
-        return trace[0] > low, 0
-    for index, score in enumerate(trace):
-        if score <= low:
-            return False, index
-        if score >= high:
-            return True, index
-    return False, len(trace) - 1
+from fredi_jax._models import tensors
+from fredi_jax._models.registry import build
 
 
-def outcome(traces, labels, macs, low, high):
-    """(tp, fp, cost) of one pair."""
-    tp = fp = cost = 0
-    for trace, label in zip(traces, labels, strict=True):
-        critical, index = classify(trace, low, high)
-        tp += int(critical and label == 1)
-        fp += int(critical and label != 1)
-        cost += macs[index]
-    return tp, fp, cost
+def seeded(name):
+    """A model in which every tensor matters: no identity batch norm, no fading signal."""
+    model, weights = build(name), {}
+    for key, tensor in tensors.state_dict(model).items():
+        # RandomState's stream is frozen, which the pinned outputs rely on.
+        uniform = np.random.RandomState(zlib.crc32(key.encode())).uniform
+        if tensor.ndim > 1:
+            weights[key] = uniform(-1, 1, tensor.shape) * np.sqrt(4 / tensor[0].size)
+        elif key.endswith(("weight", "running_var")):
+            weights[key] = uniform(0.6, 1.4, tensor.shape)
+        else:
+            weights[key] = uniform(-0.2, 0.2, tensor.shape)
+    tensors.assign(tensors.variables(model), weights, "{faults}")
+    return model
 
 
-def all_pairs(thresholds):
-    return [(low, high) for i, low in enumerate(thresholds) for high in thresholds[i:]]
+def pixels(size, count=2):
+    return np.random.RandomState(size).randint(0, 256, (count, size, size, 3)).astype(np.uint8)
 
 
-def best_pairs(traces, labels, macs, pairs, objective="tpr", allowed=lambda tp, fp, cost: True):
-    """For each capacity, (tp, fp, cost, low, high) of the winner of the tie-break, or None."""
-    rows = [(*outcome(traces, labels, macs, *pair), *pair) for pair in pairs]
-
-    def order(row):
-        tp, fp, cost, low, high = row
-        f1 = Fraction(2 * tp, tp + fp + sum(labels))
-        return (-tp if objective == "tpr" else -f1, tp + fp, cost, -f1, low, high)
-
-    ranked = sorted((row for row in rows if allowed(*row[:3])), key=order)
-    return [
-        next((row for row in ranked if row[0] + row[1] <= capacity), None)
-        for capacity in range(len(labels) + 1)
-    ]
+def logits(model, pixels):
+    graph, state = nnx.split(model)
+    return np.asarray(jax.jit(lambda state: nnx.merge(graph, state)(pixels))(state))

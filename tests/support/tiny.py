@@ -1,0 +1,93 @@
+"""A three-exit backbone that compiles in a moment, and a corpus that it can learn.
+
+`python -m support.tiny ARGUMENTS` is `fredi ARGUMENTS` with this backbone registered.
+"""
+
+import contextlib
+import os
+import subprocess
+import sys
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+import safetensors.numpy
+from jax.nn import relu
+from PIL import Image
+
+from fredi_jax._models import tensors
+from fredi_jax._models.backbone import Architecture
+from fredi_jax._models.layers import Chain, ConvNorm
+from fredi_jax._models.registry import ARCHITECTURES, build
+from fredi_jax.cli import main
+
+OPTIONS = {"model": "tiny", "size": 8, "batch_size": 8, "epochs": 3, "learning_rate": 0.02}
+FLAGS = [f"--{name.replace('_', '-')}={value}" for name, value in OPTIONS.items()]
+
+
+def tiny():
+    layers = [
+        ConvNorm(("conv1", "bn1"), 3, 4, side=3, stride=2, activation=relu),
+        ConvNorm(("conv2", "bn2"), 4, 4, side=3, depthwise=True),
+        ConvNorm(("conv3", "bn3"), 4, 6, activation=relu),
+    ]
+    return Architecture([Chain(layer) for layer in layers], [4, 4, 6], "fc")
+
+
+@contextlib.contextmanager
+def registered():
+    with mock.patch.dict(ARCHITECTURES, tiny=tiny):
+        yield
+
+
+def picture(kind, number):
+    """Noise with more of one colour, which the class decides."""
+    pixels = np.random.default_rng([number, *kind.encode()]).integers(0, 140, (12, 16, 3))
+    pixels[..., sum(kind.encode()) % 3] += 100
+    return Image.fromarray(pixels.astype(np.uint8))
+
+
+def write_classes(folder, count, classes=("cats", "dogs"), first=0):
+    for kind in classes:
+        (folder / kind).mkdir(parents=True, exist_ok=True)
+        for number in range(first, first + count):
+            picture(kind, number).save(folder / kind / f"{number:03}.png")
+    return folder
+
+
+def write_corpus(folder, classes=("cats", "dogs")):
+    """Of each class, 21 images in train/ (2 of them are held out) and 5 in test/."""
+    write_classes(folder / "train", 21, classes)
+    write_classes(folder / "test", 5, classes, first=100)
+    return folder
+
+
+def write_weights(path, model="tiny", seed=7):
+    safetensors.numpy.save_file(tensors.state_dict(build(model, seed=seed)), path)
+    return path
+
+
+def weights_of(run_folder):
+    return safetensors.numpy.load_file(Path(run_folder) / "model.safetensors")
+
+
+def start(*arguments, devices=1, module="support.tiny", **environment):
+    """Run the command line in a new process that has `devices` simulated devices."""
+    paths = [str(Path(__file__).parents[1]), *filter(None, [os.environ.get("PYTHONPATH")])]
+    environment |= {
+        "PYTHONPATH": os.pathsep.join(paths),
+        "JAX_PLATFORMS": "cpu",
+        "JAX_NUM_CPU_DEVICES": str(devices),
+    }
+    return subprocess.Popen(
+        [sys.executable, "-m", module, *map(str, arguments)],
+        env=os.environ | environment,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
+
+
+if __name__ == "__main__":
+    with registered():
+        main()

@@ -1,0 +1,108 @@
+"""Strict loading of pretrained weights."""
+
+import sys
+
+import ml_dtypes
+import numpy as np
+import pytest
+import safetensors.numpy
+
+from fredi_jax import InputError
+from fredi_jax._models import tensors
+from fredi_jax._models.registry import build
+from fredi_jax.training._weights import load_pretrained
+from support import reference, tiny
+
+
+def load(tmp_path, weights, name="tiny"):
+    safetensors.numpy.save_file(weights, tmp_path / "w.safetensors")
+    model = build(name)
+    load_pretrained(model, name, tmp_path / "w.safetensors")
+    return tensors.state_dict(model)
+
+
+@pytest.fixture
+def weights():
+    found = tensors.state_dict(reference.seeded("tiny"))
+    return {key: value for key, value in found.items() if not key.startswith("exits")}
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float16, ml_dtypes.bfloat16])
+def test_stages_are_filled_and_the_classifier_is_passed_over(tmp_path, weights, dtype):
+    stored = {f"module.{key}": value.astype(dtype) for key, value in weights.items()}
+    extras = {"fc.weight": np.ones((9, 6), dtype), "bn1.num_batches_tracked": np.array(5)}
+    loaded = load(tmp_path, stored | extras)
+    for key in weights:
+        np.testing.assert_array_equal(loaded[key], stored[f"module.{key}"].astype(np.float32))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda w: w.pop("bn2.running_var"), r"1 missing \(bn2.running_var\)"),
+        (lambda w: w.update({"conv9.weight": np.ones(1)}), r"1 unused \(conv9.weight\)"),
+        (lambda w: w.update({"bn1.bias": np.ones(5)}), r"bn1.bias is \(5,\), not \(4,\)"),
+        (lambda w: w["conv1.weight"].fill(np.nan), r"not finite \(conv1.weight\)"),
+    ],
+)
+def test_a_tensor_that_does_not_fit_is_named(tmp_path, weights, change, message):
+    weights = {key: value.copy() for key, value in weights.items()}
+    change(weights)
+    with pytest.raises(InputError, match=message):
+        load(tmp_path, weights)
+
+
+def test_weights_of_another_architecture_are_an_error(tmp_path):
+    path = tiny.write_weights(tmp_path / "w.safetensors", "shufflenet_v2")
+    with pytest.raises(InputError, match=r"not mobilenet_v2 weights.*features\.0\.0.*conv1\.0"):
+        load_pretrained(build("mobilenet_v2"), "mobilenet_v2", path)
+
+
+def test_timm_names_reach_the_same_layers(tmp_path):
+    from fredi_jax._models.mobilenet_v2 import mobilenet_v2
+
+    names, weights = mobilenet_v2().timm_names, tensors.state_dict(build("mobilenet_v2", seed=3))
+    assert names["features.1.conv.1"] == "blocks.0.0.conv_pw"
+    assert names["features.17.conv.3"] == "blocks.6.0.bn3"
+    renamed = {}
+    for key, value in weights.items():
+        layer, _, part = key.rpartition(".")
+        if not key.startswith("exits"):
+            renamed[f"{names[layer]}.{part}"] = value
+    loaded = load(tmp_path, renamed, "mobilenet_v2")
+    assert all(np.array_equal(loaded[k], weights[k]) for k in weights if not k.startswith("exits"))
+
+
+def test_files_that_hold_no_weights_are_explained(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "torch", None)
+    for name in ("page.safetensors", "w.pth"):
+        (tmp_path / name).write_text("<html>")
+    for path, message in [
+        (tmp_path / "page.safetensors", "no safetensors file"),
+        (tmp_path / "w.pth", "needs PyTorch"),
+        ("weights/gone.safetensors", "no such file"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            load_pretrained(build("tiny"), "tiny", path)
+
+
+def test_a_hub_that_gives_nothing_is_explained(monkeypatch):
+    def unreachable(*arguments):
+        raise ConnectionError("no route")
+
+    monkeypatch.setattr("huggingface_hub.hf_hub_download", unreachable)
+    with pytest.raises(InputError, match=r"some/model: .*Check the name.*no route"):
+        load_pretrained(build("tiny"), "tiny", "some/model")
+
+
+def test_resnet18_loads_from_the_hub():
+    import huggingface_hub
+
+    name, model = "timm/resnet18.a1_in1k", build("resnet18")
+    try:
+        path = huggingface_hub.hf_hub_download(name, "model.safetensors")
+    except Exception as error:
+        pytest.skip(f"needs the Hugging Face hub: {type(error).__name__}")
+    load_pretrained(model, "resnet18", name)
+    stored, loaded = safetensors.numpy.load_file(path), tensors.state_dict(model)
+    assert all(np.array_equal(loaded[k], stored[k]) for k in loaded if not k.startswith("exits"))
