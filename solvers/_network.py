@@ -57,7 +57,8 @@ class Network:
 
     def best(self, score: Float[np.ndarray, " link"]) -> Choice:
         """Each UE's link with the highest score."""
-        return np.lexsort((-score, self.ue))[self.first]
+        winners = np.flatnonzero(score == np.maximum.reduceat(score, self.first)[self.ue])
+        return winners[np.searchsorted(winners, self.first)]
 
     def bandwidth_used(self, choice: Choice) -> Float[np.ndarray, " server"]:
         return np.bincount(self.server[choice], self.share[choice], self.servers)

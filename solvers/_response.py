@@ -55,4 +55,5 @@ class Responses:
             unmet = curve.at(cap).reason
             return unmet or "No threshold pair within the limits finds a critical event."
         limit = f", and a link may have {cap}" if enough[0] > cap else ""
-        return f"It has a capacity of {capacity:.4g} and needs {enough[0]}{limit}."
+        short = f"It has a capacity of {capacity:.4g} and needs {enough[0]}{limit}."
+        return f"{short} {curve.at(capacity).reason or ''}".strip()

@@ -1,5 +1,7 @@
 """From prices to an association: round the market's fractions, then move and swap UEs."""
 
+import math
+
 import numpy as np
 from jaxtyping import Float
 
@@ -25,21 +27,27 @@ def diffuse(network: Network, market: Market) -> Choice:
     used = np.bincount(network.server, market.odds * network.share, network.servers)
     share = network.share * (used > 0.9)[network.server] / network.share[choice].mean()
     size = market.size / max(market.size[choice].mean(), 1e-9)
-    columns = np.arange(len(size)), network.server, market.odds, size, share
-    links = list(zip(*(column[likely].tolist() for column in columns), strict=True))
-    starts = edges.tolist()
+    order = split[np.argsort(-size[choice[split]], kind="stable")]
+    servers, odds, sizes, shares = (
+        column[likely].tolist() for column in (network.server, market.odds, size, share)
+    )
+    # What each server holds beyond its fractional load. The choice keeps the squares of it least.
     extra_size, extra_share = [0.0] * network.servers, [0.0] * network.servers
-    for ue in split[np.argsort(-size[choice[split]], kind="stable")].tolist():
-        costs = []
-        for link, server, odds, its_size, its_share in links[starts[ue] : starts[ue + 1]]:
-            extra_size[server] -= odds * its_size
-            extra_share[server] -= odds * its_share
-            cost = its_size * (2 * extra_size[server] + its_size)
-            cost += its_share * (2 * extra_share[server] + its_share)
-            costs.append((cost, link, server, its_size, its_share))
-        _, choice[ue], server, its_size, its_share = min(costs)
-        extra_size[server] += its_size
-        extra_share[server] += its_share
+    picks = []
+    for start, stop in zip(edges[order].tolist(), edges[order + 1].tolist(), strict=True):
+        pick, least = start, math.inf
+        for link in range(start, stop):
+            server = servers[link]
+            extra_size[server] -= odds[link] * sizes[link]
+            extra_share[server] -= odds[link] * shares[link]
+            cost = sizes[link] * (2 * extra_size[server] + sizes[link])
+            cost += shares[link] * (2 * extra_share[server] + shares[link])
+            if cost < least:
+                pick, least = link, cost
+        extra_size[servers[pick]] += sizes[pick]
+        extra_share[servers[pick]] += shares[pick]
+        picks.append(pick)
+    choice[order] = likely[picks]
     return choice
 
 

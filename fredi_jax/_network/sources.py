@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from fredi_jax._base.errors import InputError
+from fredi_jax._traces.loading import load_one_ue
 from fredi_jax._traces.npz import bundled_names
 from fredi_jax._traces.traces import Traces
 
@@ -20,7 +21,7 @@ class TraceFile:
 
     @functools.cached_property
     def traces(self) -> Traces:
-        return Traces.load(self.location, critical=self.critical)
+        return load_one_ue(self.location, self.critical)
 
 
 Source = Traces | TraceFile | None

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from fredi_jax.cli import _options, _solving
+from fredi_jax.cli._output import note
 from fredi_jax.cli._solving import cells
 
 if TYPE_CHECKING:
@@ -66,6 +67,8 @@ def command(
         "offloaded": cells(result.offloaded, ".6g"),
         "overflow": cells(result.overflow, ".1%"),
     }
+    if confidence is not None:
+        note(_options.assumption(confidence))
     _solving.show(result, columns, _summary(result), as_json=as_json, out=out, plot=plot)
 
 

@@ -1,0 +1,54 @@
+"""Small seeded scenarios that reach the awkward cases."""
+
+import numpy as np
+
+from fredi_jax._network.scenario import Scenario
+from support.enumeration import needed_bandwidth
+from support.synthetic import drifting_traces
+
+POOL = [drifting_traces(seed, events=20, exits=3) for seed in range(12)]
+PERIODS = (7, 20, 33)
+
+
+def tiny(**changes):
+    """Three UEs on two servers, with room to spare in bandwidth and none in capacity."""
+    settings = {
+        "gain_db": [[-90, -95], [-96, -91], [-92, -93]],
+        "eavesdropper_gain_db": -118,
+        "server_bandwidth_hz": 20e6,
+        "server_capacity": [15, 9],
+        "ue_names": ["gate", "yard", "door"],
+        "server_names": ["north", "south"],
+        "traces": POOL[:3],
+    }
+    return Scenario(**(settings | changes))
+
+
+def awkward(seed):
+    """Unequal weights and demands, and by turns tight bandwidth, an idle server or an empty one."""
+    random = np.random.default_rng(seed)
+    ues, servers = random.integers(2, 7), random.integers(2, 4)
+    gains = random.uniform(-112, -85, (ues, servers))
+    gains[random.random(gains.shape) < 0.1] = -125
+    capacity = random.uniform(2, 9 * ues, servers).round(seed % 2)
+    if seed % 5 == 1:
+        gains[:, -1] = -np.inf
+    if seed % 5 == 2:
+        capacity[0] = 0
+    alike = seed % 7 == 0
+    scenario = Scenario(
+        gain_db=gains,
+        eavesdropper_gain_db=random.uniform(-122, -115, ues),
+        server_bandwidth_hz=1e9,
+        server_capacity=capacity,
+        server_security=random.permutation([2, 2, 1][:servers]),
+        security=random.choice([1, 2], ues, p=[0.75, 0.25]),
+        weight=1 if alike else random.uniform(0.3, 4, ues),
+        events=20 if alike else random.choice(PERIODS, ues),
+        max_capacity=random.choice([100, 12.5]),
+        traces=[POOL[index] for index in random.integers(len(POOL), size=ues)],
+    )
+    if seed % 3 == 0:
+        return scenario
+    least = np.nan_to_num(needed_bandwidth(scenario).min(1), posinf=0).sum()
+    return scenario.replace(server_bandwidth_hz=least * random.uniform(0.35, 1.1, servers))
