@@ -1,6 +1,7 @@
 """Text files in the encodings that editors and spreadsheets save."""
 
 import codecs
+import logging
 from pathlib import Path
 
 from charset_normalizer import from_bytes
@@ -19,6 +20,8 @@ _WIDE = ["utf_16_le", "utf_16_be"]
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gbk", "cp949", "cp950"]
 _SAMPLE_BYTES = 2**16
 
+_log = logging.getLogger(__name__)
+
 
 def read_text(path: PathLike, limit_bytes: int) -> str:
     """The file's text with "\\n" line ends and no byte-order mark."""
@@ -27,7 +30,7 @@ def read_text(path: PathLike, limit_bytes: int) -> str:
     if len(data) > limit_bytes:
         raise InputError(f"{path}: larger than the limit of {limit_bytes >> 20:,} MiB.")
     try:
-        text = _decode(data)
+        text = _decode(path, data)
     except UnicodeDecodeError:
         text = "\0"
     if "\0" in text:
@@ -35,7 +38,7 @@ def read_text(path: PathLike, limit_bytes: int) -> str:
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
 
 
-def _decode(data: bytes) -> str:
+def _decode(path: PathLike, data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
@@ -45,7 +48,16 @@ def _decode(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        return data.decode(_code_page(data), errors="replace")
+        encoding = "utf-8" if _is_mostly_utf8(data) else _code_page(data)
+    # Numbers read the same in every candidate, so a wrong guess can only garble names.
+    _log.warning("%s is not valid UTF-8, and was read as %s. Check its names.", path, encoding)
+    return data.decode(encoding, errors="replace")
+
+
+def _is_mostly_utf8(data: bytes) -> bool:
+    """Whether valid characters beyond ASCII outnumber the stray bytes."""
+    text = data.decode("utf-8", errors="replace")
+    return len(text) - len(text.encode("ascii", errors="ignore")) > 2 * text.count("\ufffd")
 
 
 def _code_page(data: bytes) -> str:

@@ -4,6 +4,7 @@ import contextlib
 import logging
 import math
 import os
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -44,8 +45,10 @@ def read(path: Path) -> dict[str, Any]:
     tree = documents.read_document(path, documents.language(path))
     if isinstance(tree, dict) and "format_version" in tree:
         version = tree["format_version"]
-        typed = isinstance(version, str) and version.isdecimal()
-        check_version(path, "scenario", int(version) if typed else version, FORMAT_VERSION)
+        digits = str(version).removesuffix(".0")
+        check_version(
+            path, "scenario", int(digits) if digits.isdecimal() else version, FORMAT_VERSION
+        )
     try:
         arguments = _arguments(schema.validate(tree), path.parent)
     except InputError as error:
@@ -59,7 +62,7 @@ def _arguments(document: schema.Document, folder: Path) -> dict[str, Any]:
     servers, ues, noise = document.servers, document.ues, document.noise_dbm_per_hz
     check_size(len(ues), len(servers))
     names = named_axis("server", [server.name for server in servers], len(servers)).names
-    columns = {name: column for column, name in enumerate(names)}
+    columns = {_composed(name): column for column, name in enumerate(names)}
     gains = np.full((len(ues), len(servers)), -np.inf)
     noises = np.full(gains.shape, noise)
     for row, ue in enumerate(ues):
@@ -84,12 +87,17 @@ def _arguments(document: schema.Document, folder: Path) -> dict[str, Any]:
     }
 
 
+def _composed(name: str) -> str:
+    """One spelling for an accent, which macOS stores apart from its letter."""
+    return unicodedata.normalize("NFC", name)
+
+
 def _fill(row: np.ndarray, values: Any, columns: dict[str, int], place: str) -> None:
     if isinstance(values, dict):
         for name, value in values.items():
-            if name not in columns:
+            if _composed(name) not in columns:
                 raise InputError(f"{place} names no server: {name!r}. {suggestion(name, columns)}")
-            row[columns[name]] = value
+            row[columns[_composed(name)]] = value
     elif isinstance(values, list) and len(values) != len(row):
         raise InputError(
             f"{place} is a list of length {len(values)}, and the number of servers is {len(row)}. "

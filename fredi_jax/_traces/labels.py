@@ -1,5 +1,6 @@
 """Which of the labels that people write mean critical."""
 
+import unicodedata
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -22,7 +23,7 @@ _PLAIN = (
 
 def canonical(word: object) -> str:
     """One spelling for "1", "1.0", "1,00" and "+1", and for "Dog" and " dog"."""
-    text = str(word).strip().casefold().replace("−", "-")
+    text = unicodedata.normalize("NFC", str(word)).strip().casefold().replace("−", "-")
     try:
         number = float(text.replace(",", "."))
     except ValueError:
