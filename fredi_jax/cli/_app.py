@@ -3,7 +3,6 @@
 import contextlib
 import importlib
 import importlib.metadata
-import importlib.util
 import logging
 import os
 import sys
@@ -60,8 +59,7 @@ def _build() -> typer.Typer:
         rich_markup_mode=None,
     )
     for name in _COMMANDS:
-        if importlib.util.find_spec(f"fredi_jax.cli._{name}"):
-            app.command(name)(importlib.import_module(f"fredi_jax.cli._{name}").command)
+        app.command(name)(importlib.import_module(f"fredi_jax.cli._{name}").command)
     return app
 
 

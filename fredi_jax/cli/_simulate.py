@@ -1,0 +1,156 @@
+"""`fredi simulate`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from fredi_jax._base.errors import InputError
+from fredi_jax.cli import _options, _screen, _solving
+from fredi_jax.cli._output import NO_SOLUTION, note, print_json, print_table, say
+from fredi_jax.cli._train import Data
+
+if TYPE_CHECKING:
+    from fredi_jax.experiments import Simulation
+
+# The heading, the factor to its unit and the format of each measure in the table.
+_COLUMNS = {
+    "critical": ("critical", 1, ".0f"),
+    "detections": ("detections", 1, ".0f"),
+    "false_alarms": ("false alarms", 1, ".0f"),
+    "offloaded": ("offloaded", 1, ".0f"),
+    "overflow": ("overflow", 1, ".0f"),
+    "mean_delay_s": ("delay (ms)", 1e3, ".1f"),
+    "late": ("late", 1, ".0f"),
+    "fairness": ("fairness", 1, ".4f"),
+    "accuracy": ("accuracy", 1, ".3f"),
+}
+
+
+def command(
+    scenario: _solving.ScenarioFile,
+    run: _screen.RunFolder,
+    data: Data,
+    periods: Annotated[int, typer.Option(min=1, help="Scheduling periods to run.")] = 20,
+    aggregate_every: Annotated[int, typer.Option(min=1, help="Periods between cloud rounds.")] = 4,
+    head: Annotated[
+        str | None,
+        typer.Option(
+            metavar="auto|hybrid|classical",
+            help="The edge classifier; auto is hybrid with the quantum extra.",
+            show_default="auto",
+        ),
+    ] = None,
+    classifier: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Start from this edge classifier.")
+    ] = None,
+    save_classifier: Annotated[
+        Path | None, typer.Option(metavar="FILE.safetensors", help="Save the last edge classifier.")
+    ] = None,
+    epochs: Annotated[int, typer.Option(min=1, help="A server's passes in a cloud round.")] = 4,
+    learning_rate: Annotated[float, typer.Option(help="A server's first rate in a round.")] = 3e-3,
+    split: _screen.Split = "test",
+    traces: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE", help="The run's traces to plan on.", show_default="validation images"
+        ),
+    ] = None,
+    method: Annotated[
+        str, typer.Option(metavar="fredi|joint|sum-utility", help="As for fredi plan.")
+    ] = "fredi",
+    step: _options.Step = None,
+    exact: _options.Exact = False,
+    objective: _options.Objective = "tpr",
+    max_fpr: _options.MaxFpr = None,
+    min_saving: _options.MinSaving = None,
+    confidence: _options.Confidence = None,
+    max_overflow: _options.MaxOverflow = None,
+    solver: _solving.Solver = "auto",
+    gap: _solving.Gap = _solving.DEFAULT_GAP,
+    time_limit: _solving.TimeLimit = None,
+    seed: _options.Seed = 0,
+    plot: _options.Plot = None,
+    no_cache: _screen.NoCache = False,
+    as_json: _options.Json = False,
+) -> None:
+    """Run devices, edge servers and the cloud on real images, period after period."""
+    from fredi_jax.experiments import simulate
+    from fredi_jax.training import EdgeClassifier, Run
+    from fredi_jax.training._stored import check_name
+
+    if head and classifier:
+        raise InputError("--head and --classifier exclude each other: the file names its head.")
+    if save_classifier:
+        check_name(save_classifier)
+    network, model = _solving.open_scenario(scenario, None, None, plot), Run.load(run)
+    with _screen.compilations(no_cache):
+        result = simulate(
+            network,
+            model,
+            data,
+            periods=periods,
+            aggregate_every=aggregate_every,
+            classifier=EdgeClassifier.load(classifier, model)
+            if classifier
+            else EdgeClassifier(model, head=head or "auto", seed=seed),
+            epochs=epochs,
+            learning_rate=learning_rate,
+            split=split,
+            traces=traces,
+            seed=seed,
+            method=method,
+            step=_options.grid_step(step, exact),
+            objective=objective,
+            max_fpr=max_fpr,
+            min_saving=min_saving,
+            confidence=confidence,
+            max_overflow=max_overflow,
+            solver=solver,
+            gap=gap,
+            time_limit=time_limit,
+        )
+    if as_json:
+        print_json(result.to_dict())
+    elif result.plan.solved:
+        _print_result(result)
+    else:
+        say(f"Nothing was simulated: the plan's status is {result.plan.status}.")
+    for reason in result.plan.reasons:
+        (note if as_json else say)(reason)
+    if not result.plan.solved:
+        raise typer.Exit(NO_SOLUTION)
+    if save_classifier:
+        result.classifier.save(save_classifier)
+    if plot:
+        result.plot(plot)
+
+
+def _cells(measures: dict[str, Any]) -> list[str]:
+    return [
+        _solving.cells([factor * measures[name]], spec)[0]
+        for name, (_, factor, spec) in _COLUMNS.items()
+    ]
+
+
+def _print_result(result: "Simulation") -> None:
+    rounds, total = {done["period"]: sum(done["events"]) for done in result.rounds}, result.total
+    rows = [
+        [str(row["period"]), *_cells(row), str(rounds.get(row["period"], ""))]
+        for row in result.periods
+    ]
+    print_table(
+        ["period", *(heading for heading, _, _ in _COLUMNS.values()), "cloud round (events)"],
+        [*rows, ["all", *_cells(total), str(sum(rounds.values()))]],
+    )
+    say(
+        f"\n{total['events']:,} events, MACs saved on the devices {total['saving']:.1%}, "
+        f"{result.classifier.head} edge classifier. Accuracy is end to end, on held-out images."
+    )
+    if total["overflow"]:
+        say(
+            f"{total['overflow']:,} events were over capacity and stayed on their devices. "
+            "--max-overflow limits how often that happens."
+        )
+    if total["late"]:
+        say(f"{total['late']:,} offloads missed the deadline: they are larger than payload_bits.")

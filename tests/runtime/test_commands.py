@@ -1,0 +1,58 @@
+"""`fredi screen` and `fredi simulate`."""
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from fredi_jax import training
+from support import networks, tiny
+
+
+@pytest.fixture(autouse=True)
+def _workplace(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    networks.tiny(payload_bits=[400, 800, 800], traces=None, events=12).save("net.toml")
+
+
+def test_screen_reports_each_image_against_the_ues_payload(fredi, run, images):
+    arguments = ["screen", run.path, images, "--thresholds", 0.3, 0.6, "--scenario", "net.toml"]
+    report = fredi(*arguments, "--ue", "gate", "--out", "s.safetensors", "--json").json
+    saved, direct = training.Screening.load("s.safetensors"), training.screen(run, images, 0.3, 0.6)
+    assert report == saved.to_dict()
+    np.testing.assert_equal(saved.features, direct.features)
+    assert [image["exit"] for image in report["images"]] == (direct.exit + 1).tolist()
+    assert report["over_payload"] == report["critical"] == direct.critical.sum() > 0
+    assert "payload of 100 bytes: 0" in fredi(*arguments, "--ue", "yard").out
+    assert "Choose one with --ue" in fredi(*arguments).err
+
+
+def test_a_second_process_compiles_no_stage(run, images, tmp_path):
+    def stages(outcome):
+        arguments = ["screen", run.path, images, "--thresholds", 0, 1]
+        with tiny.start(*arguments, JAX_DEBUG_LOG_MODULES="jax._src.compiler") as process:
+            lines = process.communicate()[1].lower().splitlines()
+        assert process.returncode == 0
+        return {word: sum(f"cache {word}" in line for line in lines) for word in outcome}
+
+    first, second = stages(["miss", "hit"]), stages(["miss", "hit"])
+    assert first["miss"] >= 3 and first["hit"] == second["miss"] == 0 and second["hit"] >= 3
+    assert any((tmp_path / "cache/fredi_jax/compiled").iterdir())
+
+
+def test_simulate_reports_by_period_and_continues_from_its_classifier(fredi, run, images):
+    arguments = ["simulate", "net.toml", run.path, images, "--periods", 4, "--no-cache"]
+    outputs = ["--save-classifier", "edge.safetensors", "--plot", "periods.png", "--json"]
+    report = fredi(*arguments, "--head", "classical", *outputs).json
+    assert [row["period"] for row in report["periods"]] == [1, 2, 3, 4]
+    assert {"detections", "overflow", "mean_delay_s", "fairness", "accuracy"} < {*report["total"]}
+    assert np.asarray(Image.open("periods.png")).std() > 0
+    table = fredi(*arguments, "--classifier", "edge.safetensors")
+    assert table.status == 0 and "classical edge classifier" in table.out
+    assert f"{report['total']['overflow']} events were over capacity" in table.out
+
+
+def test_an_infeasible_scenario_is_not_simulated(fredi, run, images):
+    networks.tiny(security=[1, 5, 1], traces=None).save("net.toml")
+    outcome = fredi("simulate", "net.toml", run.path, images, "--json")
+    assert (outcome.status, outcome.json["periods"]) == (3, [])
+    assert "yard" in outcome.json["reasons"][0]

@@ -1,0 +1,55 @@
+"""Screenings, edge classifiers and their run, on disk."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import safetensors.numpy
+
+from fredi_jax import InputError, training
+from fredi_jax.training import EdgeClassifier, Run, Screening
+
+FORMATS = Path(__file__).parents[1] / "formats"
+
+
+def test_a_classifier_opens_unchanged_and_only_with_its_run(run, tmp_path):
+    saved = EdgeClassifier(run, head="classical", qubits=3, seed=4)
+    saved.save(tmp_path / "edge.safetensors")
+    opened = EdgeClassifier.load(tmp_path / "edge.safetensors", run.path)
+    np.testing.assert_equal(opened.parameters, saved.parameters)
+    with pytest.raises(InputError, match="Use one run"):
+        EdgeClassifier.load(tmp_path / "edge.safetensors", FORMATS / "run_v1")
+
+
+def test_the_kept_samples_of_version_1_open_and_work_together(images):
+    run = Run.load(FORMATS / "run_v1")
+    assert (run.recipe.critical, run.history.shape) == (("deer", "dogs"), (3, 3))
+    screening = Screening.load(FORMATS / "screening_v1.safetensors")
+    again = training.screen(run, images / "test/deer", 0, 0)
+    np.testing.assert_allclose(again.margin[:2], screening.margin[2:4], atol=1e-4)
+    classifier = EdgeClassifier.load(FORMATS / "edge_classifier_v1.safetensors", run)
+    verdicts = classifier.predict(classifier.receive(screening))
+    assert verdicts.tolist() == ["normal", "normal", "deer", "deer", "dogs", "dogs"]
+
+
+def test_the_kept_run_of_version_1_resumes(images, tmp_path):
+    before = Run.load(shutil.copytree(FORMATS / "run_v1", tmp_path / "run"))
+    after = training.train(images, before.path, resume=True, epochs=4)
+    np.testing.assert_array_equal(after.history[:3], before.history)
+    assert after._record.history[3].loss < before._record.history[2].loss
+
+
+@pytest.mark.parametrize(
+    ("metadata", "message"),
+    [
+        ({"screening": json.dumps({"format_version": 2})}, "screening format version 2"),
+        ({"screening": json.dumps({"format_version": 1})}, "damaged"),
+        ({"edge classifier": "{}"}, "holds no screening"),
+    ],
+)
+def test_other_files_are_refused_by_name(tmp_path, metadata, message):
+    safetensors.numpy.save_file({}, tmp_path / "other.safetensors", metadata)
+    with pytest.raises(InputError, match=rf"other\.safetensors: .*{message}"):
+        Screening.load(tmp_path / "other.safetensors")
