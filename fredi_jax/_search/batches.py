@@ -126,9 +126,8 @@ def spread(work: Callable[[Batch], Arrays], batch: Batch, most: int, distributed
     Shards have one size, so they share a compilation. They run side by side on the local
     devices, or on a CPU's cores, as XLA keeps a scatter on one thread.
     """
-    devices = (
-        [jax.config.jax_default_device] if jax.config.jax_default_device else jax.local_devices()
-    )
+    chosen = jax.default_device.value
+    devices = [chosen] if chosen else jax.local_devices()
     threads = len(devices)
     if jax.default_backend() == "cpu":
         threads = max(threads, min(os.cpu_count() or 1, len(batch) // 8, 8))

@@ -72,8 +72,8 @@ def _prefix_tally(
 ) -> Tally:
     def kernel(group: Events) -> Tally:
         lanes = group.normal.shape[-1]
-        axes = (jnp.tile(indices[:, None], lanes) for indices in (lows, highs))
-        plane = prefix.plane(group, *axes, sizes=sizes)
+        own_lows, own_highs = (jnp.tile(indices[:, None], lanes) for indices in (lows, highs))
+        plane = prefix.plane(group, own_lows, own_highs, sizes)
         on_diagonal = (lows[row] == highs[column])[:, None]
         return jax.tree.map(
             lambda off, on: jnp.where(on_diagonal, on[row], off[row, column]),

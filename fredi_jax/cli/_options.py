@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from fredi_jax._base.errors import InputError
+from fredi_jax.cli._output import reserve_stdout
 
 DEFAULT_STEP = 0.0025
 
@@ -66,3 +67,4 @@ def join_cluster(
         from fredi_jax._base import cluster
 
         cluster.join(coordinator, processes, process_id)
+        reserve_stdout()

@@ -1,5 +1,6 @@
 """What commands print: tables for people, JSON for programs, notes on standard error."""
 
+import os
 import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -14,6 +15,13 @@ from fredi_jax._base.text import printable
 
 BAD_INPUT = 2
 NO_SOLUTION = 3
+
+
+def reserve_stdout() -> None:
+    """Send what native code prints to standard error. Gloo announces each connection."""
+    sys.stdout.flush()
+    sys.stdout = os.fdopen(os.dup(1), "w", 1, sys.stdout.encoding)
+    os.dup2(2, 1)
 
 
 def note(message: str) -> None:

@@ -81,7 +81,7 @@ def _named_traces(sources: Sources, critical: Critical) -> dict[str, Traces]:
     listed = sources if isinstance(sources, list | tuple) else [] if sources is None else [sources]
     if not all(isinstance(source, str | os.PathLike) for source in listed):
         raise InputError("traces must be files, or a mapping from names to the Traces of one UE.")
-    files = listed or bundled_names()
+    files: Sequence[Any] = listed or bundled_names()
     stems = [Path(source).stem for source in files]
     return {
         stem if stems.count(stem) == 1 else str(source): load_one_ue(source, critical)

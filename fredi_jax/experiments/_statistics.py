@@ -54,5 +54,11 @@ def plot_means(axes: Axes, rows: Sequence[Row], x: str, key: str, **style: Any) 
 
 def plot_paper(axes: Axes, rows: Sequence[Row], x: str, key: str, **style: Any) -> None:
     """The paper's figures for a key, as hollow marks."""
-    marks = {"marker": "D", "markersize": 7, "markerfacecolor": "none", "linestyle": "none"}
-    axes.plot(column(rows, x), column(rows, f"paper_{key}"), **(marks | style))
+    style = {
+        "marker": "D",
+        "markersize": 7,
+        "markerfacecolor": "none",
+        "linestyle": "none",
+        **style,
+    }
+    axes.plot(column(rows, x), column(rows, f"paper_{key}"), **style)
