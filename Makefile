@@ -21,7 +21,7 @@ lint: $(VENV)/extra-test $(VENV)/installed
 	cd $(VENV)/wheel/tree && "$(BIN)/lint-imports" --config "$(CURDIR)/pyproject.toml"
 
 benchmark: $(VENV)/extra-benchmark $(VENV)/installed
-	"$(BIN)/python" scripts/benchmark.py
+	"$(BIN)/python" scripts/benchmarks
 
 clean:
 	rm -rf $(VENV) build *.egg-info

@@ -2,6 +2,7 @@
 
 import argparse
 import multiprocessing
+import os
 import resource
 import statistics
 import sys
@@ -15,6 +16,8 @@ from typing import Any
 from fredi_jax._base.files import strict_json, write_text
 
 Row = dict[str, Any]
+
+WEIGHTS = "mobilenet_v2_imagenet.safetensors"
 
 
 def seconds(work: Callable[[], object], repeats: int = 5, warm_up: bool = True) -> float:
@@ -41,6 +44,12 @@ def _with_peak(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
         status = Path("/proc/self/status").read_text()
         return result, int(status.split("VmHWM:")[1].split()[0]) / 2**10
     return result, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+
+
+def data_file(name: str) -> Path | None:
+    """A file in the folder that FREDI_DATA names, if it is there."""
+    folder = os.environ.get("FREDI_DATA")
+    return Path(folder, name) if folder and Path(folder, name).is_file() else None
 
 
 def markdown(rows: list[Row]) -> str:

@@ -10,11 +10,11 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.harness import Row, markdown
+from harness import Row, markdown
 
 from fredi_jax._base.files import strict_json, write_text
 
-FOLDER = Path(__file__).parent / "benchmarks"
+FOLDER = Path(__file__).parent
 PACKAGES = "fredi_jax jax flax numpy highspy pyscipopt mosek mapie pennylane torch torchvision"
 
 
@@ -46,7 +46,7 @@ def run(name: str, quick: bool) -> list[Row] | None:
 
 
 def main() -> None:
-    known = sorted(p.stem for p in FOLDER.glob("*.py") if "harness.main(" in p.read_text())
+    known = sorted({path.stem for path in FOLDER.glob("*.py")} - {"__main__", "harness"})
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help=f"some of: {', '.join(known)}; by default all")
     parser.add_argument("--quick", action="store_true", help="smaller sizes, rougher figures")
