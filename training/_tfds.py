@@ -74,10 +74,10 @@ def _arrange(source: str, splits: dict[str, Any], tfds: Any) -> dict[str, Images
 
 def _images(source: str, records: Any, tfds: Any) -> Images:
     # TFDS's own way to parse a record without decoding its image imports TensorFlow.
-    from tensorflow_datasets.proto.tf_example_pb2 import Example
+    from tensorflow_datasets.proto import tf_example_pb2
 
     def parsed(index: int) -> Any:
-        return Example.FromString(records[index]).features.feature
+        return tf_example_pb2.Example.FromString(records[index]).features.feature
 
     features = records.dataset_info.features
     image = _feature(source, features, tfds.features.Image, "image")
