@@ -73,6 +73,12 @@ def claims(points: Points, refined: Point | None) -> list[Claim]:
             lambda dual, single: 0 < single.tp < dual.tp and dual.saving > single.saving,
         ),
         versus(
+            "At budget 0.3, one threshold catches up: its TPR is within 0.05 of that of two.",
+            "TPR 0.593 vs 0.576 (MobileNetV2), 0.579 vs 0.579 (ShuffleNetV2)",
+            everyone, [0.3], ["tpr"],
+            lambda dual, single: single.tpr >= dual.tpr - 0.05,
+        ),
+        versus(
             "At budget 0.3, two thresholds save more computation, at no loss of TPR or F1.",
             "saving 0.588 vs 0.352 (MobileNetV2), 0.359 vs 0.309 (ShuffleNetV2)",
             everyone, [0.3], ["tpr", "f1", "saving"],
