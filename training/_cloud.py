@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from jaxtyping import Float
 
 from fredi_jax.training._edge import (
     DEFAULT_EPOCHS,
@@ -26,6 +27,9 @@ def cloud_round(
     Server j fits a copy of `classifier` to its nⱼ events and gets the parameters θⱼ. The result has
     Σ nⱼθⱼ / Σ nⱼ. If no server has an event, it is `classifier` itself.
 
+    A server that rarely sees a class would unlearn it. So its loss adds to each logit the logarithm
+    of its share of that class's events, and all servers aim at the classifier for all events.
+
     Args:
         servers: the events that each server received.
         epochs, learning_rate, seed: as for `EdgeClassifier.fit`, at each server.
@@ -35,8 +39,8 @@ def cloud_round(
     if not busy:
         return classifier
     trained = [
-        classifier.fit(events, epochs=epochs, learning_rate=learning_rate, seed=seed).parameters
-        for events in busy
+        classifier._fit(events, shift, epochs, learning_rate, seed).parameters
+        for events, shift in zip(busy, log_shares(classifier, busy), strict=True)
     ]
     counts = list(map(len, busy))
     return classifier._with(
@@ -45,3 +49,12 @@ def cloud_round(
             for name in classifier.parameters
         }
     )
+
+
+def log_shares(
+    classifier: EdgeClassifier, servers: Sequence[Received]
+) -> Float[np.ndarray, "server class"]:
+    """The logarithm of each server's share of each class. One event is added to every count."""
+    labels = (classifier._labels(events.classes) for events in servers)
+    counts = 1 + np.array([np.bincount(own, minlength=len(classifier.classes)) for own in labels])
+    return np.log(counts / counts.sum(0))

@@ -120,6 +120,12 @@ class EdgeClassifier:
     ) -> Self:
         """Train every parameter further: Adam on the cross-entropy, at a cosine-decaying rate."""
         check_training(epochs, learning_rate, seed)
+        return self._fit(events, np.zeros(len(self.classes)), epochs, learning_rate, seed)
+
+    def _fit(
+        self, events: Received, shift: np.ndarray, epochs: int, learning_rate: float, seed: int
+    ) -> Self:
+        """`fit`, with `shift` added to the logits in the loss."""
         self._check_backbone("These events", events._store.backbone)
         if not len(events):
             raise InputError("There are no events to train on. Lower the upper threshold.")
@@ -129,7 +135,7 @@ class EdgeClassifier:
         batches = (x for _ in range(epochs) for x in _batches(random.permutation(len(events))))
         state = jax.device_put((self.parameters, _ADAM.init(self.parameters)))
         for rate, (batch, real) in zip(track(rates, "Edge training"), batches, strict=True):
-            state = _step(self.head, state, events._maps(batch), labels[batch], real, rate)
+            state = _step(self.head, state, events._maps(batch), labels[batch], real, shift, rate)
         parameters = jax.device_get(state[0])
         if not all(np.isfinite(values).all() for values in parameters.values()):
             raise InputError(f"Edge training diverged. Lower the learning rate, {learning_rate}.")
@@ -210,9 +216,11 @@ def _batches(order: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
 
 
 @partial(jax.jit, static_argnames="head")
-def _step(head: str, state: Any, maps: Array, labels: Array, real: Array, rate: Array) -> Any:
+def _step(
+    head: str, state: Any, maps: Array, labels: Array, real: Array, shift: Array, rate: Array
+) -> Any:
     def loss(parameters: Parameters) -> Array:
-        logits = layers.logits(head, parameters, maps)
+        logits = layers.logits(head, parameters, maps) + shift
         return optax.softmax_cross_entropy_with_integer_labels(logits, labels) @ real / _BATCH
 
     parameters, moments = state

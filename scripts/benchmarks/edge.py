@@ -10,6 +10,7 @@ import importlib.util
 import os
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import harness
 import numpy as np
@@ -18,6 +19,8 @@ from PIL import Image
 import fredi_jax as fj
 from fredi_jax import training
 from fredi_jax.training import EdgeClassifier, Received
+from fredi_jax.training._cloud import log_shares
+from fredi_jax.training._edge import DEFAULT_LEARNING_RATE
 
 FOLDER = Path(os.environ.get("FREDI_FASHION", "/usr/share/datasets/fashion-mnist"))
 CLASSES = "top trouser pullover dress coat sandal shirt sneaker bag ankle_boot".split()  # noqa: SIM905
@@ -28,7 +31,7 @@ SHARES = {
     "ankle_boot": (0.05, 0.05, 0.9),
     "bag": (0.6, 0.3, 0.1),
 }
-SIZE, BUDGET, ROUNDS, EPOCHS = 64, 0.45, 6, 2
+SIZE, BUDGET, ROUNDS, EPOCHS = 64, 0.45, 12, 1
 
 
 def write_split(folder: Path, prefix: str, count: int) -> None:
@@ -54,8 +57,11 @@ def accuracies(start: EdgeClassifier, events: Received, test: Received, seed: in
     servers, cloud = uneven(events, seed), start
     for number in range(ROUNDS):
         cloud = training.cloud_round(cloud, servers, epochs=EPOCHS, seed=ROUNDS * seed + number)
-    pooled, *alone = (
-        start.fit(own, epochs=ROUNDS * EPOCHS, seed=seed) for own in [events, *servers]
+    pooled = start.fit(events, epochs=ROUNDS * EPOCHS, seed=seed)
+    # Alone, a server keeps the cloud's correction for uneven classes, so only averaging differs.
+    alone = (
+        start._fit(own, shift, ROUNDS * EPOCHS, DEFAULT_LEARNING_RATE, seed)
+        for own, shift in zip(servers, log_shares(start, servers), strict=True)
     )
     return [classifier.accuracy(test) for classifier in (pooled, cloud, *alone)]
 
@@ -68,8 +74,13 @@ def measure(quick: bool) -> list[harness.Row]:
         data = Path(scratch, "data")
         write_split(data / "train", "train", 3000 if quick else 12_000)
         write_split(data / "test", "t10k", 2000 if quick else 10_000)
-        options = {"heads_only": True, "weights": weights, "critical": list(SHARES), "size": SIZE}
-        run = training.train(data, Path(scratch, "run"), resume=False, epochs=10, **options)
+        options: dict[str, Any] = {
+            "heads_only": True,
+            "weights": weights,
+            "critical": list(SHARES),
+            "size": SIZE,
+        }
+        run = training.train(data, Path(scratch, "run"), epochs=10, **options)
         point = fj.frontier(training.extract_traces(run, data, split="val")).at(budget=BUDGET)
         pair = point.alpha_low or 0, point.alpha_high or 0
         screenings = [training.screen(run, data, *pair, split=name) for name in ("train", "test")]

@@ -86,12 +86,23 @@ def test_cloud_rounds_train_every_part_and_learn_the_classes(run, images, events
 
 def test_the_cloud_weighs_servers_by_their_events(run, events):
     start = EdgeClassifier(run, head="classical", qubits=3)
-    few, none, many = events.take(slice(18)), events.take(slice(0)), events.take(slice(18, None))
+    every_fourth = np.arange(len(events)) % 4 == 0  # so both have the classes in one proportion
+    few, none, many = events.take(every_fourth), events.take(slice(0)), events.take(~every_fourth)
     averaged = cloud_round(start, [few, none, many]).parameters
     first, second = start.fit(few).parameters, start.fit(many).parameters
     for name, values in averaged.items():
-        np.testing.assert_allclose(values, first[name] / 4 + 3 * second[name] / 4, atol=1e-6)
+        np.testing.assert_allclose(values, first[name] / 4 + 3 * second[name] / 4, atol=1e-4)
     assert cloud_round(start, [none]) is start
+
+
+def test_servers_with_one_class_each_learn_all_classes_together(run, images, events):
+    servers = [events.take(events.classes == kind) for kind in run.classes]
+    start = classifier = EdgeClassifier(run, head="classical")
+    for seed in range(12):
+        classifier = cloud_round(classifier, servers, seed=seed)
+    held_out = receive_all(run, images, "test")
+    assert max(start.fit(own, epochs=48).accuracy(held_out) for own in servers) < 0.5
+    assert classifier.accuracy(held_out) > 0.9
 
 
 @pytest.mark.parametrize("qubits", head.QUBITS)
