@@ -107,7 +107,9 @@ def _screen(
                 yield len(kept) - 1, 0, found
 
     exits, margins, offloads = np.zeros(len(names), np.int64), np.zeros(len(names)), {}
-    departures = flow(stages_of(run.model), arrivals(), lambda margin: not low < margin < high)
+    departures = flow(
+        stages_of(run.model), arrivals(), len(names), lambda margin: not low < margin < high
+    )
     for image, exit, margin, features in departures:
         exits[image], margins[image] = exit, margin
         if margin >= high and margin > low:

@@ -50,7 +50,9 @@ def max_pool(x: Array) -> Array:
 def standardise(x: Array, scale: Array, bias: Array, mean: Array, variance: Array) -> Array:
     """scale · (x − mean) / √(variance + ε) + bias, as one multiply-add for each value."""
     gain = scale * lax.rsqrt(variance + _EPSILON)
-    return x * gain + (bias - mean * gain)
+    # Without the barrier, XLA would compute both again for every position.
+    gain, shift = lax.optimization_barrier((gain, bias - mean * gain))
+    return x * gain + shift
 
 
 @jax.custom_vjp
@@ -75,7 +77,10 @@ def _batch_norm_backward(saved: tuple, gradients: tuple) -> tuple[Array, Array, 
     dscale = ((dy * x).sum(_POSITIONS) - mean * dbias) * inverse
     gain = scale * inverse
     slope = gain * inverse * dscale / count
-    return gain * dy - slope * x + (slope * mean - gain * dbias / count), dscale, dbias
+    gain, slope, shift = lax.optimization_barrier(
+        (gain, slope, slope * mean - gain * dbias / count)
+    )
+    return gain * dy - slope * x + shift, dscale, dbias
 
 
 batch_norm.defvjp(_batch_norm_forward, _batch_norm_backward)

@@ -3,15 +3,24 @@
 Every stage has a queue. It runs when a full batch waits there, so the undecided images of different
 batches are compacted into full ones. At the end the rest goes through in the smaller sizes. Nothing
 is ever padded: a stage computes exactly the images that reach it.
+
+Several batches run side by side, as one is too small to keep the cores busy. They are collected in
+the order they started, so the batches, and with them the rounding, are the same in every run.
 """
 
+import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any, NamedTuple
 
 from jax import Array
 
-from fredi_jax._runtime.stages import Stages
+from fredi_jax._runtime.stages import Stages, batch_sizes
+
+_CORES = os.cpu_count() or 1
+_MOST_THREADS = 16
 
 
 class Departure(NamedTuple):
@@ -23,32 +32,50 @@ class Departure(NamedTuple):
     features: Array
 
 
+def thread_count(images: int) -> int:
+    """Twice the cores, so that none idles while a thread waits for Python's lock."""
+    return max(min(2 * _CORES, _MOST_THREADS, images), 1)
+
+
 def flow(
     stages: Stages,
     arrivals: Iterable[tuple[int, int, Any]],
+    count: int,
     leaves: Callable[[float], bool],
 ) -> Iterator[Departure]:
-    """Run each (image, stage, input) from that stage until its margin `leaves`, or to the end.
+    """Run up to `count` (image, stage, input) from that stage until the margin `leaves`.
 
-    Images depart out of order. At most one batch waits at each stage, whatever their number.
+    Images depart out of order, at the last exit at the latest. Memory does not grow with `count`.
     """
+    threads = thread_count(count)
     queues = [deque[tuple[int, Any]]() for _ in range(stages.exits)]
+    running = deque[tuple[int, tuple[int, ...], Callable[[], Any]]]()
 
-    def advance(stage: int, size: int) -> Iterator[Departure]:
+    def start(stage: int, size: int) -> None:
         while len(queues[stage]) >= size:
             images, rows = zip(*(queues[stage].popleft() for _ in range(size)), strict=True)
-            for image, features, margin in zip(images, *stages.run(stage, rows), strict=True):
+            work = partial(stages.run, stage, rows, threads >= _CORES)
+            running.append((stage, images, pool.submit(work).result if threads > 1 else work))
+
+    def arrive(image: int, stage: int, row: Any) -> None:
+        queues[stage].append((image, row))
+        start(stage, batch_sizes(row.size)[0])
+
+    def collect(keep: int) -> Iterator[Departure]:
+        while len(running) > keep:
+            stage, images, result = running.popleft()
+            for image, features, margin in zip(images, *result(), strict=True):
                 if stage == stages.exits - 1 or leaves(margin):
                     yield Departure(image, stage, margin, features)
                 else:
-                    yield from arrive(image, stage + 1, features)
+                    arrive(image, stage + 1, features)
 
-    def arrive(image: int, stage: int, row: Any) -> Iterator[Departure]:
-        queues[stage].append((image, row))
-        return advance(stage, stages.sizes[stage][0])
-
-    for arrival in arrivals:
-        yield from arrive(*arrival)
-    for stage, sizes in enumerate(stages.sizes):
-        for size in sizes:
-            yield from advance(stage, size)
+    with ThreadPoolExecutor(threads) as pool:
+        for arrival in arrivals:
+            arrive(*arrival)
+            yield from collect(3 * threads)
+        for stage, queue in enumerate(queues):
+            yield from collect(0)
+            for size in batch_sizes(queue[0][1].size) if queue else ():
+                start(stage, size)
+        yield from collect(0)

@@ -46,5 +46,5 @@ def resume(stages: Stages, offloads: Sequence[Offload]) -> Iterator[tuple[int, n
         else:
             unfinished.append((index, offload))
     arrivals = ((index, offload.exit + 1, offload.restored()) for index, offload in unfinished)
-    for departure in flow(stages, arrivals, lambda margin: False):
+    for departure in flow(stages, arrivals, len(unfinished), lambda margin: False):
         yield departure.image, np.asarray(departure.features)

@@ -1,24 +1,25 @@
 """Real early exits against the full network, with MobileNetV2 at the thresholds for budget 0.3.
 
 Both start from decoded test images. The full network is one compiled call with only its last head,
-at its best batch size. FREDI_RUN names a trained run; without it, the heads are trained first.
+at its best batch size. It is called from one thread, and from as many as `screen` uses; XLA spreads
+each call over the cores either way. FREDI_RUN names a trained run; without it, one is trained first.
 """
 
 import os
 import statistics
 import tempfile
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import Any
 
 import harness
 import jax
 import numpy as np
-from flax import nnx
 
 import fredi_jax as fj
 from fredi_jax import training
 from fredi_jax._models.backbone import Backbone
+from fredi_jax._runtime.flow import thread_count
 from fredi_jax.training._sources import open_splits
 
 BATCH_SIZES = (1, 2, 4, 8, 16, 32, 64)
@@ -27,19 +28,19 @@ Work = Callable[[np.ndarray], object]
 
 
 def full_network(model: Backbone) -> Work:
-    graph, state = nnx.split(model)
-    weights, tree = jax.tree.flatten(state)
-
-    @jax.jit
-    def last_exit(weights: list[Any], pixels: jax.Array) -> jax.Array:
-        return nnx.merge(graph, jax.tree.unflatten(tree, weights))(pixels)[:, -1]
-
-    return lambda pixels: np.asarray(last_exit(weights, pixels))
+    last_exit = jax.jit(lambda pixels: model(pixels)[:, -1])
+    return lambda pixels: np.asarray(last_exit(pixels))
 
 
-def in_batches(work: Work, size: int, pixels: np.ndarray) -> None:
-    for start in range(0, len(pixels), size):
-        work(pixels[start : start + size])
+def in_batches(work: Work, size: int, threads: int, pixels: np.ndarray) -> None:
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(work, np.split(pixels, len(pixels) // size)))
+
+
+def best_batch_size(work: Work, threads: int, pixels: np.ndarray) -> int:
+    works: list[Work] = [partial(in_batches, work, size, threads) for size in BATCH_SIZES]
+    seconds = in_turns(works, [pixels[:64]] * 4)[:, 1:]  # the first turn compiles
+    return BATCH_SIZES[seconds.mean(1).argmin()]
 
 
 def in_turns(works: list[Work], parts: list[np.ndarray]) -> np.ndarray:
@@ -52,25 +53,29 @@ def compare(run: training.Run, pixels: np.ndarray, point: fj.Point) -> list[harn
         return training.screen(run, images, point.alpha_low or 0, point.alpha_high or 0)
 
     full = full_network(run.model)
-    batched: list[Work] = [partial(in_batches, full, size) for size in BATCH_SIZES]
-    in_turns(batched, [pixels[:64]])  # compiles
-    best = in_turns(batched, [pixels[:64]] * 3).min(1).argmin()
-    saving = screen(pixels).saving
+    sizes = {
+        count: best_batch_size(full, count, pixels) for count in (1, thread_count(len(pixels)))
+    }
+    rivals: list[Work] = [partial(in_batches, full, size, count) for count, size in sizes.items()]
     parts = np.split(pixels, len(pixels) // 128)
-    ours, theirs = in_turns([screen, batched[best]], parts).sum(1)
+    saving = statistics.mean(screen(part).saving for part in parts)  # also compiles every size
+    ours, *theirs = in_turns([screen, *rivals], parts).sum(1)
     singles = list(pixels[:256, None])
     in_turns([screen], singles[:64])
     our_latency, their_latency = map(statistics.median, in_turns([screen, full], singles))
     return [
-        {
-            "case": f"throughput, {len(pixels):,} images",
-            "screen, images/s": len(pixels) / ours,
-            "full network": len(pixels) / theirs,
-            "its best batch": BATCH_SIZES[best],
-            "times as fast": theirs / ours,
-            "time saved": 1 - ours / theirs,
-            "MACs saved": saving,
-        },
+        *(
+            {
+                "case": f"{len(pixels):,} images; the full network on {count} thread(s)",
+                "screen, images/s": len(pixels) / ours,
+                "full network": len(pixels) / seconds,
+                "its best batch": size,
+                "times as fast": seconds / ours,
+                "time saved": 1 - ours / seconds,
+                "MACs saved": saving,
+            }
+            for (count, size), seconds in zip(sizes.items(), theirs, strict=True)
+        ),
         {
             "case": f"median latency, {len(singles)} single images",
             "screen, ms": 1e3 * our_latency,

@@ -19,9 +19,9 @@ def batches(monkeypatch):
     """The sizes of the batches that each stage ran."""
     sizes, run = collections.defaultdict(list), stages.Stages.run
 
-    def counting(self, stage, rows):
+    def counting(self, stage, rows, busy):
         sizes[stage].append(len(rows))
-        return run(self, stage, rows)
+        return run(self, stage, rows, busy)
 
     monkeypatch.setattr(stages.Stages, "run", counting)
     return sizes
@@ -69,7 +69,16 @@ def test_any_number_of_images_compiles_a_few_sizes(run, images, traces, pairs, b
         result = training.screen(run, pixels[:count], *pairs[4], margins=True)
         for stage, sizes in batches.items():
             assert sum(sizes) == (result.exit >= stage).sum()
-    assert all(call.func._cache_size() <= 3 for call in stages.stages_of(run.model)._calls)
+    compiled = stages.stages_of(run.model)
+    assert 0 < max(call._cache_size() for call in compiled._spread + compiled._serial) <= 3
+
+
+def test_the_path_of_accelerators_gives_the_same(run, images, pairs, batches, monkeypatch):
+    expected = training.screen(run, images, *pairs[3], margins=True)
+    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+    found = training.screen(run, images, *pairs[3], margins=True)
+    assert 64 in batches[0] and (found.exit == expected.exit).all()
+    np.testing.assert_allclose(found.scale, expected.scale, rtol=1e-4)
 
 
 def test_the_offload_is_the_exits_feature_map_in_int8(run, images, traces, pairs):
