@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from fredi_jax._base.errors import InputError
+from fredi_jax._base.memory import keep_freed_memory
 from fredi_jax.cli import _options
 from fredi_jax.cli._output import print_json, print_table, say
 
@@ -62,6 +63,7 @@ def command(
     json: _options.Json = False,
 ) -> None:
     """Train an early-exit model on labelled images."""
+    keep_freed_memory()
     _options.join_cluster(distributed, coordinator, processes, process_id)
     from fredi_jax import training
     from fredi_jax._base.cluster import is_writer

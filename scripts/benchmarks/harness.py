@@ -7,11 +7,14 @@ import resource
 import statistics
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from itertools import groupby
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from fredi_jax._base.files import strict_json, write_text
 
@@ -30,6 +33,11 @@ def seconds(work: Callable[[], object], repeats: int = 5, warm_up: bool = True) 
         work()
         times.append(time.perf_counter() - start)
     return statistics.median(times)
+
+
+def in_turns(works: Sequence[Callable[[Any], object]], inputs: Iterable[Any]) -> np.ndarray:
+    """Seconds of [work, input]. The works take turns, so that a busy moment slows them all."""
+    return np.array([[seconds(partial(w, x), 1, False) for w in works] for x in inputs]).T
 
 
 def in_new_process(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:

@@ -2,7 +2,7 @@
 
 Both start from decoded test images. The full network is one compiled call with only its last head,
 at its best batch size. It is called from one thread, and from as many as `screen` uses; XLA spreads
-each call over the cores either way. FREDI_RUN names a trained run; without it, one is trained first.
+each call over the cores either way. FREDI_RUN names a trained run, or else one is trained first.
 """
 
 import os
@@ -15,6 +15,7 @@ from functools import partial
 import harness
 import jax
 import numpy as np
+from harness import in_turns
 
 import fredi_jax as fj
 from fredi_jax import training
@@ -41,11 +42,6 @@ def best_batch_size(work: Work, threads: int, pixels: np.ndarray) -> int:
     works: list[Work] = [partial(in_batches, work, size, threads) for size in BATCH_SIZES]
     seconds = in_turns(works, [pixels[:64]] * 4)[:, 1:]  # the first turn compiles
     return BATCH_SIZES[seconds.mean(1).argmin()]
-
-
-def in_turns(works: list[Work], parts: list[np.ndarray]) -> np.ndarray:
-    """Seconds of each work on each part. They take turns, so that a busy moment slows all."""
-    return np.array([[harness.seconds(partial(w, p), 1, False) for w in works] for p in parts]).T
 
 
 def compare(run: training.Run, pixels: np.ndarray, point: fj.Point) -> list[harness.Row]:

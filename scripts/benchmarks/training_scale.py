@@ -14,6 +14,7 @@ import numpy as np
 from PIL import Image
 
 from fredi_jax import training
+from fredi_jax._base.memory import keep_freed_memory
 
 
 def write_corpus(folder: Path, count: int) -> Path:
@@ -27,6 +28,7 @@ def write_corpus(folder: Path, count: int) -> Path:
 
 
 def train_and_trace(data: Path, size: int) -> tuple[float, float]:
+    keep_freed_memory()
     jax.config.update("jax_compilation_cache_dir", str(data.with_name("compiled")))
     train, extract_traces = training.train, training.extract_traces  # imported before the clock
     start = time.perf_counter()

@@ -1,7 +1,8 @@
 """One training step of all exits, beside PyTorch and beside XLA's grouped convolution.
 
 Each does the same work: normalise a batch of bytes, forward, cross-entropy at every exit,
-backward and AdamW. PyTorch gets the faster of its two memory layouts.
+backward and AdamW. PyTorch gets the faster of its two memory layouts. All run in one process, with
+the allocator setting of `fredi train`.
 """
 
 import importlib.util
@@ -13,12 +14,13 @@ import harness
 import jax
 import numpy as np
 
+from fredi_jax._base.memory import keep_freed_memory
 from fredi_jax._models import operations
 from fredi_jax._models.registry import build
 from fredi_jax.training import Recipe, _mesh
 from fredi_jax.training._step import Learner
 
-Step = Callable[[], object]
+Step = Callable[[int], object]  # of the step's number
 
 # torchvision's constructor, its modules in order, and the positions that an exit follows.
 _TORCHVISION: dict[str, Any] = {
@@ -35,9 +37,9 @@ def our_step(name: str, pixels: np.ndarray, labels: np.ndarray) -> Step:
     learner = Learner(build(name), Recipe(model=name), steps=1000)
     state, real = _mesh.replicate(learner.start()), np.ones(len(labels), bool)
 
-    def step() -> None:
+    def step(_: int) -> None:
         nonlocal state
-        state, _ = jax.block_until_ready(learner.step(state, pixels, labels, real))
+        state = jax.block_until_ready(learner.step(state, pixels, labels, real))[0]
 
     return step
 
@@ -65,7 +67,7 @@ def torch_step(name: str, pixels: np.ndarray, labels: np.ndarray, layout: str) -
     optimiser = torch.optim.AdamW([*layers.parameters(), *heads.parameters()], fused=True)
     normalise = torchvision.transforms.Normalize([0.485, 0.456, 0.406], [0.229, 0.224, 0.225])
 
-    def step() -> float:
+    def step(_: int) -> float:
         x = normalise(torch.from_numpy(pixels).to(device).permute(0, 3, 1, 2) / 255)
         x, pooled = x.contiguous(memory_format=getattr(torch, layout)), []
         for position, layer in enumerate(layers):
@@ -87,11 +89,14 @@ def compare(name: str, size: int, batch: int) -> harness.Row:
     random = np.random.default_rng(0)
     pixels = random.integers(0, 256, (batch, size, size, 3), np.uint8)
     case = name, pixels, random.integers(0, 2, batch, np.int32)
-    ours, pytorch = batch / harness.seconds(our_step(*case), repeats=7), None
+    steps = [our_step(*case), grouped_step(*case)]
     if importlib.util.find_spec("torchvision"):
-        layouts = ("contiguous_format", "channels_last")
-        pytorch = batch / min(harness.seconds(torch_step(*case, layout)) for layout in layouts)
-    grouped = batch / harness.seconds(grouped_step(*case), repeats=2)
+        steps += [torch_step(*case, layout) for layout in ("contiguous_format", "channels_last")]
+    turns = harness.in_turns(steps, range(10))
+    ours, grouped, *layouts = (
+        batch / np.median(turns[:, 1:], axis=1)
+    ).tolist()  # the first compiles
+    pytorch = max(layouts, default=None)
     return {
         "case": f"{name}, {size} px, batch {batch}",
         "images/s": ours,
@@ -109,4 +114,5 @@ def measure(quick: bool) -> list[harness.Row]:
 
 
 if __name__ == "__main__":
+    keep_freed_memory()
     harness.main(measure)
