@@ -73,7 +73,7 @@ def decisions(low: float, high: float) -> np.ndarray:
 
 
 def mapie_choice(seed: int, budget: float, method: str) -> int | None:
-    """MAPIE's pair among 861 of ours, spaced evenly in margins where good thresholds lie."""
+    """MAPIE's pair among 946 of ours, spaced evenly in margins where good thresholds lie."""
     from mapie.risk_control import BinaryClassificationController
 
     thresholds = np.unique(np.round(expit(np.linspace(-6, 6, 47)) * 400) / 400)
@@ -96,20 +96,24 @@ def mapie_choice(seed: int, budget: float, method: str) -> int | None:
     return None if best is None else PAIR[tuple(best)]
 
 
-def beside_mapie(draws: int) -> list[Row]:
+def beside_mapie(method: str, draws: int) -> list[Row]:
     if importlib.util.find_spec("mapie") is None:
         return [{"case": "beside MAPIE", "not run": "pip install 'fredi_jax[benchmark]'"}]
     chosen = zip(*(choose(seed, confidence=CONFIDENCE) for seed in range(draws)), strict=True)
     rows = []
     for budget, pairs in zip(BUDGETS, chosen, strict=True):
         ours = np.array([true_tpr(pair) for pair in pairs])
-        row: Row = {"case": f"budget {budget}", "draws": draws, "our TPR": ours.mean()}
-        for name, method in (("default", "bonferroni_holm"), ("split", "split_fixed_sequence")):
-            theirs = np.array([true_tpr(mapie_choice(s, budget, method)) for s in range(draws)])
-            error = (ours - theirs).std(ddof=1) / np.sqrt(draws)
-            row[f"MAPIE {name}"] = theirs.mean()
-            row[f"lead over {name}"] = f"{(ours - theirs).mean():+.3f} ± {error:.3f}"
-        rows.append(row)
+        theirs = np.array([true_tpr(mapie_choice(seed, budget, method)) for seed in range(draws)])
+        error = (ours - theirs).std(ddof=1) / np.sqrt(draws)
+        rows.append(
+            {
+                "case": f"{method}, budget {budget}",
+                "draws": draws,
+                "our TPR": ours.mean(),
+                "MAPIE's": theirs.mean(),
+                "lead ± standard error": f"{(ours - theirs).mean():+.3f} ± {error:.3f}",
+            }
+        )
     return rows
 
 
@@ -118,7 +122,8 @@ def measure(quick: bool) -> list[Row]:
     return [
         coverage("unguarded", {}, draws),
         *(coverage(name, {"confidence": CONFIDENCE, **CASES[name]}, draws) for name in CASES),
-        *beside_mapie(2 if quick else 20),
+        *beside_mapie("bonferroni_holm", draws),  # its default
+        *beside_mapie("split_fixed_sequence", 2 if quick else 30),  # which takes seconds a draw
     ]
 
 

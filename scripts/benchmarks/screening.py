@@ -24,6 +24,7 @@ from fredi_jax._runtime.flow import thread_count
 from fredi_jax.training._sources import open_splits
 
 BATCH_SIZES = (1, 2, 4, 8, 16, 32, 64)
+PASSES = 3
 
 Work = Callable[[np.ndarray], object]
 
@@ -53,9 +54,9 @@ def compare(run: training.Run, pixels: np.ndarray, point: fj.Point) -> list[harn
         count: best_batch_size(full, count, pixels) for count in (1, thread_count(len(pixels)))
     }
     rivals: list[Work] = [partial(in_batches, full, size, count) for count, size in sizes.items()]
-    parts = np.split(pixels, len(pixels) // 128)
+    parts = np.split(pixels, len(pixels) // 384)
     saving = statistics.mean(screen(part).saving for part in parts)  # also compiles every size
-    ours, *theirs = in_turns([screen, *rivals], parts).sum(1)
+    ours, *theirs = in_turns([screen, *rivals], parts * PASSES).sum(1) / PASSES
     singles = list(pixels[:256, None])
     in_turns([screen], singles[:64])
     our_latency, their_latency = map(statistics.median, in_turns([screen, full], singles))
@@ -92,7 +93,7 @@ def measure(quick: bool) -> list[harness.Row]:
             run = training.train(data, scratch, heads_only=True, weights=weights)
     point = fj.frontier(training.extract_traces(run, data)).at(budget=0.3)
     images = open_splits(data)["test"]
-    chosen = np.random.default_rng(0).permutation(len(images))[: 256 if quick else 1920]
+    chosen = np.random.default_rng(0).permutation(len(images))[: 384 if quick else 1920]
     return compare(run, images.pixels(chosen, run.recipe.size), point)
 
 
