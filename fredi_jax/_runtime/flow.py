@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 from jax import Array
 
-from fredi_jax._runtime.stages import Stages, batch_sizes
+from fredi_jax._runtime.stages import Rows, Stages, batch_sizes
 
 _CORES = os.cpu_count() or 1
 _MOST_THREADS = 16
@@ -49,13 +49,23 @@ def flow(
     """
     threads = thread_count(count)
     queues = [deque[tuple[int, Any]]() for _ in range(stages.exits)]
-    running = deque[tuple[int, tuple[int, ...], Callable[[], Any]]]()
+    running = deque[tuple[tuple[int, ...], Callable[[], Any]]]()
+
+    def departs(stage: int, margin: float) -> bool:
+        return stage == stages.exits - 1 or leaves(margin)
+
+    def run(stage: int, rows: Rows) -> tuple[int, Rows, Any]:
+        """Where stages take one image at a time, it goes straight on, while it is in the cache."""
+        rows, margins = stages.run(stage, rows, threads >= _CORES)
+        if len(rows) > 1 or departs(stage, margins[0]) or batch_sizes(rows[0].size)[0] > 1:
+            return stage, rows, margins
+        return run(stage + 1, rows)
 
     def start(stage: int, size: int) -> None:
         while len(queues[stage]) >= size:
             images, rows = zip(*(queues[stage].popleft() for _ in range(size)), strict=True)
-            work = partial(stages.run, stage, rows, threads >= _CORES)
-            running.append((stage, images, pool.submit(work).result if threads > 1 else work))
+            work = partial(run, stage, rows)
+            running.append((images, pool.submit(work).result if threads > 1 else work))
 
     def arrive(image: int, stage: int, row: Any) -> None:
         queues[stage].append((image, row))
@@ -63,9 +73,10 @@ def flow(
 
     def collect(keep: int) -> Iterator[Departure]:
         while len(running) > keep:
-            stage, images, result = running.popleft()
-            for image, features, margin in zip(images, *result(), strict=True):
-                if stage == stages.exits - 1 or leaves(margin):
+            images, result = running.popleft()
+            stage, rows, margins = result()
+            for image, features, margin in zip(images, rows, margins, strict=True):
+                if departs(stage, margin):
                     yield Departure(image, stage, margin, features)
                 else:
                     arrive(image, stage + 1, features)

@@ -31,7 +31,9 @@ def pixels_of(images, name):
     return np.asarray(Image.open(images / name).resize((8, 8), Image.Resampling.BILINEAR))
 
 
-def test_decisions_and_exits_are_those_of_the_rule(run, images, traces, pairs):
+@pytest.mark.parametrize("cache", [2**17, 256, 1])  # batches of up to 16, 4 and 1
+def test_decisions_and_exits_are_those_of_the_rule(run, images, traces, pairs, cache, monkeypatch):
+    monkeypatch.setattr(stages, "_CACHED_VALUES", cache)
     reached = set()
     for low, high in [*pairs, (-np.inf, np.inf)]:
         result = training.screen(run, images, low, high, margins=True)
