@@ -10,13 +10,13 @@ import jax
 import numpy as np
 from flax import nnx
 
-from fredi_jax._base.errors import InputError, check_choice
+from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike
 from fredi_jax._traces.traces import Traces
 from fredi_jax.training import _mesh, _splits
 from fredi_jax.training._heads import inference_batch_size
 from fredi_jax.training._images import Images, fingerprint
-from fredi_jax.training._layout import UNSPLIT, canonical, split_named
+from fredi_jax.training._layout import UNSPLIT, canonical, checked_split
 from fredi_jax.training._run import Run, as_run
 from fredi_jax.training._sources import choose_split, open_splits
 
@@ -33,8 +33,7 @@ def extract_traces(run: Run | PathLike, data: PathLike, *, split: str = "test") 
             and train is the rest. A corpus without split folders is all test images.
     """
     run = as_run(run)
-    split = split_named(split) or split
-    check_choice("split", split, ("train", "val", "test"))
+    split = checked_split(split)
     images = images_of_split(run, data, split)
     labels = images.labels(run.recipe.critical)
     if labels.min() == labels.max():

@@ -65,7 +65,7 @@ class Images:
 
     def batches(self, size: int, batch_size: int) -> Iterator[np.ndarray]:
         """The `pixels` of all images in order; the last batch may be short."""
-        return streamed(lambda indices: self.pixels(indices, size), self._chunks(batch_size))
+        return streamed(lambda indices: self.pixels(indices, size), self.chunks(batch_size))
 
     def readable(self) -> Self:
         """The images that can be decoded. Each of the others is named in a warning."""
@@ -79,7 +79,7 @@ class Images:
                     found.append((index, str(error)))
             return found
 
-        chunks, skipped = self._chunks(_CHECKED_TOGETHER), set()
+        chunks, skipped = self.chunks(_CHECKED_TOGETHER), set()
         with warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning):
             for found in track(streamed(faults, chunks), "Checking images", len(chunks)):
                 for index, fault in found:
@@ -118,7 +118,8 @@ class Images:
         chosen = set(map(canonical, critical))
         return np.array([canonical(kind) in chosen for kind in self.classes], np.int32)
 
-    def _chunks(self, length: int) -> list[range]:
+    def chunks(self, length: int) -> list[range]:
+        """The indices of all images, `length` at a time."""
         return [range(len(self))[start : start + length] for start in range(0, len(self), length)]
 
 

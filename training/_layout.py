@@ -6,6 +6,8 @@ from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import PurePosixPath
 
+from fredi_jax._base.errors import check_choice
+
 UNSPLIT = "all"
 
 # HEIC is listed so that such photographs are named as unreadable and not passed over in silence.
@@ -21,6 +23,13 @@ _CLUTTER = ("__macosx", "@eadir", "$recycle.bin")
 def canonical(name: str) -> str:
     """A name as people compare it: whatever the case, and however accents are encoded."""
     return unicodedata.normalize("NFC", name).casefold()
+
+
+def checked_split(name: str) -> str:
+    """The split that a user means by `name`: train, val or test."""
+    split = split_named(name) or name
+    check_choice("split", split, ("train", "val", "test"))
+    return split
 
 
 def split_named(name: str) -> str | None:

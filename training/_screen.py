@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import ArrayLike
 from PIL import Image
 
-from fredi_jax._base.errors import InputError, check_choice
+from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike
 from fredi_jax._base.progress import track
 from fredi_jax._network.schema import DEFAULTS
@@ -21,7 +21,7 @@ from fredi_jax._runtime.stages import stages_of
 from fredi_jax._search.rule import checked_pair, to_margin
 from fredi_jax.training._decoding import resize
 from fredi_jax.training._images import Images, streamed
-from fredi_jax.training._layout import split_named
+from fredi_jax.training._layout import checked_split
 from fredi_jax.training._run import Run, as_run
 from fredi_jax.training._screening import Screening
 from fredi_jax.training._sources import choose_split, open_splits
@@ -57,8 +57,7 @@ def screen(
     pair = checked_pair(low, high, margins)
     if not (isinstance(payload_bits, numbers.Real) and 0 < payload_bits < math.inf):
         raise InputError(f"payload_bits must be a positive number, but is {payload_bits}.")
-    split = split_named(split) or split
-    check_choice("split", split, ("train", "val", "test"))
+    split = checked_split(split)
     run = as_run(run)
     low, high = pair if margins else to_margin(pair)
     if isinstance(images, str | os.PathLike):
@@ -134,8 +133,7 @@ def _decoded(images: Images, size: int) -> Iterator[Pixels]:
         except InputError as error:
             return error
 
-    every = range(len(images))
-    chunks = [every[start : start + _DECODED_TOGETHER] for start in every[::_DECODED_TOGETHER]]
+    chunks = images.chunks(_DECODED_TOGETHER)
     for chunk in streamed(lambda indices: list(map(decode, indices)), chunks):
         yield from chunk
 

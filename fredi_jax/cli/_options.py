@@ -10,6 +10,7 @@ from fredi_jax.cli._output import reserve_stdout
 
 DEFAULT_STEP = 0.0025
 
+RunFolder = Annotated[Path, typer.Argument(metavar="RUN", help="Folder that fredi train wrote.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object on standard output.")]
 Seed = Annotated[int, typer.Option(min=0, help="Seed of every random choice.")]
 Plot = Annotated[Path | None, typer.Option(help="Draw the result to this .png, .pdf or .svg.")]

@@ -13,7 +13,6 @@ from fredi_jax.cli._output import print_json, print_table, say
 if TYPE_CHECKING:
     from fredi_jax.training import Screening
 
-RunFolder = Annotated[Path, typer.Argument(metavar="RUN", help="Folder that fredi train wrote.")]
 Split = Annotated[
     str, typer.Option(metavar="train|val|test", help="Which images, if there are split folders.")
 ]
@@ -30,7 +29,7 @@ def compilations(no_cache: bool) -> contextlib.AbstractContextManager[None]:
 
 
 def command(
-    run: RunFolder,
+    run: _options.RunFolder,
     images: Annotated[
         str, typer.Argument(metavar="IMAGES", help="An image, a folder, a zip or tfds:NAME.")
     ],

@@ -29,7 +29,7 @@ _COLUMNS = {
 
 def command(
     scenario: _solving.ScenarioFile,
-    run: _screen.RunFolder,
+    run: _options.RunFolder,
     data: Data,
     periods: Annotated[int, typer.Option(min=1, help="Scheduling periods to run.")] = 20,
     aggregate_every: Annotated[int, typer.Option(min=1, help="Periods between cloud rounds.")] = 4,

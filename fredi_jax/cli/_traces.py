@@ -12,7 +12,7 @@ from fredi_jax.cli._train import Data
 
 
 def command(
-    run: Annotated[Path, typer.Argument(metavar="RUN", help="Folder that fredi train wrote.")],
+    run: _options.RunFolder,
     data: Data,
     out: Annotated[Path, typer.Option(metavar="FILE.npz", help="Where to write the traces.")],
     split: Annotated[str, typer.Option(metavar="train|val|test", help="Which images.")] = "test",

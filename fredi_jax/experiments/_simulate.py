@@ -22,7 +22,7 @@ from fredi_jax.training._edge import (
 )
 from fredi_jax.training._extract import images_of_split
 from fredi_jax.training._images import Images
-from fredi_jax.training._layout import split_named
+from fredi_jax.training._layout import checked_split
 from fredi_jax.training._run import as_run
 from fredi_jax.training._screen import backbone_of
 
@@ -65,8 +65,7 @@ def simulate(
     check_training(epochs, learning_rate, seed)
     for option in planning:
         check_choice("option", option, solvers.plan.__kwdefaults__ or ())
-    split = split_named(split) or split
-    check_choice("split", split, ("train", "val", "test"))
+    split = checked_split(split)
     scenario = scenario if isinstance(scenario, Scenario) else Scenario.load(scenario)
     run = as_run(run)
     classifier = classifier or EdgeClassifier(run, seed=seed)
