@@ -1,7 +1,5 @@
 """Stage A and the planners."""
 
-from fredi_jax.solvers._allocate import allocate, export_model
-from fredi_jax.solvers._plan import plan
-from fredi_jax.solvers._result import Allocation, Plan
+import lazy_loader
 
-__all__ = ["Allocation", "Plan", "allocate", "export_model", "plan"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -11,14 +11,15 @@ from fredi_jax._base.errors import InputError, check_choice
 from fredi_jax._network.scenario import Scenario
 from fredi_jax._search.axis import DEFAULT_STEP
 from fredi_jax._search.capacity import whole
-from fredi_jax.solvers import _allocate, _joint
-from fredi_jax.solvers._check import verify
-from fredi_jax.solvers._envelope import jain_envelope
-from fredi_jax.solvers._menu import Menu
-from fredi_jax.solvers._network import Effort, Network, Search
-from fredi_jax.solvers._reasons import build_network, explain_failure
 from fredi_jax.solvers._response import Responses
-from fredi_jax.solvers._result import Plan
+from fredi_jax.solvers.common.network import Effort, Network, Search
+from fredi_jax.solvers.common.reasons import build_network, explain_failure
+from fredi_jax.solvers.joint import search as _joint
+from fredi_jax.solvers.joint.envelope import jain_envelope
+from fredi_jax.solvers.joint.menu import Menu
+from fredi_jax.solvers.results.check import verify
+from fredi_jax.solvers.results.result import Plan
+from fredi_jax.solvers.stage_a import allocate as _allocate
 
 METHODS = ("fredi", "joint", "sum-utility")
 

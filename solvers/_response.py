@@ -11,8 +11,8 @@ from fredi_jax._network.scenario import Scenario
 from fredi_jax._search.capacity import whole
 from fredi_jax._search.curve import Frontier
 from fredi_jax._search.frontier import frontier
-from fredi_jax.solvers._reasons import listing
-from fredi_jax.solvers._result_file import FROM_CURVE
+from fredi_jax.solvers.common.reasons import listing
+from fredi_jax.solvers.results.file import FROM_CURVE
 
 
 @dataclass(frozen=True)

@@ -12,13 +12,14 @@ from flax import nnx
 
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike
+from fredi_jax._images import splits as _splits
+from fredi_jax._images.images import Images, fingerprint
+from fredi_jax._images.layout import UNSPLIT, canonical, checked_split
+from fredi_jax._images.sources import choose_split, open_splits
 from fredi_jax._traces.traces import Traces
-from fredi_jax.training import _mesh, _splits
+from fredi_jax.training import _mesh
 from fredi_jax.training._heads import inference_batch_size
-from fredi_jax.training._images import Images, fingerprint
-from fredi_jax.training._layout import UNSPLIT, canonical, checked_split
 from fredi_jax.training._run import Run, as_run
-from fredi_jax.training._sources import choose_split, open_splits
 
 _log = logging.getLogger(__name__)
 

@@ -12,10 +12,10 @@ from jax import Array
 from jax.typing import DTypeLike
 from jaxtyping import Float
 
-from fredi_jax._models.backbone import Backbone, Pixels
-from fredi_jax._models.layers import Head
+from fredi_jax._images.images import Images
+from fredi_jax.models._backbone import Backbone, Pixels
+from fredi_jax.models._layers import Head
 from fredi_jax.training import _mesh
-from fredi_jax.training._images import Images
 
 _FLOOR = 1e-3  # added to each deviation, since a dead channel has none
 _ROWS = 4096

@@ -20,7 +20,7 @@ from flax import nnx
 
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.progress import track
-from fredi_jax._models.backbone import Backbone
+from fredi_jax.models._backbone import Backbone
 from fredi_jax.training import _checkpoints, _history, _mesh, _run
 from fredi_jax.training._history import Epoch
 from fredi_jax.training._run import Record

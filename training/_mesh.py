@@ -11,7 +11,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from fredi_jax._base import cluster
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.progress import track
-from fredi_jax.training._images import streamed
+from fredi_jax._images.images import streamed
 
 T = TypeVar("T")
 

@@ -9,7 +9,7 @@ import optax
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from fredi_jax._base.errors import InputError, check_choice
-from fredi_jax._models.registry import ARCHITECTURES
+from fredi_jax.models._registry import ARCHITECTURES
 
 _NotNegative = Annotated[float, Field(ge=0)]
 _WARM_UP = 0.3  # share of the steps in which the one-cycle rate rises

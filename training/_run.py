@@ -13,9 +13,10 @@ from pydantic import BaseModel, ValidationError
 
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike, atomic_file, check_version, write_text
-from fredi_jax._models import cost, tensors
-from fredi_jax._models.backbone import Backbone
-from fredi_jax._models.registry import build
+from fredi_jax.models import _cost as cost
+from fredi_jax.models import _tensors as tensors
+from fredi_jax.models._backbone import Backbone
+from fredi_jax.models._registry import build
 from fredi_jax.training._history import Epoch, kept_epochs
 from fredi_jax.training._recipe import Recipe
 from fredi_jax.training._weights import read_safetensors

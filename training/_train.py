@@ -2,25 +2,26 @@
 
 import logging
 from functools import partial
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
 import numpy as np
 
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike
-from fredi_jax._models import tensors
-from fredi_jax._models.backbone import Backbone
-from fredi_jax._models.registry import build
-from fredi_jax.training import _mesh, _run, _splits
-from fredi_jax.training._decoding import crop_and_flip
+from fredi_jax._images import splits as _splits
+from fredi_jax._images.decoding import crop_and_flip
+from fredi_jax._images.images import Images, fingerprint
+from fredi_jax._images.layout import canonical
+from fredi_jax._images.sources import choose_split, open_splits
+from fredi_jax.models import _tensors as tensors
+from fredi_jax.models._backbone import Backbone
+from fredi_jax.models._registry import build
+from fredi_jax.training import _mesh, _run
 from fredi_jax.training._heads import Heads, pooled_features
-from fredi_jax.training._images import Images
-from fredi_jax.training._layout import canonical
 from fredi_jax.training._loop import Task, fit
 from fredi_jax.training._recipe import Recipe, checked, flag
-from fredi_jax.training._run import Record, Run
-from fredi_jax.training._sources import choose_split, open_splits
+from fredi_jax.training._run import Corpus, Record, Run
 from fredi_jax.training._step import compute_dtype
 from fredi_jax.training._weights import load_pretrained
 
@@ -51,7 +52,7 @@ def train(data: PathLike, out: PathLike, *, resume: bool = False, **options: Any
     training, validation = _splits.training_and_validation(splits, recipe.seed)
     critical = _splits.critical_classes(training, recipe.critical)
     recipe = recipe.model_copy(update={"critical": critical})
-    corpus = _splits.describe(training, validation)
+    corpus = _describe(training, validation)
     if earlier and earlier.corpus.fingerprint != corpus.fingerprint:
         raise InputError(
             f"{data}: these are not the images that {folder} began with ({earlier.corpus.name}, "
@@ -156,4 +157,15 @@ def _heads_task(model: Backbone, recipe: Recipe, training: Images, validation: I
         validation_labels=validation.labels(recipe.critical),
         validation_inputs=validation_features.__getitem__,
         keep=keep,
+    )
+
+
+def _describe(training: Images, validation: Images) -> Corpus:
+    """What a run records of its images."""
+    return Corpus(
+        name=PurePath(training.source).name,
+        classes=training.class_names(),
+        training_images=len(training),
+        validation_images=len(validation),
+        fingerprint=fingerprint(training, validation),
     )

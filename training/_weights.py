@@ -11,9 +11,9 @@ import safetensors
 
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike
-from fredi_jax._models import tensors
-from fredi_jax._models.backbone import Backbone
-from fredi_jax._models.registry import ARCHITECTURES
+from fredi_jax.models import _tensors as tensors
+from fredi_jax.models._backbone import Backbone
+from fredi_jax.models._registry import ARCHITECTURES
 
 _TORCH_ENDINGS = (".pth", ".pt", ".bin", ".ckpt", ".tar")
 _HUB_NAME = re.compile(r"\w[\w.-]*/\w[\w.-]*")

@@ -10,9 +10,9 @@ from jaxtyping import Bool, Complex, Float, Int
 from fredi_jax._base.errors import InputError, check_choice
 from fredi_jax._base.files import PathLike
 from fredi_jax._network.fields import COUNT, LEVEL, checked
+from fredi_jax._network.files.scenario_file import check_size
 from fredi_jax._network.links import feasible_links
 from fredi_jax._network.scenario import Scenario
-from fredi_jax._network.scenario_file import check_size
 from fredi_jax._traces.traces import Traces
 
 EVENTS = 100

@@ -10,7 +10,6 @@ from jaxtyping import ArrayLike
 
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike
-from fredi_jax._network import scenario_file
 from fredi_jax._network.fields import (
     AMOUNT,
     COUNT,
@@ -22,7 +21,8 @@ from fredi_jax._network.fields import (
     checked,
     named_axis,
 )
-from fredi_jax._network.schema import DEFAULTS
+from fredi_jax._network.files import scenario_file
+from fredi_jax._network.files.schema import DEFAULTS
 from fredi_jax._network.sources import as_sources, open_source
 from fredi_jax._traces.traces import Traces
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from fredi_jax._base.errors import InputError
-from fredi_jax._traces.loading import load_one_ue
-from fredi_jax._traces.npz import bundled_names
+from fredi_jax._traces.files.loading import load_one_ue
+from fredi_jax._traces.files.npz import bundled_names
 from fredi_jax._traces.traces import Traces
 
 

@@ -17,9 +17,9 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 from scipy.special import expit, logit
 
+from fredi_jax._base.decimals import complement
 from fredi_jax._base.errors import InputError
 from fredi_jax._search.capacity import check_share
-from fredi_jax._traces.decimals import complement
 
 DEFAULT_STEP = 0.0025
 FINEST_STEP = 1e-5

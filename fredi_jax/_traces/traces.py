@@ -107,13 +107,13 @@ class Traces:
 
         `critical` names the critical label or labels, where the file's labels are class names.
         """
-        from fredi_jax._traces.loading import load
+        from fredi_jax._traces.files.loading import load
 
         return load(source, critical)
 
     def save(self, path: PathLike) -> None:
         """Write an npz file that `load` reads back unchanged."""
-        from fredi_jax._traces.npz import write
+        from fredi_jax._traces.files.npz import write
 
         write(self, path)
 

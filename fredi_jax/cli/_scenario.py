@@ -24,8 +24,8 @@ def command(
     as_json: _options.Json = False,
 ) -> None:
     """Draw a network that `fredi plan` runs as it is."""
-    from fredi_jax._network.documents import language
     from fredi_jax._network.draw import draw_scenario
+    from fredi_jax._network.files.documents import language
 
     language(out)
     draw_scenario(ues, servers=servers, seed=seed, layout=layout, load=load, traces=traces).save(

@@ -11,7 +11,7 @@ from fredi_jax.cli import _options
 from fredi_jax.cli._output import print_json, print_table, say
 
 if TYPE_CHECKING:
-    from fredi_jax.training import Screening
+    from fredi_jax.runtime import Screening
 
 Split = Annotated[
     str, typer.Option(metavar="train|val|test", help="Which images, if there are split folders.")
@@ -23,7 +23,7 @@ NoCache = Annotated[
 
 def compilations(no_cache: bool) -> contextlib.AbstractContextManager[None]:
     """The context in which a command compiles its stages."""
-    from fredi_jax._runtime.cache import cached_compilations
+    from fredi_jax._base.cache import cached_compilations
 
     return contextlib.nullcontext() if no_cache else cached_compilations()
 
@@ -55,14 +55,14 @@ def command(
     as_json: _options.Json = False,
 ) -> None:
     """Run a trained model on images, stopping each at its exit."""
-    from fredi_jax import training
-    from fredi_jax.training._stored import check_name
+    from fredi_jax import runtime
+    from fredi_jax.runtime._stored import check_name
 
     if out:
         check_name(out)
     payload_bits = _payload_bits(scenario, ue)
     with compilations(no_cache):
-        result = training.screen(
+        result = runtime.screen(
             run, images, *thresholds, margins=margins, split=split, payload_bits=payload_bits
         )
     if out:
@@ -74,8 +74,8 @@ def command(
 
 
 def _payload_bits(path: Path | None, ue: str | None) -> float:
+    from fredi_jax._network.files.schema import DEFAULTS
     from fredi_jax._network.scenario import Scenario
-    from fredi_jax._network.schema import DEFAULTS
 
     if path is None:
         if ue is not None:

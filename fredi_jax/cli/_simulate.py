@@ -11,7 +11,7 @@ from fredi_jax.cli._output import NO_SOLUTION, note, print_json, print_table, sa
 from fredi_jax.cli._train import Data
 
 if TYPE_CHECKING:
-    from fredi_jax.experiments import Simulation
+    from fredi_jax.runtime import Simulation
 
 # The heading, the factor to its unit and the format of each measure in the table.
 _COLUMNS = {
@@ -75,9 +75,9 @@ def command(
     as_json: _options.Json = False,
 ) -> None:
     """Run devices, edge servers and the cloud on real images, period after period."""
-    from fredi_jax.experiments import simulate
-    from fredi_jax.training import EdgeClassifier, Run
-    from fredi_jax.training._stored import check_name
+    from fredi_jax.runtime import EdgeClassifier, simulate
+    from fredi_jax.runtime._stored import check_name
+    from fredi_jax.training import Run
 
     if head and classifier:
         raise InputError("--head and --classifier exclude each other: the file names its head.")

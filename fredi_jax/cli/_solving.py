@@ -38,7 +38,7 @@ def open_scenario(
     """Check the output names, read the scenario, and export its model if that is asked for."""
     from fredi_jax._network.scenario import Scenario
     from fredi_jax.solvers import export_model
-    from fredi_jax.solvers._allocate import NoModelError
+    from fredi_jax.solvers.stage_a.allocate import NoModelError
 
     if out and out.resolve() == path.resolve():
         raise InputError(f"{out}: this is the scenario itself. Give --out another name.")

@@ -44,7 +44,7 @@ def command(
     """Find the best thresholds for each offloading budget."""
     import fredi_jax as fj
     from fredi_jax._search.capacity import check_share
-    from fredi_jax._traces.loading import load_one_ue
+    from fredi_jax._traces.files.loading import load_one_ue
 
     budgets = [check_share("--budget", b) for b in budget or [i / 10 for i in range(1, 11)]]
     if plot:

@@ -1,19 +1,5 @@
-"""The paper's scenarios with their report, and the simulation of all three layers."""
+"""The paper's scenarios and their report."""
 
-from typing import TYPE_CHECKING
+import lazy_loader
 
-from fredi_jax._base.lazy import lazy_exports
-
-if TYPE_CHECKING:
-    from fredi_jax.experiments._reproduce import reproduce as reproduce
-    from fredi_jax.experiments._simulate import simulate as simulate
-    from fredi_jax.experiments._simulation import Simulation as Simulation
-
-__all__, __getattr__, __dir__ = lazy_exports(
-    __name__,
-    {
-        "reproduce": "_reproduce",
-        "simulate": "_simulate",
-        "Simulation": "_simulation",
-    },
-)
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

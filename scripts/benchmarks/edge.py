@@ -18,9 +18,9 @@ from PIL import Image
 
 import fredi_jax as fj
 from fredi_jax import training
-from fredi_jax.training import EdgeClassifier, Received
-from fredi_jax.training._cloud import log_shares
-from fredi_jax.training._edge import DEFAULT_LEARNING_RATE
+from fredi_jax.runtime import EdgeClassifier, Received
+from fredi_jax.runtime.edge.classifier import DEFAULT_LEARNING_RATE
+from fredi_jax.runtime.edge.cloud import log_shares
 
 FOLDER = Path(os.environ.get("FREDI_FASHION", "/usr/share/datasets/fashion-mnist"))
 CLASSES = "top trouser pullover dress coat sandal shirt sneaker bag ankle_boot".split()  # noqa: SIM905

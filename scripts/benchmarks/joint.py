@@ -12,12 +12,12 @@ import numpy as np
 
 from fredi_jax import Scenario, draw_scenario
 from fredi_jax.solvers import Plan
-from fredi_jax.solvers._allocate import link_caps, start_effort
-from fredi_jax.solvers._joint import MenuModel
-from fredi_jax.solvers._menu import Menu
 from fredi_jax.solvers._plan import in_whole_events, log_worth, plan_on
-from fredi_jax.solvers._reasons import build_network
 from fredi_jax.solvers._response import Responses
+from fredi_jax.solvers.common.reasons import build_network
+from fredi_jax.solvers.joint.menu import Menu
+from fredi_jax.solvers.joint.search import MenuModel
+from fredi_jax.solvers.stage_a.allocate import link_caps, start_effort
 
 GAP = 1e-4
 SECONDS = 20

@@ -19,9 +19,9 @@ from harness import in_turns
 
 import fredi_jax as fj
 from fredi_jax import training
-from fredi_jax._models.backbone import Backbone
-from fredi_jax._runtime.flow import thread_count
-from fredi_jax.training._sources import open_splits
+from fredi_jax._images.sources import open_splits
+from fredi_jax.models._backbone import Backbone
+from fredi_jax.runtime.device.flow import thread_count
 
 BATCH_SIZES = (1, 2, 4, 8, 16, 32, 64)
 PASSES = 3

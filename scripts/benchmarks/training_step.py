@@ -15,8 +15,8 @@ import jax
 import numpy as np
 
 from fredi_jax._base.memory import keep_freed_memory
-from fredi_jax._models import operations
-from fredi_jax._models.registry import build
+from fredi_jax.models import _operations as operations
+from fredi_jax.models._registry import build
 from fredi_jax.training import Recipe, _mesh
 from fredi_jax.training._step import Learner
 

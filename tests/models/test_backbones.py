@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 from flax import nnx
 
-from fredi_jax._models import cost, tensors
-from fredi_jax._models.backbone import normalise
-from fredi_jax._models.registry import ARCHITECTURES, build
+from fredi_jax.models import _cost as cost
+from fredi_jax.models import _tensors as tensors
+from fredi_jax.models._backbone import normalise
+from fredi_jax.models._registry import ARCHITECTURES, build
 from support import reference, tiny
 
 # torchvision's logits for `reference.seeded`; test_pytorch.py confirms them.

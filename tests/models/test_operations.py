@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from flax import nnx
 
-from fredi_jax._models import cpu, operations
+from fredi_jax.models import _cpu as cpu
+from fredi_jax.models import _operations as operations
 
 SHAPES = [(8, 8), (7, 10), (1, 2)]
 

@@ -11,8 +11,9 @@ import pytest
 from flax import nnx
 
 from fredi_jax import InputError
-from fredi_jax._models import cost, tensors
-from fredi_jax._models.registry import ARCHITECTURES, build
+from fredi_jax.models import _cost as cost
+from fredi_jax.models import _tensors as tensors
+from fredi_jax.models._registry import ARCHITECTURES, build
 from fredi_jax.training._weights import load_pretrained
 from support import reference
 

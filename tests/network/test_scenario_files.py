@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 from fredi_jax import InputError, Scenario, Traces
-from fredi_jax._network import documents
+from fredi_jax._network.files import documents
 from support.networks import POOL, tiny
 
 SAMPLE = Path(__file__).parents[1] / "formats" / "scenario_v1.toml"

@@ -9,7 +9,8 @@ import pytest
 import safetensors.numpy
 
 from fredi_jax import InputError, training
-from fredi_jax.training import EdgeClassifier, Run, Screening
+from fredi_jax.runtime import EdgeClassifier, Screening
+from fredi_jax.training import Run
 
 FORMATS = Path(__file__).parents[1] / "formats"
 

@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 
 from fredi_jax import frontier
-from fredi_jax.solvers import _subsets, allocate, plan
-from fredi_jax.solvers._allocate import start_effort
+from fredi_jax.solvers import allocate, plan
 from fredi_jax.solvers._plan import plan_on
 from fredi_jax.solvers._response import Responses
+from fredi_jax.solvers.joint import subsets
+from fredi_jax.solvers.stage_a.allocate import start_effort
 from support.enumeration import assert_meets_constraints, best_allocation, best_plan
 from support.networks import PERIODS, POOL, awkward
 
@@ -47,7 +48,7 @@ def both_ways(monkeypatch):
     """Small instances are tabulated; the second turn sends them the way of large ones."""
     yield
     with monkeypatch.context() as patch:
-        patch.setattr(_subsets, "_MAX_UES", 0)
+        patch.setattr(subsets, "_MAX_UES", 0)
         yield
 
 

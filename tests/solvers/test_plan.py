@@ -6,10 +6,13 @@ import pytest
 from scipy import optimize, stats
 
 from fredi_jax import InputError, draw_scenario, frontier
-from fredi_jax.solvers import _check, _menu, _milp, allocate, plan
-from fredi_jax.solvers._allocate import start_effort
+from fredi_jax.solvers import allocate, plan
 from fredi_jax.solvers._plan import METHODS, plan_on
 from fredi_jax.solvers._response import Responses
+from fredi_jax.solvers.common import milp
+from fredi_jax.solvers.joint import menu as _menu
+from fredi_jax.solvers.results import check as _check
+from fredi_jax.solvers.stage_a.allocate import start_effort
 from support.enumeration import assert_meets_constraints
 from support.networks import POOL, tiny
 from support.synthetic import drifting_traces
@@ -98,7 +101,7 @@ def town():
 
 
 def test_a_town_is_proven_without_branching(town, monkeypatch):
-    monkeypatch.setattr(_milp.AssociationModel, "solve", lambda *_: pytest.fail("it branched"))
+    monkeypatch.setattr(milp.AssociationModel, "solve", lambda *_: pytest.fail("it branched"))
     fredi, joint = (
         plan_on(*town, method, "highs", start_effort(town[0], 1e-4, None))
         for method in ("fredi", "joint")

@@ -6,8 +6,8 @@ import jax
 import numpy as np
 from flax import nnx
 
-from fredi_jax._models import tensors
-from fredi_jax._models.registry import build
+from fredi_jax.models import _tensors as tensors
+from fredi_jax.models._registry import build
 
 
 def seeded(name):

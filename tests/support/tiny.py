@@ -15,11 +15,11 @@ import safetensors.numpy
 from jax.nn import relu
 from PIL import Image
 
-from fredi_jax._models import tensors
-from fredi_jax._models.backbone import Architecture
-from fredi_jax._models.layers import Chain, ConvNorm
-from fredi_jax._models.registry import ARCHITECTURES, build
 from fredi_jax.cli import main
+from fredi_jax.models import _tensors as tensors
+from fredi_jax.models._backbone import Architecture
+from fredi_jax.models._layers import Chain, ConvNorm
+from fredi_jax.models._registry import ARCHITECTURES, build
 
 OPTIONS = {"model": "tiny", "size": 8, "batch_size": 8, "epochs": 3, "learning_rate": 0.02}
 FLAGS = [f"--{name.replace('_', '-')}={value}" for name, value in OPTIONS.items()]

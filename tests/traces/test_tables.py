@@ -5,7 +5,7 @@ import openpyxl
 import pytest
 
 from fredi_jax import InputError, Traces
-from fredi_jax._traces import sheets
+from fredi_jax._traces.files import sheets
 
 SCORES = np.random.default_rng(0).integers(0, 101, (12, 11)) / 100
 LABELS = [0, 1] * 6

@@ -10,8 +10,8 @@ import pytest
 from scipy.special import log_softmax
 
 from fredi_jax import InputError, training
-from fredi_jax._models import tensors
-from fredi_jax._models.registry import build
+from fredi_jax.models import _tensors as tensors
+from fredi_jax.models._registry import build
 from fredi_jax.training import _checkpoints, _history, _loop, _mesh, _recipe, _run
 from fredi_jax.training._step import Learner
 from support import reference, tiny

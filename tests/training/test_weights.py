@@ -8,8 +8,8 @@ import pytest
 import safetensors.numpy
 
 from fredi_jax import InputError
-from fredi_jax._models import tensors
-from fredi_jax._models.registry import build
+from fredi_jax.models import _tensors as tensors
+from fredi_jax.models._registry import build
 from fredi_jax.training._weights import load_pretrained
 from support import reference, tiny
 
@@ -59,7 +59,7 @@ def test_weights_of_another_architecture_are_an_error(tmp_path):
 
 
 def test_timm_names_reach_the_same_layers(tmp_path):
-    from fredi_jax._models.mobilenet_v2 import mobilenet_v2
+    from fredi_jax.models._mobilenet_v2 import mobilenet_v2
 
     names, weights = mobilenet_v2().timm_names, tensors.state_dict(build("mobilenet_v2", seed=3))
     assert names["features.1.conv.1"] == "blocks.0.0.conv_pw"

@@ -1,0 +1,1 @@
+"""Corpora of images: folders, zips and TFDS, their splits and their pixels."""

@@ -1,0 +1,108 @@
+"""TensorFlow Datasets as a source of images, read by random access without TensorFlow."""
+
+import contextlib
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from fredi_jax._base.errors import InputError, import_extra
+from fredi_jax._base.progress import track
+from fredi_jax._images.images import Images
+from fredi_jax._images.layout import UNSPLIT, split_named
+
+PREFIX = "tfds:"
+
+_INFO = "dataset_info.json"
+_NAME_FEATURES = ("image/filename", "file_name", "filename", "image_name")
+
+
+def prepared_folder(path: Path) -> Path | None:
+    """The prepared data set at `path`, or its newest version if `path` is the folder above."""
+    found = [
+        info.parent
+        for pattern in (_INFO, f"*.*.*/{_INFO}")
+        for info in path.glob(pattern)
+        if info.with_name("features.json").is_file()
+    ]
+    return max(found, key=lambda folder: [n.zfill(9) for n in folder.name.split(".")], default=None)
+
+
+def open_named(source: str) -> dict[str, Images]:
+    """The splits of `tfds:NAME`, which TFDS downloads and prepares if it has to."""
+    with _library(source) as tfds:
+        raw = tfds.decode.DeserializeMethod.RAW_BYTES
+        splits = tfds.data_source(source.removeprefix(PREFIX), deserialize_method=raw)
+    return _arrange(source, splits, tfds)
+
+
+def open_prepared(source: str, folder: Path) -> dict[str, Images]:
+    """The splits of a data set that TFDS has prepared in `folder`."""
+    with _library(source) as tfds:
+        raw = tfds.decode.DeserializeMethod.RAW_BYTES
+        splits = tfds.builder_from_directory(folder).as_data_source(deserialize_method=raw)
+    return _arrange(source, splits, tfds)
+
+
+@contextlib.contextmanager
+def _library(source: str) -> Iterator[Any]:
+    """TFDS, with its printing sent to standard error and its failures put in plain words."""
+    tfds = import_extra("tensorflow_datasets", "tfds")
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield tfds
+    except Exception as error:
+        cause = str(error).strip().partition("\n")[0]
+        if isinstance(error, ImportError) and "tensorflow" in str(error).lower():
+            raise InputError(
+                f"{source}: preparing this data set needs TensorFlow, though reading it does not. "
+                "Prepare it once where TensorFlow is installed, with tfds.data_source(NAME), and "
+                "give the prepared folder; or give a folder or zip of the images."
+            ) from error
+        raise InputError(f"{source}: TFDS cannot open this data set. {cause}") from error
+
+
+def _arrange(source: str, splits: dict[str, Any], tfds: Any) -> dict[str, Images]:
+    if len(splits) == 1:
+        return {UNSPLIT: _images(source, next(iter(splits.values())), tfds)}
+    chosen = {split_named(str(name)): splits[name] for name in sorted(splits, key=len)[::-1]}
+    images = {name: _images(source, records, tfds) for name, records in chosen.items() if name}
+    if not images:
+        raise InputError(f"{source}: none of {', '.join(splits)} is a train, val or test split.")
+    return images
+
+
+def _images(source: str, records: Any, tfds: Any) -> Images:
+    # TFDS's own way to parse a record without decoding its image imports TensorFlow.
+    from tensorflow_datasets.proto import tf_example_pb2
+
+    def parsed(index: int) -> Any:
+        return tf_example_pb2.Example.FromString(records[index]).features.feature
+
+    features = records.dataset_info.features
+    image = _feature(source, features, tfds.features.Image, "image")
+    label = _feature(source, features, tfds.features.ClassLabel, "label")
+    known, names, classes = features[label].names, [], []
+    for index in track(range(len(records)), "Listing images"):
+        record = parsed(index)
+        given = (record[key].bytes_list.value for key in _NAME_FEATURES if key in record)
+        name = next((value[0].decode(errors="replace") for value in given if value), None)
+        names.append(name or f"{records.split}/{index}")
+        number = record[label].int64_list.value[0]
+        classes.append(known[number] if number >= 0 else "")
+
+    def read(index: int) -> bytes:
+        return parsed(index)[image].bytes_list.value[0]
+
+    return Images(source, names, classes, range(len(records)), read)
+
+
+def _feature(source: str, features: Any, kind: type, usual: str) -> str:
+    """The key of the feature of a `kind`: the only one, or the one with the `usual` name."""
+    keys = [key for key, feature in features.items() if isinstance(feature, kind)]
+    if usual in keys or len(keys) == 1:
+        return usual if usual in keys else keys[0]
+    raise InputError(
+        f"{source}: expected one {kind.__name__} feature, or one named {usual!r}, "
+        f"but the features are {', '.join(features)}."
+    )

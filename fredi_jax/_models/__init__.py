@@ -1,1 +1,0 @@
-"""Early-exit backbones in Flax NNX."""

@@ -1,0 +1,79 @@
+"""A backbone's weights as PyTorch keeps them: torchvision's names and axis order."""
+
+from collections.abc import Mapping
+
+import jax
+import numpy as np
+from flax import nnx
+
+from fredi_jax._base.errors import InputError
+from fredi_jax.models._backbone import Backbone
+from fredi_jax.models._layers import ConvNorm
+
+HEADS = "exits"  # the heads' tensors are exits.0.weight, exits.0.bias and so on
+
+# Axes from Flax's order to PyTorch's, by the number of axes.
+_TO_TORCH = {1: (0,), 2: (1, 0), 4: (3, 2, 0, 1)}
+_LISTED = 4
+
+
+def variables(model: Backbone, *, heads: bool = True) -> dict[str, nnx.Variable]:
+    """The model's variables by tensor name."""
+    named: dict[str, nnx.Variable] = {}
+    for _, layer in nnx.iter_modules(model):
+        if isinstance(layer, ConvNorm):
+            convolution, norm = layer.names
+            named[f"{convolution}.weight"] = layer.kernel
+            named[f"{norm}.weight"] = layer.scale
+            named[f"{norm}.bias"] = layer.bias
+            named[f"{norm}.running_mean"] = layer.mean
+            named[f"{norm}.running_var"] = layer.variance
+    if heads:
+        for index, head in enumerate(model.heads):
+            named[f"{HEADS}.{index}.weight"] = head.kernel
+            named[f"{HEADS}.{index}.bias"] = head.bias
+    return named
+
+
+def state_dict(model: Backbone) -> dict[str, np.ndarray]:
+    """Every tensor of the model."""
+    return {
+        name: np.ascontiguousarray(np.asarray(variable.get_value()).transpose(_axes(variable)))
+        for name, variable in variables(model).items()
+    }
+
+
+def assign(
+    targets: Mapping[str, nnx.Variable], tensors: Mapping[str, np.ndarray], complaint: str
+) -> None:
+    """Fill every target from the tensor of its name, or change nothing and say what is wrong."""
+    shapes = {
+        name: tuple(variable.shape[axis] for axis in _axes(variable))
+        for name, variable in targets.items()
+    }
+    shared = [name for name in targets if name in tensors]
+    faults = {
+        "missing": [name for name in targets if name not in tensors],
+        "unused": [name for name in tensors if name not in targets],
+        "of the wrong shape": [
+            f"{name} is {tensors[name].shape}, not {shapes[name]}"
+            for name in shared
+            if tensors[name].shape != shapes[name]
+        ],
+        "not finite": [name for name in shared if not np.isfinite(tensors[name]).all()],
+    }
+    found = [_listing(fault, names) for fault, names in faults.items() if names]
+    if found:
+        raise InputError(complaint.replace("{faults}", "; ".join(found)))
+    for name, variable in targets.items():
+        tensor = tensors[name].astype(np.float32).transpose(np.argsort(_axes(variable)))
+        variable.set_value(jax.device_put(tensor))
+
+
+def _axes(variable: nnx.Variable) -> tuple[int, ...]:
+    return _TO_TORCH[len(variable.shape)]
+
+
+def _listing(fault: str, names: list[str]) -> str:
+    more = ", …" if len(names) > _LISTED else ""
+    return f"{len(names)} {fault} ({', '.join(names[:_LISTED])}{more})"

@@ -1,0 +1,5 @@
+"""Running a trained model: on devices, on edge servers and in the cloud."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,1 @@
+"""The edge servers' classifier, and the cloud's rounds."""

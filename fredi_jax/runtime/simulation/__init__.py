@@ -1,0 +1,1 @@
+"""Devices, edge servers and the cloud together, period after period."""

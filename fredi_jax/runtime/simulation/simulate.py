@@ -1,0 +1,140 @@
+"""`simulate`: devices, edge servers and the cloud, period after period."""
+
+import logging
+from typing import Any
+
+import numpy as np
+
+from fredi_jax import solvers
+from fredi_jax._base.errors import InputError, check_choice
+from fredi_jax._base.files import PathLike
+from fredi_jax._base.progress import track
+from fredi_jax._images.images import Images
+from fredi_jax._images.layout import checked_split
+from fredi_jax._network.scenario import Scenario
+from fredi_jax._traces.traces import Traces
+from fredi_jax.runtime import EdgeClassifier, cloud_round
+from fredi_jax.runtime.device.screen import backbone_of
+from fredi_jax.runtime.edge.classifier import (
+    DEFAULT_EPOCHS,
+    DEFAULT_LEARNING_RATE,
+    check_count,
+    check_training,
+)
+from fredi_jax.runtime.simulation.layers import Devices, Events, admit
+from fredi_jax.runtime.simulation.result import Simulation
+from fredi_jax.training import Run, extract_traces
+from fredi_jax.training._extract import images_of_split
+from fredi_jax.training._run import as_run
+
+_log = logging.getLogger(__name__)
+
+
+def simulate(
+    scenario: Scenario | PathLike,
+    run: Run | PathLike,
+    data: PathLike,
+    *,
+    periods: int = 20,
+    aggregate_every: int = 4,
+    classifier: EdgeClassifier | None = None,
+    epochs: int = DEFAULT_EPOCHS,
+    learning_rate: float = DEFAULT_LEARNING_RATE,
+    split: str = "test",
+    traces: Traces | PathLike | None = None,
+    seed: int = 0,
+    **planning: Any,
+) -> Simulation:
+    """Plan once; then in each period screen, offload and classify events drawn from `data`.
+
+    Images recur, so the servers learn only from one half of them, and accuracy is measured on the
+    events of the other half.
+
+    Args:
+        scenario: the network. Its own traces are not used, as they may be another model's.
+        run: the devices' model.
+        data: labelled images, as for `train`. Events are drawn from its `split`.
+        aggregate_every: periods between cloud rounds. A round uses the events since the last.
+        classifier: what the servers start with; by default an untrained `EdgeClassifier(run)`.
+        epochs, learning_rate: of each server in a round.
+        traces: the run's traces that choose the thresholds; by default those of the validation
+            images. Their images are left out of the events.
+        **planning: options of `solvers.plan`, such as `method` or `max_overflow`.
+    """
+    check_count("periods", periods)
+    check_count("aggregate_every", aggregate_every)
+    check_training(epochs, learning_rate, seed)
+    for option in planning:
+        check_choice("option", option, solvers.plan.__kwdefaults__ or ())
+    split = checked_split(split)
+    scenario = scenario if isinstance(scenario, Scenario) else Scenario.load(scenario)
+    run = as_run(run)
+    classifier = classifier or EdgeClassifier(run, seed=seed)
+    classifier._check_run("The devices' run", backbone_of(run), run.recipe.critical)
+
+    images = images_of_split(run, data, split)
+    traces = _calibration(run, data, traces)
+    images = _without(images, traces)
+    plan = solvers.plan(scenario.replace(traces=traces), **planning)
+    if not plan.solved:
+        return Simulation(plan, classifier, scenario, run.macs[-1], None, ())
+
+    random = np.random.default_rng(seed)
+    truth = classifier._labels(np.array(images.classes))
+    held_out = _half_of_each_class(truth, random)
+    ues = np.repeat(np.arange(len(scenario.events)), scenario.events)
+    devices = Devices(run, images, scenario, plan)
+    history, rounds, lessons = [], [], []
+    for period in track(range(periods), "Periods"):
+        drawn = random.integers(len(images), size=len(ues))
+        macs, sizes, rows = devices.screen(ues, drawn)
+        sent, verdict = admit(scenario, plan, sizes > 0), np.zeros(len(ues), np.int64)
+        # Between rounds, every server has the classifier that the cloud last sent.
+        received = devices.received(drawn[sent], rows[sent])
+        verdict[sent] = classifier.probabilities(received).argmax(1)
+        now = np.full(len(ues), period)
+        history.append(
+            Events(now, ues, drawn, truth[drawn], held_out[drawn], macs, sizes, sent, verdict)
+        )
+        lessons.append(np.stack([plan.association[ues], drawn, rows])[:, sent & ~held_out[drawn]])
+        if len(lessons) == aggregate_every:
+            (server, image, row), lessons = np.concatenate(lessons, axis=1), []
+            learned = devices.received(image, row)
+            servers = [learned.take(server == own) for own in range(len(plan.server_names))]
+            classifier = cloud_round(
+                classifier, servers, epochs=epochs, learning_rate=learning_rate, seed=seed + period
+            )
+            rounds.append({"period": period + 1, "events": list(map(len, servers))})
+    return Simulation(plan, classifier, scenario, run.macs[-1], Events.joined(history), (*rounds,))
+
+
+def _calibration(run: Run, data: PathLike, traces: Traces | PathLike | None) -> Traces:
+    if traces is None:
+        return extract_traces(run, data, split="val")
+    found = traces if isinstance(traces, Traces) else Traces.load(traces)
+    if found.labels.ndim > 1 or not np.array_equal(found.macs, run.macs):
+        raise InputError(
+            f"{traces}: these are not traces of one UE with the exits and MACs of {run.path}. "
+            "Make them with fredi traces RUN DATA --split val."
+        )
+    return found
+
+
+def _without(images: Images, traces: Traces) -> Images:
+    """The images that did not choose the thresholds."""
+    used = set() if traces.names is None else set(traces.names.tolist())
+    rest = images.take(index for index, name in enumerate(images.names) if name not in used)
+    if len(rest) < 2:
+        raise InputError(
+            f"{images.source}: the thresholds are chosen on these very images, which leaves too "
+            "few to draw events from. Use another split, or traces of other images."
+        )
+    if len(rest) < len(images):
+        _log.info("Left out %d image(s) that choose the thresholds.", len(images) - len(rest))
+    return rest
+
+
+def _half_of_each_class(truth: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    chosen = np.zeros(len(truth), bool)
+    chosen[np.lexsort([random.random(len(truth)), truth])[::2]] = True
+    return chosen

@@ -1,0 +1,5 @@
+from ._plan import plan as plan
+from .results.result import Allocation as Allocation
+from .results.result import Plan as Plan
+from .stage_a.allocate import allocate as allocate
+from .stage_a.allocate import export_model as export_model

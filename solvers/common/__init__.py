@@ -1,0 +1,1 @@
+"""What Stage A and the joint planners both use."""

@@ -1,0 +1,87 @@
+"""From prices to an association: round the market's fractions, then move and swap UEs."""
+
+import math
+
+import numpy as np
+from jaxtyping import Float
+
+from fredi_jax.solvers.common.local_search import Tables, improve
+from fredi_jax.solvers.common.network import Choice, Effort, Network, Search
+from fredi_jax.solvers.common.prices import Demand, Market, Quote, quotes
+
+# Multiples of a server's price at which its value is tabulated: dense near 1, and 0.
+_OCTAVES = 0.005 * 2.0 ** np.arange(10)
+_PRICE_GRID = np.concatenate([[0, 1], np.exp(_OCTAVES), np.exp(-_OCTAVES)])
+
+
+def diffuse(network: Network, market: Market) -> Choice:
+    """Round by error diffusion: each UE goes where the earlier ones left the most owed.
+
+    Every server ends within about one UE of its fractional load, however many UEs are split.
+    """
+    choice = network.best(market.odds)
+    likely = np.flatnonzero(market.odds > 1e-3 * market.odds[choice][network.ue])
+    edges = np.searchsorted(network.ue[likely], np.arange(network.ues + 1))
+    split = np.flatnonzero(np.diff(edges) > 1)
+
+    used = np.bincount(network.server, market.odds * network.share, network.servers)
+    share = network.share * (used > 0.9)[network.server] / network.share[choice].mean()
+    size = market.size / max(market.size[choice].mean(), 1e-9)
+    order = split[np.argsort(-size[choice[split]], kind="stable")]
+    servers, odds, sizes, shares = (
+        column[likely].tolist() for column in (network.server, market.odds, size, share)
+    )
+    # What each server holds beyond its fractional load. The choice keeps the squares of it least.
+    extra_size, extra_share = [0.0] * network.servers, [0.0] * network.servers
+    picks = []
+    for start, stop in zip(edges[order].tolist(), edges[order + 1].tolist(), strict=True):
+        pick, least = start, math.inf
+        for link in range(start, stop):
+            server = servers[link]
+            extra_size[server] -= odds[link] * sizes[link]
+            extra_share[server] -= odds[link] * shares[link]
+            cost = sizes[link] * (2 * extra_size[server] + sizes[link])
+            cost += shares[link] * (2 * extra_share[server] + shares[link])
+            if cost < least:
+                pick, least = link, cost
+        extra_size[servers[pick]] += sizes[pick]
+        extra_share[servers[pick]] += shares[pick]
+        picks.append(pick)
+    choice[order] = likely[picks]
+    return choice
+
+
+def price_tables(network: Network, demand: Demand, prices: Float[np.ndarray, " server"]) -> Tables:
+    """Each server's value as the least of μW + Σ φ(μ) over a grid of μ around its price."""
+    grid = np.maximum(prices, demand.lowest_price.min())[:, None] * _PRICE_GRID
+    surplus = demand.surplus(network.ue[:, None], grid[network.server])
+    return Tables(grid * network.capacity[:, None], surplus)
+
+
+def price_and_round(
+    network: Network, demand: Demand, price: float, search: Search, effort: Effort
+) -> Quote:
+    """Improve `search` from both sides as the market cools. Returns the lowest quote."""
+    seen = []
+    for quote in quotes(network, demand, price, effort):
+        seen.append(quote)
+        search.tighten(quote.bound)
+        # While the fractions themselves lose more than the tolerance, rounding them cannot win.
+        promising = quote.fractional_value >= search.bound - effort.tolerance
+        if not search.settled(effort) and (promising or quote.last):
+            _round(network, demand, quote, search, effort)
+        if search.settled(effort):
+            break
+    return min(seen, key=lambda quote: quote.bound)
+
+
+def _round(network: Network, demand: Demand, quote: Quote, search: Search, effort: Effort) -> None:
+    choice = diffuse(network, quote.market)
+    if network.fits(choice):
+        search.offer(choice, *demand.split(network, choice))
+    if not search.settled(effort):
+        tables = price_tables(network, demand, quote.market.capacity_price)
+        target = search.bound - effort.tolerance / 2
+        choice = improve(network, tables, choice, quote.surplus, target, effort)
+        if network.fits(choice):
+            search.offer(choice, *demand.split(network, choice))

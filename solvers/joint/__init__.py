@@ -1,0 +1,1 @@
+"""Servers and capacities chosen on known response curves."""

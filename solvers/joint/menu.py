@@ -1,0 +1,151 @@
+"""The joint problem's objective: each UE picks one capacity from a menu, as in a knapsack."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from fredi_jax.solvers.common.network import Choice, Network
+
+_CHUNK_CELLS = 2**16
+_MAX_TABLE_CELLS = 20_000_000
+
+
+@dataclass(frozen=True)
+class Packing:
+    """One option for each UE of a knapsack. `bound` equals `value` if it is proven best."""
+
+    option: Int[np.ndarray, " ue"]
+    value: float
+    bound: float
+    price: float
+
+
+@dataclass(frozen=True)
+class Menu:
+    """The whole capacities at which a UE's value rises, from 0 up. Spare slots are worth −∞."""
+
+    size: Float[np.ndarray, "ue option"]
+    value: Float[np.ndarray, "ue option"]
+
+    @classmethod
+    def of(cls, worth: Float[np.ndarray, "ue capacity"], cap: Int[np.ndarray, " ue"]) -> "Menu":
+        """From each UE's value at every capacity, of which it may take up to `cap`."""
+        rises = np.diff(worth, axis=1, prepend=-np.inf) > 0
+        rises &= np.arange(worth.shape[1]) <= cap[:, None]
+        ue, capacity = np.nonzero(rises)
+        slot = np.arange(len(ue)) - np.searchsorted(ue, ue)
+        size = np.zeros((len(worth), slot.max() + 1))
+        value = np.full(size.shape, -np.inf)
+        size[ue, slot], value[ue, slot] = capacity, worth[ue, capacity]
+        return cls(size, value)
+
+    @functools.cached_property
+    def lowest_price(self) -> Float[np.ndarray, " ue"]:
+        saved = self.size.max(1, keepdims=True) - self.size
+        lost = self.value.max(1, keepdims=True) - self.value
+        return np.min(lost / np.maximum(saved, 1), axis=1, where=saved > 0, initial=1)
+
+    def surplus(self, ue: np.ndarray, price: np.ndarray) -> np.ndarray:
+        gains = (v[ue] - price * s[ue] for s, v in zip(self.size.T, self.value.T, strict=True))
+        return functools.reduce(np.maximum, gains)
+
+    def respond(
+        self, ue: np.ndarray, price: np.ndarray, temperature: float
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The soft maximum over options, and the mean and variance of the size under it."""
+        surplus, mean, square = np.empty((3, len(ue)))
+        stride = max(_CHUNK_CELLS // self.size.shape[1], 1)
+        for start in range(0, len(ue), stride):
+            part = slice(start, start + stride)
+            size = self.size[ue[part]]
+            gain = (self.value[ue[part]] - price[part, None] * size) / temperature
+            top = gain.max(1)
+            odds = np.exp(np.maximum(gain - top[:, None], -50))
+            total = odds.sum(1)
+            surplus[part] = temperature * (top + np.log(total))
+            mean[part] = np.einsum("lk,lk->l", odds, size) / total
+            square[part] = np.einsum("lk,lk,lk->l", odds, size, size) / total
+        return surplus, mean, np.maximum(square - mean**2, 0) / temperature
+
+    def split(self, network: Network, choice: Choice) -> tuple[np.ndarray, float]:
+        capacity, value = np.zeros(network.ues), 0.0
+        for ues, room in zip(network.members(choice), network.capacity, strict=True):
+            packing = self.pack(ues, room)
+            capacity[ues], value = self.size[ues, packing.option], value + packing.value
+        return capacity, value
+
+    def pack(self, ues: np.ndarray, room: float) -> Packing:
+        """The best options of `ues` whose sizes sum to at most `room`.
+
+        A price gives a good packing and a bound. Only options that lose less at that price than
+        the gap between the two can be in a better one, and dynamic programming settles those.
+        """
+        size, value, each = self.size[ues], self.value[ues], np.arange(len(ues))
+        option, price = value.argmax(1), 0.0
+        if size[each, option].sum() > room:
+            option, price = _pack_by_price(size, value, room, self.lowest_price[ues].min() / 2)
+        gain = value - price * size
+        best = gain.max(1, keepdims=True)
+        bound = float(price * room + best.sum())
+        gap = bound - value[each, option].sum()
+        if gap > 1e-14 * len(ues):
+            allowed = best - gain <= gap + 1e-9
+            allowed[each, option] = True
+            exact = _pack_exactly(size.astype(np.int64), value, allowed, int(room))
+            if exact is not None:
+                option, bound = exact, float(value[each, exact].sum())
+        return Packing(option, float(value[each, option].sum()), bound, price)
+
+
+def _pack_by_price(
+    size: np.ndarray, value: np.ndarray, room: float, low: float
+) -> tuple[np.ndarray, float]:
+    """Bisect for the price at which demand crosses `room`, then spend what is left greedily."""
+    each = np.arange(len(size))
+    high = 2 * (value.max(1) - value[:, 0]).max()
+    option, richer = np.zeros(len(size), np.int64), value.argmax(1)
+    for _ in range(56):
+        price = np.sqrt(low * high)
+        open_ = np.flatnonzero(option != richer)  # the others buy the same at both ends
+        bought = option.copy()
+        bought[open_] = (value[open_] - price * size[open_]).argmax(1)
+        if size[each, bought].sum() <= room:
+            high, option = price, bought
+        else:
+            low, richer = price, bought
+    left = room - size[each, option].sum()
+    for ue in np.flatnonzero(option != richer):
+        if (extra := size[ue, richer[ue]] - size[ue, option[ue]]) <= left:
+            option[ue], left = richer[ue], left - extra
+    if left:
+        extra, rise = size - size[each, option, None], value - value[each, option, None]
+        ue, upgrade = divmod(np.where(extra <= left, rise, 0).argmax(), size.shape[1])
+        if rise[ue, upgrade] > 0 and extra[ue, upgrade] <= left:
+            option[ue] = upgrade
+    return option, float(high)
+
+
+def _pack_exactly(
+    size: np.ndarray, value: np.ndarray, allowed: np.ndarray, room: int
+) -> np.ndarray | None:
+    """Dynamic programming over the `allowed` options; None if its table would be too large."""
+    option = allowed.argmax(1)
+    least = size[np.arange(len(size)), option]
+    extra, room = size - least[:, None], room - int(least.sum())
+    allowed = allowed & (extra <= room)
+    undecided = np.flatnonzero(allowed.sum(1) > 1)
+    if len(undecided) * room > _MAX_TABLE_CELLS:
+        return None
+    # table[i, c]: the most that the first i undecided UEs are worth with c spare events
+    table = np.full((len(undecided) + 1, room + 1 if len(undecided) else 0), -np.inf)
+    table[0] = 0
+    for before, after, ue in zip(table, table[1:], undecided, strict=False):
+        for step, worth in zip(extra[ue, allowed[ue]], value[ue, allowed[ue]], strict=True):
+            np.maximum(after[step:], before[: len(before) - step] + worth, out=after[step:])
+    for before, ue in zip(table[-2::-1], undecided[::-1], strict=True):
+        fitting = np.flatnonzero(allowed[ue] & (extra[ue] <= room))
+        option[ue] = fitting[np.argmax(before[room - extra[ue, fitting]] + value[ue, fitting])]
+        room -= extra[ue, option[ue]]
+    return option

@@ -1,0 +1,51 @@
+"""The joint problem for a handful of UEs, solved by tabulating every subset of them."""
+
+import math
+
+import numpy as np
+
+from fredi_jax.solvers.common.network import FULL, Network, Search
+from fredi_jax.solvers.joint.menu import Menu
+
+_MAX_UES = 10
+_MAX_WORK = 20_000_000
+_MAX_ASSOCIATIONS = 100_000
+
+
+def solve_small(network: Network, menu: Menu) -> Search | None:
+    """The proven optimum, or None if the instance is too large for this method."""
+    if network.ues > _MAX_UES:
+        return None
+    rooms = np.minimum(network.capacity, menu.size.max(1).sum()).astype(np.int64)
+    reach = np.bincount(network.ue).tolist()
+    work = 2**network.ues * (int(rooms.max()) + 1) * menu.size.shape[1]
+    if work > _MAX_WORK or math.prod(reach) > _MAX_ASSOCIATIONS:
+        return None
+    worth = _subset_values(menu, rooms.max())
+
+    choices = np.indices(reach).reshape(network.ues, -1).T + network.first
+    servers, shares = network.server[choices], network.share[choices]
+    values = np.zeros(len(choices))
+    for server in np.unique(network.server):
+        here = servers == server
+        values += worth[here @ (1 << np.arange(network.ues)), rooms[server]]
+        values[(shares * here).sum(1) > FULL] = -np.inf
+    search = Search(bound=float(values.max()))
+    if search.bound > -np.inf:
+        best = choices[values.argmax()]
+        search.offer(best, *menu.split(network, best))
+    return search
+
+
+def _subset_values(menu: Menu, room: int) -> np.ndarray:
+    """[subset, capacity]: the most that the UEs in a bit mask are worth together."""
+    without = np.zeros((1, room + 1))
+    for sizes, values in zip(menu.size.astype(np.int64), menu.value, strict=True):
+        joined = np.full(without.shape, -np.inf)
+        usable = np.isfinite(values) & (sizes <= room)
+        for size, value in zip(sizes[usable], values[usable], strict=True):
+            np.maximum(
+                joined[:, size:], without[:, : room + 1 - size] + value, out=joined[:, size:]
+            )
+        without = np.vstack([without, joined])
+    return without

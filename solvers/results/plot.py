@@ -1,0 +1,88 @@
+"""The picture of a result: who is served where, and each server's use."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
+
+from fredi_jax._base.errors import InputError
+from fredi_jax._base.figures import drawing
+from fredi_jax._base.files import PathLike
+from fredi_jax._base.text import printable
+from fredi_jax.solvers.results.result import Allocation
+from fredi_jax.solvers.results.result import Plan
+
+_MOST_LABELS = 40
+_LONGEST_LABEL = 20
+
+
+def draw(result: Allocation, path: PathLike) -> None:
+    if not result.solved:
+        raise InputError(f"{path}: there is nothing to draw, as the status is {result.status}.")
+    planned = isinstance(result, Plan)
+    with drawing(path, size=(8, 7.5 if planned else 5.5)) as figure:
+        axes = figure.subplots(3 if planned else 2)
+        order = np.argsort(result.association, kind="stable")
+        _capacities(axes[0], result, order)
+        if isinstance(result, Plan):
+            _bars(axes[1], result, order, result.utility)
+            axes[1].set(ylabel=result.metric.upper(), ylim=(0, 1.03))
+            _name_servers(axes[1], result)
+        _servers(axes[-1], result)
+
+
+def _label(name: str) -> str:
+    text = printable(name)
+    return text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…"
+
+
+def _ticks(axes: Axes, names: list[str], what: str) -> None:
+    if len(names) > _MOST_LABELS:
+        axes.set_xlabel(what)
+        return
+    labels = list(map(_label, names))
+    crowded = len(labels) * (max(map(len, labels)) + 2) > 100
+    axes.set_xticks(range(len(names)), labels, rotation=90 * crowded)
+
+
+def _bars(axes: Axes, result: Allocation, order: np.ndarray, heights: np.ndarray) -> None:
+    """A bar for each UE, in its server's colour."""
+    for server in np.unique(result.association):
+        places = np.flatnonzero(result.association[order] == server)
+        own, colour = heights[order[places]], f"C{server % 10}"
+        if len(order) <= _MOST_LABELS:
+            axes.bar(places, own, color=colour)
+        else:
+            axes.stairs(own, np.append(places, places[-1] + 1) - 0.5, fill=True, color=colour)
+    axes.set_xlim(-0.7, len(order) - 0.3)
+    _ticks(axes, [result.ue_names[ue] for ue in order], "UEs, grouped by server")
+
+
+def _name_servers(axes: Axes, result: Allocation) -> None:
+    servers, counts = np.unique(result.association, return_counts=True)
+    if len(servers) <= 10:
+        top = axes.secondary_xaxis("top")
+        names = [_label(result.server_names[server]) for server in servers]
+        top.set_xticks(counts.cumsum() - counts / 2 - 0.5, names)
+        top.tick_params(length=0)
+        top.spines["top"].set_visible(False)
+
+
+def _capacities(axes: Axes, result: Allocation, order: np.ndarray) -> None:
+    _bars(axes, result, order, result.capacity)
+    _name_servers(axes, result)
+    size = 7 if len(order) <= _MOST_LABELS else 1
+    axes.plot(result.events[order], "_", color="0.45", markersize=size, label="all events")
+    if isinstance(result, Plan):
+        axes.plot(result.offloaded[order], "k.", markersize=size, label="offloaded")
+    axes.set(ylabel="capacity (events a period)", ylim=(0, None))
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), markerscale=7 / size)
+
+
+def _servers(axes: Axes, result: Allocation) -> None:
+    places = np.arange(len(result.server_names))
+    axes.bar(places - 0.2, result.capacity_utilisation, 0.4, color="0.25", label="capacity")
+    axes.bar(places + 0.2, result.bandwidth_utilisation, 0.4, color="0.7", label="bandwidth")
+    _ticks(axes, list(result.server_names), "servers")
+    axes.set(ylabel="share in use", ylim=(0, 1.03))
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))

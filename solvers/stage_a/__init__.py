@@ -1,0 +1,1 @@
+"""Stage A, with one file for each back end."""

@@ -1,0 +1,155 @@
+"""`allocate`: Stage A behind one result type, whichever back end solves it."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fredi_jax._base.errors import InputError, check_choice
+from fredi_jax._base.files import PathLike, atomic_file
+from fredi_jax._network.scenario import Scenario
+from fredi_jax.solvers.common.network import Effort, Network, Search
+from fredi_jax.solvers.common.reasons import build_network, explain_failure
+from fredi_jax.solvers.results.check import uplink_delay, verify
+from fredi_jax.solvers.results.result import Allocation
+from fredi_jax.solvers.stage_a import highs, mosek
+from fredi_jax.solvers.stage_a.demand import LogDemand
+
+# A back end maximises Σ ρ ln w, and returns an association and a bound.
+BACK_ENDS = {"highs": highs.solve, "mosek": mosek.solve}
+DEFAULT_GAP = 1e-4
+
+_SMALLEST_GAP = 1e-8  # the solvers' own precision
+_MODEL_FORMATS = (".cbf", ".ptf")
+
+
+class NoModelError(InputError):
+    """The scenario is infeasible before any model is built."""
+
+
+def allocate(
+    scenario: Scenario,
+    *,
+    solver: str = "auto",
+    gap: float = DEFAULT_GAP,
+    time_limit: float | None = None,
+) -> Allocation:
+    """Give each UE a server, bandwidth, power and capacity R, to maximise Σ ρ ln(R / events).
+
+    This is Stage A of the FREDI paper. Each link gets full power and the least bandwidth that
+    meets its deadline, which loses nothing (the paper's Lemma 2).
+
+    Args:
+        solver: "highs", "mosek", or "auto" for MOSEK where it has a licence.
+        gap: stop when (bound − objective) / Σ ρ is at most this.
+        time_limit: seconds after which the best solution so far is returned.
+
+    >>> scenario = Scenario(gain_db=[[-90], [-95]], eavesdropper_gain_db=-118, weight=[2, 1],
+    ...                     server_bandwidth_hz=20e6, server_capacity=90)
+    >>> allocate(scenario).capacity.round(6).tolist()
+    [60.0, 30.0]
+    """
+    solver = choose_solver(solver)
+    effort = start_effort(scenario, gap, time_limit)
+    network, reasons = build_network(scenario)
+    if network is None:
+        return Allocation(**outcome(scenario, solver, effort, "infeasible", reasons))
+    search = stage_a(scenario, network, solver, effort)
+    if search.choice is None:
+        status, reasons = explain_failure(scenario, network, search, effort)
+        return Allocation(**outcome(scenario, solver, effort, status, reasons))
+
+    objective = float(scenario.weight @ np.log(search.capacity / scenario.events))
+    shortfall = max(search.bound - search.value, 0) * float(scenario.weight.mean())
+    result = Allocation(
+        **outcome(scenario, solver, effort, solved_status(search, effort), []),
+        **resources(scenario, network, search),
+        objective=objective,
+        bound=objective + shortfall,
+        gap=shortfall / float(scenario.weight.sum()),
+    )
+    verify(scenario, result)
+    return result
+
+
+def export_model(scenario: Scenario, path: PathLike) -> None:
+    """Write the paper's exponential-cone model of Stage A to a .cbf or .ptf file.
+
+    Its optimum is the `objective` of `allocate`. This needs the mosek package, but no licence.
+    """
+    if Path(path).suffix not in _MODEL_FORMATS:
+        raise InputError(f"{path}: cannot tell the model's format. End the name in .cbf or .ptf.")
+    network, reasons = build_network(scenario)
+    if network is None:
+        raise NoModelError(f"{path}: there is no model to export. {' '.join(reasons)}")
+    demand = LogDemand(scenario.weight, link_caps(scenario))
+    offset = -float(scenario.weight @ np.log(scenario.events))
+    with mosek.build(network, demand, offset) as model, atomic_file(path) as draft:
+        mosek.write(model, draft)
+
+
+def choose_solver(solver: str) -> str:
+    """The back end that will run."""
+    check_choice("solver", solver, ["auto", *BACK_ENDS])
+    if solver == "mosek":
+        mosek.require_licence()
+    return solver if solver != "auto" else "mosek" if mosek.is_licensed() else "highs"
+
+
+def check_limits(gap: float, time_limit: float | None) -> None:
+    if not 0 <= gap < math.inf:
+        raise InputError(f"gap is {gap}. It must be 0 or more, such as {DEFAULT_GAP}.")
+    if time_limit is not None and not time_limit >= 0:
+        raise InputError(f"The time limit is {time_limit}. Give 0 or more seconds.")
+
+
+def start_effort(scenario: Scenario, gap: float, time_limit: float | None) -> Effort:
+    """Start the clock. The solvers see weights with a mean of 1, so Σ ρ is the number of UEs."""
+    check_limits(gap, time_limit)
+    seconds = math.inf if time_limit is None else float(time_limit)
+    return Effort(max(float(gap), _SMALLEST_GAP) * len(scenario.ue_names), seconds)
+
+
+def link_caps(scenario: Scenario) -> np.ndarray:
+    """The most capacity that each UE may get."""
+    return np.minimum(scenario.events, scenario.max_capacity)
+
+
+def stage_a(scenario: Scenario, network: Network, solver: str, effort: Effort) -> Search:
+    demand = LogDemand(scenario.weight / scenario.weight.mean(), link_caps(scenario))
+    return BACK_ENDS[solver](network, demand, effort)
+
+
+def solved_status(search: Search, effort: Effort) -> str:
+    return "optimal" if search.settled(effort) else "feasible"
+
+
+def outcome(
+    scenario: Scenario, solver: str, effort: Effort, status: str, reasons: list[str]
+) -> dict[str, Any]:
+    """The fields that every result has."""
+    return {
+        "status": status,
+        "solver": solver,
+        "solve_seconds": effort.spent,
+        "reasons": tuple(reasons),
+        "server_names": scenario.server_names,
+        "server_bandwidth_hz": scenario.server_bandwidth_hz,
+        "server_capacity": scenario.server_capacity,
+    }
+
+
+def resources(scenario: Scenario, network: Network, search: Search) -> dict[str, Any]:
+    """The fields of a solution: full power and the least bandwidth on each chosen link."""
+    association, bandwidth_hz = network.server[search.choice], network.bandwidth_hz[search.choice]
+    power_w = np.full(network.ues, scenario.max_power_w)
+    return {
+        "ue_names": scenario.ue_names,
+        "association": association,
+        "bandwidth_hz": bandwidth_hz,
+        "power_w": power_w,
+        "capacity": search.capacity,
+        "events": scenario.events,
+        "delay_s": uplink_delay(scenario, association, bandwidth_hz, power_w),
+    }

@@ -1,0 +1,91 @@
+"""Stage A without cones: prices and rounding, then HiGHS if a gap remains.
+
+For a set of UEs, a server's best Σ ρ ln w is the least over μ ≥ 0 of μW + Σ φₙ(μ). For each μ that
+is linear in the association, so one value θ for each server and such cuts are an exact model.
+"""
+
+import dataclasses
+
+import numpy as np
+from jaxtyping import Float
+
+from fredi_jax.solvers.common.milp import AssociationModel
+from fredi_jax.solvers.common.network import Choice, Effort, Network, Search
+from fredi_jax.solvers.common.rounding import price_and_round
+from fredi_jax.solvers.stage_a.demand import LogDemand
+
+_FIRST_CUTS = (0, 0.5, 0.8, 0.95, 1, 1.05, 1.25, 2)
+
+
+def solve(network: Network, demand: LogDemand, effort: Effort) -> Search:
+    """Maximise Σ ρ ln w."""
+    price, bound = demand.pooled(network.pooled_capacity)
+    search = Search(bound=bound)
+    market = price_and_round(network, demand, price, search, effort).market
+    if search.settled(effort) or not effort.left:
+        return search
+
+    model = _CutModel(network, demand)
+    for multiple in _FIRST_CUTS:
+        model.cut(multiple * np.maximum(market.capacity_price, demand.lowest_price.min()))
+    if search.choice is not None:
+        model.cut(demand.server_prices(network, search.choice))
+    half = dataclasses.replace(effort, tolerance=effort.tolerance / 2)
+    while not search.settled(effort) and effort.left:
+        answer = model.solve(half, None if search.choice is None else model.start(search.choice))
+        search.tighten(answer.bound)
+        if answer.taken is None:
+            break
+        search.offer(answer.taken, *demand.split(network, answer.taken))
+        if not model.cut(demand.server_prices(network, answer.taken)):
+            break
+    return search
+
+
+class _CutModel(AssociationModel):
+    """UEs of the same weight and cap are one kind. The cuts see only how many of each kind a
+    server has, so that branching need not try the same counts with other names."""
+
+    def __init__(self, network: Network, demand: LogDemand) -> None:
+        links = np.arange(len(network.ue))
+        super().__init__(network, links, np.zeros(len(links)))
+        self.demand = demand
+        self.known: set[tuple[int, float]] = set()
+        keys = np.stack([network.server, demand.weight[network.ue], demand.cap[network.ue]], 1)
+        _, self.example, self.group, sizes = np.unique(
+            keys, axis=0, return_index=True, return_inverse=True, return_counts=True
+        )
+        self.counts = self.add_columns(np.zeros(len(sizes)), 0, sizes, whole=True)
+        self.values = self.add_columns(np.ones(network.servers), -np.inf, np.inf)
+        self.add_rows(
+            np.concatenate([self.group, np.arange(len(sizes))]),
+            np.concatenate([links, self.counts]),
+            np.repeat([1, -1], [len(links), len(sizes)]),
+            np.zeros(len(sizes)),
+            lower=0,
+        )
+        # Presolve would substitute the counts away.
+        self.set(presolve="off", mip_heuristic_run_feasibility_jump=False)
+
+    def cut(self, prices: Float[np.ndarray, " server"]) -> bool:
+        """Add θ ≤ μW + Σ φ(μ) × count for each server. Returns whether any cut was new."""
+        new = np.array([cut not in self.known for cut in enumerate(prices)])
+        self.known.update(enumerate(prices))
+        example = self.example[new[self.network.server[self.example]]]
+        server, row = self.network.server[example], new.cumsum() - 1
+        surplus = self.demand.surplus(self.network.ue[example], prices[server])
+        self.add_rows(
+            np.concatenate([row[server], row[new]]),
+            np.concatenate([self.counts[self.group[example]], self.values[new]]),
+            np.concatenate([-surplus, np.ones(new.sum())]),
+            (prices * self.network.capacity)[new],
+        )
+        return bool(new.any())
+
+    def start(self, choice: Choice) -> np.ndarray:
+        """The values of all columns for an association."""
+        taken = np.bincount(choice, minlength=len(self.links))
+        capacity, _ = self.demand.split(self.network, choice)
+        worth = self.demand.weight * np.log(capacity)
+        values = np.bincount(self.network.server[choice], worth, self.network.servers)
+        return np.concatenate([taken, np.bincount(self.group, taken), values])

@@ -1,0 +1,136 @@
+"""The edge classifier and the cloud's rounds."""
+
+import functools
+import sys
+
+import jax
+import numpy as np
+import pytest
+from scipy.linalg import expm
+
+from fredi_jax import InputError, training
+from fredi_jax.runtime import EdgeClassifier, cloud_round
+from fredi_jax.runtime.edge import head
+from support import tiny
+
+
+def receive_all(run, images, split):
+    """Every image of a split, offloaded at the first exit."""
+    return EdgeClassifier(run, head="classical").receive(
+        training.screen(run, images, 0, 0, split=split)
+    )
+
+
+@pytest.fixture(scope="module")
+def events(run, images):
+    return receive_all(run, images, "train")
+
+
+def test_the_circuit_equals_its_matrices():
+    random = np.random.default_rng(0)
+    angles, weights = random.normal(size=(2, 3)), random.normal(size=(2, 3, 3))
+    x, y, z = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+
+    def on(gates):
+        return functools.reduce(np.kron, [gates.get(wire, np.eye(2)) for wire in range(3)])
+
+    def turn(axis, angle, wire):
+        return on({wire: expm(-0.5j * angle * axis)})
+
+    for image, found in zip(angles, head.circuit(angles, weights), strict=True):
+        gates = [turn(y, angle, wire) for wire, angle in enumerate(image)]
+        for reach, layer in enumerate(weights, 1):
+            for wire, triple in enumerate(layer):
+                gates += [turn(a, t, wire) for a, t in zip((z, y, z), triple, strict=True)]
+            for wire in range(3):
+                flip = {wire: np.diag([0, 1]), (wire + reach) % 3: x}
+                gates.append(on({wire: np.diag([1, 0])}) + on(flip))
+        state = functools.reduce(lambda state, gate: gate @ state, gates, np.eye(8)[0])
+        expected = [(state.conj() @ on({wire: z}) @ state).real for wire in range(3)]
+        np.testing.assert_allclose(found, expected, atol=1e-5)
+
+
+def test_the_backbone_resumes_from_any_exit(run, images, traces, pairs):
+    exits = set()
+    for pair in pairs:
+        screening = training.screen(run, images, *pair, margins=True)
+        if not screening.critical.any():
+            continue
+        exits |= set(screening.exit[screening.critical])
+        received = EdgeClassifier(run, head="classical").receive(screening)
+        last_maps = received._maps(np.arange(len(received)))
+        normal, critical = run.model.heads[-1](last_maps.mean((1, 2))).T
+        expected = traces.margins[received.images, -1]
+        np.testing.assert_allclose(critical - normal, expected, atol=0.05)
+        assert received.classes.tolist() == traces.classes[received.images].tolist()
+    assert exits == {0, 1, 2}
+
+
+@pytest.mark.parametrize("kind", ["hybrid", "classical"])
+def test_cloud_rounds_train_every_part_and_learn_the_classes(run, images, events, kind):
+    before = tiny.weights_of(run.path)
+    start = classifier = EdgeClassifier(run, head=kind, qubits=3)
+    servers = [events.take(slice(0, None, 2)), events.take(slice(1, None, 2))]
+    for seed in range(4):
+        classifier = cloud_round(classifier, servers, epochs=8, learning_rate=0.01, seed=seed)
+    held_out = receive_all(run, images, "test")
+    assert start.accuracy(held_out) < 0.7 and classifier.accuracy(held_out) > 0.9
+    assert set(classifier.predict(held_out)) == {"normal", "deer", "dogs"}
+    assert {name.split(".")[0] for name in start.parameters} == {
+        *("block", "adapter", "circuit", "output")
+    }
+    for name, values in start.parameters.items():
+        assert np.abs(classifier.parameters[name] - values).max() > 1e-3, name
+    np.testing.assert_equal(tiny.tensors.state_dict(run.model), before)
+
+
+def test_the_cloud_weighs_servers_by_their_events(run, events):
+    start = EdgeClassifier(run, head="classical", qubits=3)
+    every_fourth = np.arange(len(events)) % 4 == 0  # so both have the classes in one proportion
+    few, none, many = events.take(every_fourth), events.take(slice(0)), events.take(~every_fourth)
+    averaged = cloud_round(start, [few, none, many]).parameters
+    first, second = start.fit(few).parameters, start.fit(many).parameters
+    for name, values in averaged.items():
+        np.testing.assert_allclose(values, first[name] / 4 + 3 * second[name] / 4, atol=1e-4)
+    assert cloud_round(start, [none]) is start
+
+
+def test_servers_with_one_class_each_learn_all_classes_together(run, images, events):
+    servers = [events.take(events.classes == kind) for kind in run.classes]
+    start = classifier = EdgeClassifier(run, head="classical")
+    for seed in range(12):
+        classifier = cloud_round(classifier, servers, seed=seed)
+    held_out = receive_all(run, images, "test")
+    assert max(start.fit(own, epochs=48).accuracy(held_out) for own in servers) < 0.5
+    assert classifier.accuracy(held_out) > 0.9
+
+
+@pytest.mark.parametrize("qubits", head.QUBITS)
+def test_both_heads_have_one_size(run, qubits):
+    hybrid, classical = (EdgeClassifier(run, head=kind, qubits=qubits) for kind in head.HEADS)
+    assert jax.tree.map(np.size, hybrid.parameters) == jax.tree.map(np.size, classical.parameters)
+
+
+def test_without_the_extra_the_default_is_classical(run, monkeypatch):
+    assert EdgeClassifier(run).head == "hybrid"
+    monkeypatch.setitem(sys.modules, "pennylane", None)
+    assert EdgeClassifier(run).head == "classical"
+    with pytest.raises(InputError, match=r"pip install 'fredi_jax\[quantum\]'"):
+        EdgeClassifier(run, head="hybrid")
+
+
+def test_bad_input(run, images, events, tmp_path):
+    classifier = EdgeClassifier(run, head="classical", qubits=3)
+    other = training.train(images, tmp_path, critical="dogs", **tiny.OPTIONS | {"epochs": 1})
+    unlabelled = training.screen(run, np.zeros((2, 8, 8, 3), np.uint8), 0, 0)
+    for call, message in [
+        (lambda: EdgeClassifier(other).predict(events), "Use one run"),
+        (lambda: EdgeClassifier(run, qubits=4), "qubits must be one of"),
+        (lambda: classifier.fit(classifier.receive(unlabelled)), "2 of these events have no class"),
+        (lambda: classifier.receive(unlabelled, classes=["dogs"]), "each of the 2"),
+        (lambda: classifier.fit(events.take([])), "no events"),
+        (lambda: classifier.fit(events, epochs=0), "epochs must be"),
+        (lambda: classifier.fit(events, learning_rate=1e38), "diverged"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            call()

@@ -1,0 +1,105 @@
+"""All three layers together."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+
+from fredi_jax import InputError, decide
+from fredi_jax.runtime import EdgeClassifier, simulate
+from fredi_jax.runtime.simulation.layers import admit
+from support.networks import tiny
+
+
+@pytest.fixture(scope="module")
+def scenario():
+    """The gate hears the north better, but only the south is secure enough for it."""
+    return tiny(
+        server_capacity=[28, 13],
+        server_security=[1, 2],
+        security=[2, 1, 1],
+        events=[20, 24, 20],
+        payload_bits=8 * 100,
+    )
+
+
+@pytest.fixture(scope="module")
+def simulated(scenario, run, images):
+    def simulated(network=scenario, **options):
+        classifier = EdgeClassifier(run, head="classical", qubits=3)
+        options = {"periods": 12, "aggregate_every": 3, "epochs": 8, **options}
+        return simulate(network, run, images, classifier=classifier, learning_rate=0.01, **options)
+
+    return simulated
+
+
+@pytest.fixture(scope="module")
+def result(simulated):
+    return simulated()
+
+
+def test_every_declared_event_is_offloaded_or_counted_as_overflow(result):
+    events, capacity = result._events, np.floor(result.plan.capacity + 1e-6)
+    for number, period in enumerate(result.periods):
+        declared = np.bincount(events.ue, (events.period == number) & (events.bytes > 0))
+        assert period["offloaded"] == np.minimum(declared, capacity).sum()
+        assert period["overflow"] == np.maximum(declared - capacity, 0).sum()
+        assert period["detections"] + period["false_alarms"] == declared.sum()
+    for rows in (result.periods, result.ues):
+        assert sum(row["overflow"] for row in rows) == result.total["overflow"] > 0
+    assert result.total["events"] == 12 * 64
+
+
+def test_the_devices_follow_the_rule_at_their_planned_thresholds(result, traces):
+    for ue, row in enumerate(result.ues):
+        pair = result.plan.margin_low[ue], result.plan.margin_high[ue]
+        critical, exits = decide(traces, *pair, margins=True)
+        own = result._events.take(result._events.ue == ue)
+        assert ((own.bytes > 0) == critical[own.image]).all()
+        assert (own.macs == traces.macs[exits[own.image]]).all()
+        assert row["critical"] == traces.labels[own.image].sum()
+
+
+def test_no_event_reaches_a_server_below_its_security_level(result, scenario):
+    assert [row["server"] for row in result.ues] == ["south", "north", "north"]
+    events = result._events
+    lessons = events.ue[events.offloaded & ~events.held_out]
+    trained = np.sum([done["events"] for done in result.rounds], axis=0)
+    assert trained.tolist() == [(lessons > 0).sum(), (lessons == 0).sum()]
+    exposed = dataclasses.replace(result.plan, association=np.zeros(3, int))
+    with pytest.raises(RuntimeError, match=r"'gate' .* below its security level"):
+        admit(scenario, exposed, np.ones(64, bool))
+
+
+def test_rounds_raise_the_accuracy_on_images_that_no_server_trained_on(result):
+    assert [done["period"] for done in result.rounds] == [3, 6, 9, 12]
+    events = result._events
+    assert not set(events.image[events.held_out]) & set(events.image[~events.held_out])
+    first, last = (np.mean([p["edge_accuracy"] for p in result.periods[s : s + 3]]) for s in (0, 9))
+    assert first < 0.7 and last > 0.9
+
+
+def test_delay_is_the_offloads_size_over_the_secrecy_rate(simulated, result, scenario):
+    # At the planned bandwidth the 100-byte payload takes the deadline, 0.1 s.
+    sent = result._events.bytes[result._events.offloaded]
+    assert result.total["mean_delay_s"] == pytest.approx(0.1 * sent.mean() / 100)
+    assert result.total["late"] == 0
+    cramped = simulated(scenario.replace(payload_bits=8 * 50), periods=1)
+    assert cramped.total["late"] == cramped.total["offloaded"] > 0
+
+
+def test_limiting_overflow_cuts_it_and_the_seed_fixes_the_events(simulated, result):
+    careful = simulated(max_overflow=0.01, aggregate_every=99)
+    assert careful.total["overflow"] < result.total["overflow"] / 2
+    assert (careful._events.image == result._events.image).all()
+
+
+def test_bad_input(simulated, traces):
+    for options, message in [
+        ({"periods": 0}, "periods must be"),
+        ({"metod": "joint"}, "Did you mean 'method'"),
+        ({"traces": "mobilenet_v2"}, "not traces of one UE with the exits"),
+        ({"traces": traces}, "chosen on these very images"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            simulated(**options)
