@@ -17,7 +17,10 @@ from fredi_jax import solvers
 from fredi_jax.cli._app import _build
 
 ROOT = Path(__file__).parents[1]
-PAGES = {page.stem: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+PAGES = {"README": ROOT / "README.md"} | {
+    page.relative_to(ROOT / "docs").with_suffix("").as_posix(): page
+    for page in sorted(ROOT.glob("docs/**/*.md"))
+}
 # The commands of the other pages need the reader's own images or cluster, or take minutes.
 WITH_COMMANDS = ("traces", "thresholds", "planning")
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from fredi_jax.cli import _options, _solving
+from fredi_jax.cli import _options, _search_options, _solving
 from fredi_jax.cli._output import note
 from fredi_jax.cli._solving import cells
 
@@ -22,13 +22,13 @@ def command(
             help="The paper's two stages, both at once, or the highest total.",
         ),
     ] = "fredi",
-    step: _options.Step = None,
-    exact: _options.Exact = False,
-    objective: _options.Objective = "tpr",
-    max_fpr: _options.MaxFpr = None,
-    min_saving: _options.MinSaving = None,
-    confidence: _options.Confidence = None,
-    max_overflow: _options.MaxOverflow = None,
+    step: _search_options.Step = None,
+    exact: _search_options.Exact = False,
+    objective: _search_options.Objective = "tpr",
+    max_fpr: _search_options.MaxFpr = None,
+    min_saving: _search_options.MinSaving = None,
+    confidence: _search_options.Confidence = None,
+    max_overflow: _search_options.MaxOverflow = None,
     solver: _solving.Solver = "auto",
     gap: _solving.Gap = _solving.DEFAULT_GAP,
     time_limit: _solving.TimeLimit = None,
@@ -43,7 +43,7 @@ def command(
     result = plan(
         _solving.open_scenario(scenario, export, out, plot),
         method=method,
-        step=_options.grid_step(step, exact),
+        step=_search_options.grid_step(step, exact),
         objective=objective,
         max_fpr=max_fpr,
         min_saving=min_saving,
@@ -68,7 +68,7 @@ def command(
         "overflow": cells(result.overflow, ".1%"),
     }
     if confidence is not None:
-        note(_options.assumption(confidence))
+        note(_search_options.assumption(confidence))
     _solving.show(result, columns, _summary(result), as_json=as_json, out=out, plot=plot)
 
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from fredi_jax.cli import _options as shared
+from fredi_jax.cli import _input_options, _options
 from fredi_jax.cli._output import print_json, say
 
 
@@ -18,17 +18,17 @@ def command(
         list[str] | None,
         typer.Option(metavar="FILE", help="Traces to use in place of the bundled; repeatable."),
     ] = None,
-    critical: shared.CriticalLabels = None,
+    critical: _input_options.CriticalLabels = None,
     realizations: Annotated[int, typer.Option(min=1, help="Random draws at each point.")] = 50,
-    seed: shared.Seed = 0,
-    distributed: shared.Distributed = False,
-    coordinator: shared.Coordinator = None,
-    processes: shared.Processes = None,
-    process_id: shared.ProcessId = None,
-    json: shared.Json = False,
+    seed: _options.Seed = 0,
+    distributed: _options.Distributed = False,
+    coordinator: _options.Coordinator = None,
+    processes: _options.Processes = None,
+    process_id: _options.ProcessId = None,
+    json: _options.Json = False,
 ) -> None:
     """Reproduce the paper's scenarios as tables, figures and a report."""
-    shared.join_cluster(distributed, coordinator, processes, process_id)
+    _options.join_cluster(distributed, coordinator, processes, process_id)
     from fredi_jax._base.cluster import is_writer
     from fredi_jax.experiments import _report, reproduce
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from fredi_jax._base.errors import InputError, check_choice
-from fredi_jax.cli import _options
+from fredi_jax.cli import _options, _run_options
 from fredi_jax.cli._output import print_json, print_table, say
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ def compilations(no_cache: bool) -> contextlib.AbstractContextManager[None]:
 
 
 def command(
-    run: _options.RunFolder,
+    run: _run_options.RunFolder,
     images: Annotated[
         str, typer.Argument(metavar="IMAGES", help="An image, a folder, a zip or tfds:NAME.")
     ],

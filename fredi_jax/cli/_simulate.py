@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from fredi_jax._base.errors import InputError
-from fredi_jax.cli import _options, _screen, _solving
+from fredi_jax.cli import _options, _run_options, _screen, _search_options, _solving
+from fredi_jax.cli._input_options import Data
 from fredi_jax.cli._output import NO_SOLUTION, note, print_json, print_table, say
-from fredi_jax.cli._train import Data
 
 if TYPE_CHECKING:
     from fredi_jax.runtime import Simulation
@@ -29,7 +29,7 @@ _COLUMNS = {
 
 def command(
     scenario: _solving.ScenarioFile,
-    run: _options.RunFolder,
+    run: _run_options.RunFolder,
     data: Data,
     periods: Annotated[int, typer.Option(min=1, help="Scheduling periods to run.")] = 20,
     aggregate_every: Annotated[int, typer.Option(min=1, help="Periods between cloud rounds.")] = 4,
@@ -59,13 +59,13 @@ def command(
     method: Annotated[
         str, typer.Option(metavar="fredi|joint|sum-utility", help="As for fredi plan.")
     ] = "fredi",
-    step: _options.Step = None,
-    exact: _options.Exact = False,
-    objective: _options.Objective = "tpr",
-    max_fpr: _options.MaxFpr = None,
-    min_saving: _options.MinSaving = None,
-    confidence: _options.Confidence = None,
-    max_overflow: _options.MaxOverflow = None,
+    step: _search_options.Step = None,
+    exact: _search_options.Exact = False,
+    objective: _search_options.Objective = "tpr",
+    max_fpr: _search_options.MaxFpr = None,
+    min_saving: _search_options.MinSaving = None,
+    confidence: _search_options.Confidence = None,
+    max_overflow: _search_options.MaxOverflow = None,
     solver: _solving.Solver = "auto",
     gap: _solving.Gap = _solving.DEFAULT_GAP,
     time_limit: _solving.TimeLimit = None,
@@ -100,7 +100,7 @@ def command(
             traces=traces,
             seed=seed,
             method=method,
-            step=_options.grid_step(step, exact),
+            step=_search_options.grid_step(step, exact),
             objective=objective,
             max_fpr=max_fpr,
             min_saving=min_saving,

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from fredi_jax._base.errors import InputError
-from fredi_jax.cli import _options as shared
+from fredi_jax.cli import _input_options, _options, _search_options
 from fredi_jax.cli._output import NO_SOLUTION, note, print_json, print_table, say
 
 _METRICS = {"tpr": "TPR", "fpr": "FPR", "f1": "F1", "load": "load", "saving": "saving"}
@@ -21,25 +21,25 @@ def command(
     policy: Annotated[
         str, typer.Option(metavar="dual|single", help="Two thresholds, or (1 − τ, τ).")
     ] = "dual",
-    step: shared.Step = None,
-    exact: shared.Exact = False,
+    step: _search_options.Step = None,
+    exact: _search_options.Exact = False,
     engine: Annotated[
         str, typer.Option(metavar="auto|vmap", help="Prefix sums, or the plain rule.")
     ] = "auto",
-    objective: shared.Objective = "tpr",
-    max_fpr: shared.MaxFpr = None,
-    min_saving: shared.MinSaving = None,
-    confidence: shared.Confidence = None,
-    max_overflow: shared.MaxOverflow = None,
+    objective: _search_options.Objective = "tpr",
+    max_fpr: _search_options.MaxFpr = None,
+    min_saving: _search_options.MinSaving = None,
+    confidence: _search_options.Confidence = None,
+    max_overflow: _search_options.MaxOverflow = None,
     period: Annotated[
         int | None, typer.Option(help="Events in a period.", show_default="the traces' length")
     ] = None,
     evaluate: Annotated[
         str | None, typer.Option(metavar="TRACES", help="Score the pairs on these other traces.")
     ] = None,
-    critical: shared.CriticalLabels = None,
-    plot: shared.Plot = None,
-    json: shared.Json = False,
+    critical: _input_options.CriticalLabels = None,
+    plot: _options.Plot = None,
+    json: _options.Json = False,
 ) -> None:
     """Find the best thresholds for each offloading budget."""
     import fredi_jax as fj
@@ -60,7 +60,7 @@ def command(
         )
     curve = fj.frontier(
         calibration,
-        shared.grid_step(step, exact),
+        _search_options.grid_step(step, exact),
         policy=policy,
         engine=engine,
         objective=objective,
@@ -98,7 +98,7 @@ def command(
         )
         _print(rows, evaluate)
     if confidence is not None:
-        note(shared.assumption(confidence))
+        note(_search_options.assumption(confidence))
     if not any(point.found for point in points):
         raise typer.Exit(NO_SOLUTION)
 

@@ -6,13 +6,13 @@ from typing import Annotated
 import typer
 
 from fredi_jax._base.errors import InputError
-from fredi_jax.cli import _options
+from fredi_jax.cli import _options, _run_options
+from fredi_jax.cli._input_options import Data
 from fredi_jax.cli._output import print_json, print_table, say
-from fredi_jax.cli._train import Data
 
 
 def command(
-    run: _options.RunFolder,
+    run: _run_options.RunFolder,
     data: Data,
     out: Annotated[Path, typer.Option(metavar="FILE.npz", help="Where to write the traces.")],
     split: Annotated[str, typer.Option(metavar="train|val|test", help="Which images.")] = "test",

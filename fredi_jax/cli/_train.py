@@ -8,14 +8,8 @@ import typer
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.memory import keep_freed_memory
 from fredi_jax.cli import _options
+from fredi_jax.cli._input_options import Data
 from fredi_jax.cli._output import print_json, print_table, say
-
-Data = Annotated[
-    str,
-    typer.Argument(
-        metavar="DATA", help="Folder or zip with a folder for each class, or tfds:NAME."
-    ),
-]
 
 
 def command(

@@ -12,7 +12,8 @@ import numpy as np
 
 from fredi_jax import Scenario, draw_scenario
 from fredi_jax.solvers import Plan
-from fredi_jax.solvers._plan import in_whole_events, log_worth, plan_on
+from fredi_jax.solvers._methods import in_whole_events, log_worth
+from fredi_jax.solvers._plan import plan_on
 from fredi_jax.solvers._response import Responses
 from fredi_jax.solvers.common.reasons import build_network
 from fredi_jax.solvers.joint.menu import Menu
