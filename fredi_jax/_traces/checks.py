@@ -95,6 +95,18 @@ def cumulative_macs(given: Any, exits: int) -> np.ndarray:
     return frozen(macs.astype(np.int64) if macs[-1] < 2**53 and (macs % 1 == 0).all() else macs)
 
 
+def full_macs(given: Any, macs: np.ndarray) -> float:
+    """The cost that a saving is measured against, as an integer if it is whole."""
+    if given is None:
+        return macs[-1].item()
+    cost = numbers("full_macs", given)
+    if cost.size != 1 or not 0 < cost.item() < np.inf:
+        raise InputError(
+            f"full_macs must be one positive number, the plain network's cost, but is {given}."
+        )
+    return int(cost.item()) if cost.item() % 1 == 0 and cost.item() < 2**53 else cost.item()
+
+
 def event_texts(what: str, given: Any, shape: tuple[int, ...]) -> np.ndarray | None:
     """One string for each event, or None."""
     if given is None:

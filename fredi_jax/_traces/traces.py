@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
-from jaxtyping import ArrayLike, Float, Int
-from scipy.special import expit, logit
+from jaxtyping import Float, Int
+from numpy.typing import ArrayLike
 
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike
@@ -25,6 +25,8 @@ class Traces:
     Attributes:
         labels: 1 for a critical event, 0 for a normal one.
         macs: cumulative cost of reaching each exit; 1, 2, 3 … if none was given.
+        full_macs: the cost that a saving is measured against, by default the last of `macs`.
+            Exits that start again from a larger picture can cost more than the plain network.
         names, classes: each event's file name and own class, or None.
         provenance: where the traces came from, as JSON data.
     """
@@ -38,12 +40,14 @@ class Traces:
         names: Texts,
         classes: Texts,
         provenance: Mapping[str, Any] | None,
+        full_macs: float | None = None,
     ) -> None:
         checks.check_values(_form, _values)
         self._form, self._values = _form, checks.frozen(_values)
         events = _values.shape[:-1]
         self.labels: Int[np.ndarray, "*ue event"] = checks.binary_labels(labels, events)
         self.macs = checks.cumulative_macs(macs, self.exits)
+        self.full_macs = checks.full_macs(full_macs, self.macs)
         self.names = checks.event_texts("names", names, events)
         self.classes = checks.event_texts("classes", classes, events)
         self.provenance = dict(provenance or {})
@@ -58,10 +62,11 @@ class Traces:
         names: Texts = None,
         classes: Texts = None,
         provenance: Mapping[str, Any] | None = None,
+        full_macs: float | None = None,
     ) -> Self:
         """From probabilities of the critical class."""
         values = checks.numbers("scores", scores)
-        return cls("scores", values, labels, macs, names, classes, provenance)
+        return cls("scores", values, labels, macs, names, classes, provenance, full_macs)
 
     @classmethod
     def from_margins(
@@ -73,10 +78,11 @@ class Traces:
         names: Texts = None,
         classes: Texts = None,
         provenance: Mapping[str, Any] | None = None,
+        full_macs: float | None = None,
     ) -> Self:
         """From critical logits minus normal logits."""
         values = checks.numbers("margins", margins)
-        return cls("margins", values, labels, macs, names, classes, provenance)
+        return cls("margins", values, labels, macs, names, classes, provenance, full_macs)
 
     @classmethod
     def from_logits(
@@ -88,6 +94,7 @@ class Traces:
         names: Texts = None,
         classes: Texts = None,
         provenance: Mapping[str, Any] | None = None,
+        full_macs: float | None = None,
     ) -> Self:
         """From logits whose last axis is (normal, critical)."""
         both = checks.numbers("logits", logits)
@@ -99,7 +106,7 @@ class Traces:
         with np.errstate(invalid="ignore"):
             values = np.subtract(both[..., 1], both[..., 0], dtype=np.float64)
         checks.check_values("logits", values)
-        return cls("margins", values, labels, macs, names, classes, provenance)
+        return cls("margins", values, labels, macs, names, classes, provenance, full_macs)
 
     @classmethod
     def load(cls, source: PathLike, critical: Critical = None) -> "Traces":
@@ -120,9 +127,16 @@ class Traces:
     def take(self, events: Numbers | slice) -> Self:
         """The traces of the `events` picked by indices, a mask or a slice."""
         picked = np.arange(self.events)[events if isinstance(events, slice) else np.asarray(events)]
-        names, classes = (x if x is None else x[..., picked] for x in (self.names, self.classes))
-        values, labels = self._values[..., picked, :], self.labels[..., picked]
-        return type(self)(self._form, values, labels, self.macs, names, classes, self.provenance)
+        return self._part(np.s_[..., picked], self._values[..., picked, :])
+
+    def _of_ue(self, ue: int) -> Self:
+        """One UE of a batch."""
+        return self._part(ue, self._values[ue])
+
+    def _part(self, events: Any, values: np.ndarray) -> Self:
+        names, classes = (x if x is None else x[events] for x in (self.names, self.classes))
+        shared = self.macs, names, classes, self.provenance, self.full_macs
+        return type(self)(self._form, values, self.labels[events], *shared)
 
     @property
     def events(self) -> int:
@@ -137,12 +151,20 @@ class Traces:
     @property
     def scores(self) -> Float[np.ndarray, "*ue event exit"]:
         """Probabilities of the critical class."""
-        return self._values if self._form == "scores" else expit(self._values, dtype=np.float64)
+        if self._form == "scores":
+            return self._values
+        from scipy.special import expit  # slow to import
+
+        return expit(self._values, dtype=np.float64)
 
     @property
     def margins(self) -> Float[np.ndarray, "*ue event exit"]:
         """Critical logits minus normal logits."""
-        return self._values if self._form == "margins" else logit(self._values, dtype=np.float64)
+        if self._form == "margins":
+            return self._values
+        from scipy.special import logit
+
+        return logit(self._values, dtype=np.float64)
 
     def __repr__(self) -> str:
         ues = f"ues={len(self._values)}, " if self._values.ndim == 3 else ""

@@ -71,6 +71,20 @@ def test_format_version_1_opens_and_survives_saving(tmp_path):
         Traces.load(KEPT, critical="cat")
 
 
+def test_full_macs_is_the_last_exit_by_default_and_is_kept(tmp_path):
+    assert Traces.load(KEPT).full_macs == 5_000_000_000
+    traces = Traces.load(KEPT.with_name("traces_v2.npz"))
+    assert_is_the_sample(traces)
+    traces.take([1, 0]).save(tmp_path / "copy.npz")
+    assert Traces.load(tmp_path / "copy.npz").full_macs == traces.full_macs == 3_000_000_000
+
+
+@pytest.mark.parametrize("cost", [0, -1, np.nan, np.inf, [1, 2]])
+def test_full_macs_is_one_positive_number(cost):
+    with pytest.raises(InputError, match="full_macs must be one positive number"):
+        Traces.from_scores(SCORES, LABELS, full_macs=cost)
+
+
 def test_the_three_forms_from_outside_agree(tmp_path):
     logits = np.random.default_rng(0).normal(size=(3, 2, 2))
     scores = softmax(logits, -1)[..., 1]
@@ -85,7 +99,7 @@ def test_the_three_forms_from_outside_agree(tmp_path):
 @pytest.mark.parametrize(
     ("arrays", "message"),
     [
-        ({"scores": SCORES, "labels": LABELS, "format_version": 2}, "traces format version 2"),
+        ({"scores": SCORES, "labels": LABELS, "format_version": 3}, "traces format version 3"),
         ({"scores": SCORES, "labels": np.array([{}, 1, 0])}, "pickled objects"),
         ({"probs": SCORES, "labels": LABELS}, "but holds probs, labels"),
         ({"logits": SCORES, "labels": LABELS}, r"\[events, exits, 2\]"),

@@ -14,7 +14,7 @@ from fredi_jax._base.files import PathLike, atomic_file, check_version, strict_j
 from fredi_jax._traces.files.labels import critical_mask
 from fredi_jax._traces.traces import Critical, Traces
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_UNPACKED_BYTES = 2**30
 BUNDLED = Path(__file__).parents[1] / "bundled"
 
@@ -23,7 +23,16 @@ _BUILDERS = {
     "logits": Traces.from_logits,
     "scores": Traces.from_scores,
 }
-_KNOWN = (*_BUILDERS, "labels", "macs", "names", "classes", "provenance", "format_version")
+_KNOWN = (
+    *_BUILDERS,
+    "labels",
+    "macs",
+    "full_macs",
+    "names",
+    "classes",
+    "provenance",
+    "format_version",
+)
 
 
 def bundled_names() -> list[str]:
@@ -41,6 +50,7 @@ def write(traces: Traces, path: PathLike) -> None:
         traces._form: traces._values,
         "labels": traces.labels,
         "macs": traces.macs,
+        "full_macs": traces.full_macs,
         "names": traces.names,
         "classes": traces.classes,
     }
@@ -79,6 +89,7 @@ def read(path: Path, critical: Critical) -> Traces:
         arrays.get("macs"),
         names=arrays.get("names"),
         classes=classes,
+        full_macs=arrays.get("full_macs"),
         provenance=_provenance(arrays.get("provenance")),
     )
 
