@@ -5,12 +5,10 @@ import json
 import math
 import os
 import shutil
-import tempfile
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from fredi_jax._base.errors import InputError
 
@@ -19,17 +17,30 @@ PathLike = str | os.PathLike[str]
 
 @contextlib.contextmanager
 def _scratch(folder: Path, target: Path) -> Iterator[Path]:
-    """A hidden folder inside `folder`. Errors name `target`, which the user knows."""
-    scratch = None
+    """A hidden folder inside `folder`. Errors name `target` or a file that the user knows."""
+    # Not mkdtemp: on Windows, files made in its folder stay private after they have moved out.
+    scratch = folder / f".partial-{os.urandom(6).hex()}"
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=".partial-", dir=folder))
+        scratch.mkdir()
         yield scratch
     except OSError as error:
+        named = Path(str(error.filename))
+        if error.filename and named.parent == folder and not named.name.startswith(".partial-"):
+            raise
         raise OSError(error.errno, error.strerror or str(error), str(target)) from error
     finally:
-        if scratch is not None:
-            shutil.rmtree(scratch, ignore_errors=True)
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _replace(draft: Path, target: Path) -> None:
+    try:
+        draft.replace(target)
+    except OSError as error:
+        cause = error.strerror or str(error)
+        if isinstance(error, PermissionError) and sys.platform == "win32":
+            cause += ". If another program has it open, close it there"
+        raise OSError(error.errno, cause, str(target)) from error
 
 
 @contextlib.contextmanager
@@ -41,17 +52,30 @@ def atomic_file(path: PathLike) -> Iterator[Path]:
         yield draft
         with draft.open("rb+") as written:
             os.fsync(written.fileno())
-        draft.replace(target)
+        _replace(draft, target)
 
 
 @contextlib.contextmanager
 def atomic_folder(path: PathLike) -> Iterator[Path]:
-    """Yield a folder to fill; its entries move into `path` if the block succeeds."""
+    """Yield a folder to fill; if the block succeeds, all its entries move into `path`, or none."""
     target = Path(path)
     with _scratch(target, target) as scratch:
         yield scratch
-        for draft in sorted(scratch.iterdir()):
-            draft.replace(target / draft.name)
+        with _scratch(target, target) as old, contextlib.ExitStack() as undo:
+            for draft in sorted(scratch.iterdir()):
+                place, kept = target / draft.name, old / draft.name
+                if place.is_file():
+                    _duplicate(place, kept)
+                _replace(draft, place)
+                undo.callback(*((kept.replace, place) if kept.exists() else (place.replace, draft)))
+            undo.pop_all()
+
+
+def _duplicate(source: Path, copy: Path) -> None:
+    try:
+        copy.hardlink_to(source)
+    except OSError:  # FAT and many network drives have no links
+        shutil.copy2(source, copy)
 
 
 def write_text(path: PathLike, text: str) -> None:
@@ -71,7 +95,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     if hasattr(value, "__array__"):
-        return _plain(np.asarray(value).tolist())
+        return _plain(value.__array__().tolist())
     if isinstance(value, float) and not math.isfinite(value):
         return None
     return os.fspath(value) if isinstance(value, os.PathLike) else value
