@@ -1,14 +1,19 @@
 """Sharing work between the processes of JAX's distributed runtime."""
 
+import functools
 import io
 import json
+import os
+import socket
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import jax
 import numpy as np
+from jax._src import distributed  # JAX has no public way to its coordinator's barrier and store
 from jax.experimental import multihost_utils
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.progress import track
@@ -17,6 +22,7 @@ T = TypeVar("T")
 
 _LOOPBACK = ("localhost", "127.0.0.1", "[::1]")
 _HEARTBEAT_SECONDS = 30  # of silence, after which the others give a process up
+_PATIENCE_MS = 24 * 3600 * 1000  # for a process that is alive but late
 
 
 def join(coordinator: str | None, processes: int | None, process_id: int | None) -> None:
@@ -25,6 +31,8 @@ def join(coordinator: str | None, processes: int | None, process_id: int | None)
     if coordinator is not None and not (host and port.isdigit()):
         raise InputError(f"--coordinator {coordinator}: expected HOST:PORT, such as node0:7777.")
     explicit = None not in (coordinator, processes, process_id)
+    # This service would swallow a scheduler's SIGTERM. All our writes survive being killed.
+    jax.config.update("jax_enable_preemption_service", False)
     try:
         jax.distributed.initialize(
             coordinator,
@@ -40,6 +48,49 @@ def join(coordinator: str | None, processes: int | None, process_id: int | None)
             f"Cannot join a cluster: {error} Outside Slurm and MPI, give --coordinator HOST:PORT, "
             "--processes and --process-id."
         ) from error
+    if explicit:
+        _share_gpus()
+    connect()
+
+
+def _share_gpus() -> None:
+    """Give one GPU to each of several processes that see the same ones, as a scheduler would."""
+    state = distributed.global_state
+    assert state.client is not None
+    visible = [os.environ.get(f"{maker}_VISIBLE_DEVICES") for maker in ("CUDA", "ROCR", "HIP")]
+    mine = json.dumps([socket.gethostname(), visible])
+    state.client.key_value_set(f"fredi_jax/gpus/{state.process_id}", mine)
+    rivals = [
+        process
+        for process in range(state.num_processes)
+        if state.client.blocking_key_value_get(f"fredi_jax/gpus/{process}", _PATIENCE_MS) == mine
+    ]
+    if len(rivals) > 1 and not os.environ.get("JAX_LOCAL_DEVICE_IDS"):
+        for option in ("jax_cuda_visible_devices", "jax_rocm_visible_devices"):
+            jax.config.update(option, str(rivals.index(state.process_id)))
+
+
+@functools.cache
+def connect() -> None:
+    """Open the connections between all processes. Call it before work that ends in an exchange.
+
+    Gloo connects a group of devices at its first collective, and gives up on one that is 30 s late.
+    """
+    if jax.process_count() == 1:
+        return
+    assert distributed.global_state.client is not None
+    distributed.global_state.client.wait_at_barrier("fredi_jax/connect", _PATIENCE_MS)
+    multihost_utils.process_allgather(np.int32(0))  # the groups of one device from each process
+    if jax.local_device_count() > 1:  # and the group of all devices
+        ones = np.ones(jax.local_device_count(), np.int32)
+        spread = jax.make_array_from_process_local_data(over_devices("batch"), ones)
+        jax.jit(jax.numpy.sum, out_shardings=over_devices())(spread).block_until_ready()
+
+
+def over_devices(*axes: str) -> NamedSharding:
+    """Split along "batch" over all devices of all processes; without axes, a copy on each."""
+    devices = sorted(jax.devices(), key=lambda device: (device.process_index, device.id))
+    return NamedSharding(Mesh(np.array(devices), ("batch",)), PartitionSpec(*axes))
 
 
 def is_writer() -> bool:
@@ -54,6 +105,7 @@ def map_shared(work: Callable[[T], Any], items: Sequence[T], label: str) -> list
     must be built from dicts, lists, strings and Python numbers (NaN and infinities are kept).
     `work` must not communicate with other processes.
     """
+    connect()
     count = jax.process_count()
     mine = [work(item) for item in track(items[jax.process_index() :: count], label)]
     return _interleave([json.loads(text) for text in _gather(json.dumps(mine).encode())])

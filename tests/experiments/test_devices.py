@@ -11,6 +11,8 @@ from support.synthetic import drifting_traces
 
 SCENARIOS = ("s1", "s2", "s3a")  # S3-B reports solve times, which differ
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def single(tmp_path_factory):

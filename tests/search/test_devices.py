@@ -1,8 +1,11 @@
 """Four simulated devices, and two real processes on loopback, against one device."""
 
 import numpy as np
+import pytest
 
 from support import sharded, tiny
+
+pytestmark = pytest.mark.slow
 
 
 def finished(process, path):

@@ -1,6 +1,7 @@
 """Four simulated devices, and two real processes on loopback, against one device."""
 
 import shutil
+import signal
 
 import numpy as np
 import pytest
@@ -21,6 +22,7 @@ def assert_close_runs(folder, run):
         np.testing.assert_allclose(tensor, expected[key], atol=1e-3, err_msg=key)
 
 
+@pytest.mark.slow
 def test_four_devices_agree_with_one_which_opens_their_checkpoint(run, images, tmp_path):
     with tiny.start("train", images, "--out", tmp_path / "four", *FLAGS, devices=4) as process:
         errors = process.communicate()[1]
@@ -32,6 +34,7 @@ def test_four_devices_agree_with_one_which_opens_their_checkpoint(run, images, t
         np.testing.assert_allclose(four.parameters[path], value, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_when_one_of_two_processes_dies_the_other_fails_and_the_run_resumes(
     run, images, tmp_path, pair
 ):
@@ -52,6 +55,16 @@ def test_when_one_of_two_processes_dies_the_other_fails_and_the_run_resumes(
     assert not (tmp_path / "1").exists()
     assert_close_runs(tmp_path / "0", run)
     assert_close_runs(training.train(images, tmp_path / "alone", resume=True).path, run)
+
+
+@pytest.mark.slow
+def test_sigterm_ends_a_job_and_it_resumes(run, images, tmp_path, pair):
+    processes = pair(*(["train", images, "--out", tmp_path / rank, *FLAGS] for rank in "01"))
+    assert any(line.startswith("Epoch 1/") for line in processes[0].stderr)
+    for process in processes:
+        process.terminate()
+    assert [process.wait(timeout=5) for process in processes] == [-signal.SIGTERM] * 2
+    assert_close_runs(training.train(images, tmp_path / "0", resume=True).path, run)
 
 
 def test_a_batch_must_divide_over_the_devices(monkeypatch):
