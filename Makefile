@@ -4,13 +4,20 @@ VENV := .venv
 BIN := $(CURDIR)/$(VENV)/bin
 SOURCES := $(shell find fredi_jax solvers training -not -path '*__pycache__*')
 
-.PHONY: reproduce test lint benchmark clean
+.PHONY: reproduce test test-slow lint docs benchmark clean
 
 reproduce: $(VENV)/installed
 	"$(BIN)/fredi" reproduce --out results
 
 test: $(VENV)/extra-test $(VENV)/installed
-	"$(BIN)/pytest" -q -n 2 --dist loadfile
+	"$(BIN)/pytest" -q -n 2 --dist loadfile -m "not slow"
+
+# Several processes, real corpora and the model hub.
+test-slow: $(VENV)/extra-test $(VENV)/installed
+	"$(BIN)/pytest" -q -n 2 -m slow
+
+docs: $(VENV)/extra-docs $(VENV)/installed
+	"$(BIN)/mkdocs" build --strict
 
 # mypy and import-linter need solvers/ and training/ inside the package, as they are in the wheel.
 lint: $(VENV)/extra-test $(VENV)/installed
@@ -18,13 +25,13 @@ lint: $(VENV)/extra-test $(VENV)/installed
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/python" -m zipfile -e $(VENV)/wheel/*.whl $(VENV)/wheel/tree
 	cd $(VENV)/wheel/tree && "$(BIN)/mypy" --config-file "$(CURDIR)/pyproject.toml" fredi_jax "$(CURDIR)/scripts"
-	cd $(VENV)/wheel/tree && "$(BIN)/lint-imports" --config "$(CURDIR)/pyproject.toml"
+	cd $(VENV)/wheel/tree && "$(BIN)/lint-imports" "$(CURDIR)/pyproject.toml"
 
 benchmark: $(VENV)/extra-benchmark $(VENV)/installed
 	"$(BIN)/python" scripts/benchmarks
 
 clean:
-	rm -rf $(VENV) build *.egg-info
+	rm -rf $(VENV) build site *.egg-info
 
 $(VENV)/dependencies: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -1,6 +1,9 @@
+import atexit
 import json
 import os
+import shutil
 import socket
+import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,10 +11,17 @@ import pytest
 from hypothesis import settings
 
 from fredi_jax.cli import main
-from support import tiny
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+# Set before JAX is imported. Tests run in several processes, and none may claim a whole GPU.
+os.environ.setdefault("JAX_PLATFORMS", "cpu")
+os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+if "JAX_COMPILATION_CACHE_DIR" not in os.environ:  # one for all processes, and not the user's
+    os.environ["JAX_COMPILATION_CACHE_DIR"] = tempfile.mkdtemp(prefix="fredi-tests-")
+    os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
+    atexit.register(shutil.rmtree, os.environ["JAX_COMPILATION_CACHE_DIR"], ignore_errors=True)
 
 
 @dataclass
@@ -41,6 +51,8 @@ def fredi(capsys):
 @pytest.fixture
 def pair():
     """Start two processes of one job on loopback; none outlives the test."""
+    from support import tiny
+
     started = []
 
     def start(first, second, **options):
