@@ -2,32 +2,32 @@
 
 import contextlib
 import contextvars
+import sys
 from collections.abc import Iterable, Iterator, Sized
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
-from rich.console import Console
-from rich.progress import (
-    BarColumn,
-    MofNCompleteColumn,
-    Progress,
-    TextColumn,
-    TimeRemainingColumn,
-)
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
 T = TypeVar("T")
 
-_bars: contextvars.ContextVar[Progress | None] = contextvars.ContextVar("bars", default=None)
+_bars: "contextvars.ContextVar[Progress | None]" = contextvars.ContextVar("bars", default=None)
 
 
 @contextlib.contextmanager
 def showing() -> Iterator[None]:
-    """Draw a bar for every `track` inside the block."""
-    bars = Progress(
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        MofNCompleteColumn(),
-        TimeRemainingColumn(),
-        console=Console(stderr=True),
+    """On a terminal, draw a bar for every `track` inside the block."""
+    if not sys.stderr.isatty():
+        yield
+        return
+    from rich import console, progress
+
+    bars = progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeRemainingColumn(),
+        console=console.Console(stderr=True),
         transient=True,
         redirect_stdout=False,
     )
@@ -42,7 +42,7 @@ def showing() -> Iterator[None]:
 def track(items: Iterable[T], label: str, total: int | None = None) -> Iterator[T]:
     """Yield `items`, advancing a bar with the time left."""
     bars = _bars.get()
-    if bars is None or not bars.console.is_terminal:
+    if bars is None:
         yield from items
         return
     if total is None and isinstance(items, Sized):
@@ -59,6 +59,6 @@ def track(items: Iterable[T], label: str, total: int | None = None) -> Iterator[
             _stop(bars)
 
 
-def _stop(bars: Progress) -> None:
+def _stop(bars: "Progress") -> None:
     if bars.live.is_started:
         bars.stop()

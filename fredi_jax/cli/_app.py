@@ -1,17 +1,19 @@
 """The command table, and the translation of errors into messages and exit statuses."""
 
 import contextlib
+import functools
 import importlib
-import importlib.metadata
+import io
 import logging
 import os
 import sys
-from collections.abc import Iterator, Sequence
-from typing import Annotated, NoReturn
+from collections.abc import Callable, Iterator, Sequence
+from typing import Annotated, Any, NoReturn
 
 import typer
 
 from fredi_jax._base import progress
+from fredi_jax._base.cache import cached_compilations
 from fredi_jax._base.errors import InputError
 from fredi_jax.cli._output import BAD_INPUT, note
 
@@ -28,6 +30,7 @@ _COMMANDS = (
     "reproduce",
     "screen",
     "simulate",
+    *(["export"] if os.path.exists(__file__.replace("_app.py", "_export.py")) else []),  # noqa: PTH110
 )
 
 
@@ -38,7 +41,9 @@ class _Notes(logging.Handler):
 
 def _show_version(asked: bool) -> None:
     if asked:
-        print(importlib.metadata.version("fredi_jax"))
+        from importlib.metadata import version
+
+        print(version("fredi_jax"))
         raise typer.Exit
 
 
@@ -50,7 +55,16 @@ def _root(
     """Dual-threshold early exits and fair edge resource allocation (FREDI)."""
 
 
-def _build() -> typer.Typer:
+def _caching(command: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(command)
+    def run(**options: Any) -> None:
+        with contextlib.nullcontext() if options.get("no_cache") else cached_compilations():
+            command(**options)
+
+    return run
+
+
+def _build(names: Sequence[str] = _COMMANDS) -> typer.Typer:
     app = typer.Typer(
         callback=_root,
         no_args_is_help=True,
@@ -58,8 +72,8 @@ def _build() -> typer.Typer:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
-    for name in _COMMANDS:
-        app.command(name)(importlib.import_module(f"fredi_jax.cli._{name}").command)
+    for name in names:
+        app.command(name)(_caching(importlib.import_module(f"fredi_jax.cli._{name}").command))
     return app
 
 
@@ -92,9 +106,14 @@ def _fail(message: str, status: int) -> NoReturn:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run `fredi` with `arguments`, by default those of the process, and exit."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a pipe on Windows has no α
+            stream.reconfigure(errors="backslashreplace")
+    first = sys.argv[1:2] if arguments is None else arguments[:1]
+    asked = [name for name in first if name in _COMMANDS]
     try:
         with _showing_notes():
-            _build()(arguments, prog_name="fredi")
+            _build(asked or _COMMANDS)(arguments, prog_name="fredi")
     except InputError as error:
         _fail(f"Error: {error}", BAD_INPUT)
     except OSError as error:

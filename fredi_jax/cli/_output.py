@@ -5,11 +5,6 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
-
 from fredi_jax._base.files import strict_json
 from fredi_jax._base.text import printable
 
@@ -20,7 +15,7 @@ NO_SOLUTION = 3
 def reserve_stdout() -> None:
     """Send what native code prints to standard error. Gloo announces each connection."""
     sys.stdout.flush()
-    sys.stdout = os.fdopen(os.dup(1), "w", 1, sys.stdout.encoding)
+    sys.stdout = os.fdopen(os.dup(1), "w", 1, sys.stdout.encoding, sys.stdout.errors)
     os.dup2(2, 1)
 
 
@@ -40,10 +35,19 @@ def print_json(value: dict[str, Any]) -> None:
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """Print cells as plain text, never cut to the terminal's width."""
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for index, title in enumerate(header):
-        table.add_column(Text(printable(title)), justify="right" if index else "left")
-    for row in rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
-    Console(width=10_000).print(table)
+    """Print cells as plain text, never cut to the terminal's width.
+
+    Rich's own tables take a millisecond for each row, and plans have thousands.
+    """
+    from rich.cells import cell_len
+
+    lines = [[printable(cell).replace("\n", "\\n") for cell in row] for row in (header, *rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    rule = "─" if (sys.stdout.encoding or "").lower().startswith("utf") else "-"
+    text = []
+    for first, *others in lines:
+        cells = [first + " " * (widths[0] - cell_len(first))]
+        cells += [" " * (w - cell_len(c)) + c for c, w in zip(others, widths[1:], strict=True)]
+        text.append("  ".join(cells).rstrip())
+    text.insert(1, rule * (sum(widths) + 2 * len(widths) - 2))
+    print("\n".join(text))

@@ -3,7 +3,6 @@
 import argparse
 import multiprocessing
 import os
-import resource
 import statistics
 import sys
 import time
@@ -51,6 +50,12 @@ def _with_peak(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
     if sys.platform == "linux":  # there, ru_maxrss would inherit the parent's peak
         status = Path("/proc/self/status").read_text()
         return result, int(status.split("VmHWM:")[1].split()[0]) / 2**10
+    if sys.platform == "win32":
+        import psutil
+
+        return result, psutil.Process().memory_info().peak_wset / 2**20
+    import resource
+
     return result, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 

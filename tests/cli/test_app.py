@@ -1,9 +1,10 @@
 """What every command shares: start-up, and failures that leave nothing half written."""
 
 import errno
+import os
 import subprocess
 import sys
-import tempfile
+from pathlib import Path
 
 import pytest
 from matplotlib.figure import Figure
@@ -12,7 +13,7 @@ from fredi_jax.cli._app import _COMMANDS
 from support.synthetic import drifting_traces
 
 
-def test_help_does_not_import_jax():
+def test_help_needs_neither_jax_nor_unicode():
     program = f"""
 import contextlib, sys
 from fredi_jax.cli import main
@@ -20,8 +21,11 @@ for command in ([], *([name] for name in {_COMMANDS})):
     with contextlib.suppress(SystemExit):
         main([*command, "--help"])
 assert "jax" not in sys.modules
+print("α")
 """
-    shown = subprocess.check_output([sys.executable, "-c", program], text=True)
+    as_on_windows = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    shown = subprocess.check_output([sys.executable, "-c", program], env=as_on_windows)
+    shown = shown.decode("cp1252")
     assert shown.count("Usage: fredi") == len(_COMMANDS) + 1
 
 
@@ -70,9 +74,9 @@ def test_a_failure_while_writing_keeps_the_old_results(
 
 
 def test_a_read_only_folder_is_named_before_any_work(fredi, tmp_path, monkeypatch):
-    def refuse(**_):  # permission bits would not stop root
+    def refuse(*_, **__):  # permission bits would not stop root
         raise OSError(errno.EROFS, "Read-only file system")
 
-    monkeypatch.setattr(tempfile, "mkdtemp", refuse)
+    monkeypatch.setattr(Path, "mkdir", refuse)
     run = fredi("reproduce", "--out", tmp_path)
     assert (run.status, run.err) == (2, f"Error: {tmp_path}: Read-only file system.\n")
