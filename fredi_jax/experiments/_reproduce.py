@@ -13,9 +13,9 @@ from fredi_jax._base.errors import InputError, check_choice
 from fredi_jax._base.files import PathLike, atomic_folder
 from fredi_jax._search.batches import is_one_ue
 from fredi_jax._traces.files.loading import load_one_ue
-from fredi_jax._traces.files.npz import bundled_names
 from fredi_jax._traces.traces import Critical, Traces
 from fredi_jax.experiments import _files, _report
+from fredi_jax.experiments._s1_paper import BACKBONES
 from fredi_jax.experiments._section import Section
 
 SCENARIOS = ("s1", "s2", "s3a", "s3b")
@@ -37,8 +37,8 @@ def reproduce(
     Args:
         out: folder for the CSV and LaTeX tables, the figures and report.html. Sections that an
             earlier call left in the report are kept.
-        traces: files, bundled names, or Traces by name; by default all bundled sets. S2 draws its
-            events from the first.
+        traces: files, bundled names, or Traces by name; by default the paper's two backbones.
+            S2 draws its events from the first.
         critical: the critical label, for tables whose labels are names.
         realizations: random draws at each operating point.
 
@@ -81,7 +81,7 @@ def _named_traces(sources: Sources, critical: Critical) -> dict[str, Traces]:
     listed = sources if isinstance(sources, list | tuple) else [] if sources is None else [sources]
     if not all(isinstance(source, str | os.PathLike) for source in listed):
         raise InputError("traces must be files, or a mapping from names to the Traces of one UE.")
-    files: Sequence[Any] = listed or bundled_names()
+    files: Sequence[Any] = listed or BACKBONES
     stems = [Path(source).stem for source in files]
     return {
         stem if stems.count(stem) == 1 else str(source): load_one_ue(source, critical)

@@ -6,7 +6,7 @@ from fredi_jax._search.curve import Point
 from fredi_jax.experiments._section import Claim
 
 METRICS = ("tpr", "fpr", "f1", "load", "saving")
-MOBILE, SHUFFLE = "mobilenet_v2", "shufflenet_v2"
+BACKBONES = MOBILE, SHUFFLE = "mobilenet_v2", "shufflenet_v2"
 
 # (backbone, policy, budget): METRICS, from the paper's table of S1 operating points.
 PAPER = {

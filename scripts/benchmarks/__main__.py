@@ -15,7 +15,9 @@ from harness import Row, markdown
 from fredi_jax._base.files import strict_json, write_text
 
 FOLDER = Path(__file__).parent
-PACKAGES = "fredi_jax jax flax numpy highspy pyscipopt mosek mapie pennylane torch torchvision"
+PACKAGES = (
+    "fredi_jax jax flax numpy highspy onnxruntime pyscipopt mosek mapie pennylane torch torchvision"
+)
 
 
 def machine() -> Row:
@@ -46,7 +48,9 @@ def run(name: str, quick: bool) -> list[Row] | None:
 
 
 def main() -> None:
-    known = sorted({path.stem for path in FOLDER.glob("*.py")} - {"__main__", "harness"})
+    known = sorted(
+        path.stem for path in FOLDER.glob("[a-z]*.py") if "harness.main(" in path.read_text("utf-8")
+    )
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help=f"some of: {', '.join(known)}; by default all")
     parser.add_argument("--quick", action="store_true", help="smaller sizes, rougher figures")

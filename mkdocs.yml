@@ -1,0 +1,74 @@
+site_name: fredi_jax
+site_description: Early exits with two thresholds, and fair edge resource allocation, in JAX
+use_directory_urls: false # so that site/index.html opens from a disk
+
+theme:
+  name: material
+  font: false # no request leaves the reader's machine
+  features: [navigation.sections, navigation.footer, content.code.copy]
+
+nav:
+  - index.md
+  - From photographs to a device:
+      - device.md
+      - images.md
+      - training.md
+      - exits.md
+  - Thresholds:
+      - traces.md
+      - thresholds.md
+      - guarantees.md
+  - Networks:
+      - planning.md
+      - places.md
+      - solving.md
+      - runtime.md
+      - simulation.md
+  - The paper:
+      - reproduce.md
+      - method.md
+      - method/search.md
+      - method/links.md
+      - method/solvers.md
+  - Measured:
+      - benchmarks.md
+      - benchmarks/search.md
+      - benchmarks/solvers.md
+      - benchmarks/training.md
+      - benchmarks/device.md
+  - Reference:
+      - install.md
+      - commands.md
+      - api.md
+      - building.md
+      - clusters.md
+      - architecture.md
+
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: { permalink: true, toc_depth: 3 }
+
+hooks: [scripts/api_reference.py]
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [docs] # read the installed package, which also holds solvers and training
+          options:
+            docstring_options: { warnings: false } # related arguments share one entry
+            filters: ["!^_"]
+            heading_level: 3
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
