@@ -1,8 +1,7 @@
-"""What every solver sees of a scenario, what it may spend, and what it answers."""
+"""What every solver sees of a scenario, and what it answers."""
 
 import functools
 import math
-import time
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,6 +9,7 @@ from jaxtyping import Bool, Float, Int
 
 from fredi_jax._network.links import Links
 from fredi_jax._network.scenario import Scenario
+from fredi_jax.solvers.common.effort import Effort
 
 # For each UE, the index of the link it uses.
 Choice = Int[np.ndarray, " ue"]
@@ -71,23 +71,6 @@ class Network:
         server = self.server[choice]
         ends = np.bincount(server, minlength=self.servers).cumsum()
         return np.split(np.argsort(server, kind="stable"), ends[:-1])
-
-
-@dataclass(frozen=True)
-class Effort:
-    """Stop when bound and objective are within `tolerance`, or after `seconds`."""
-
-    tolerance: float
-    seconds: float = math.inf
-    start: float = field(default_factory=time.perf_counter)
-
-    @property
-    def spent(self) -> float:
-        return time.perf_counter() - self.start
-
-    @property
-    def left(self) -> float:
-        return max(self.seconds - self.spent, 0)
 
 
 @dataclass

@@ -1,6 +1,8 @@
 """`allocate`: Stage A behind one result type, whichever back end solves it."""
 
+import functools
 import math
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +11,8 @@ import numpy as np
 from fredi_jax._base.errors import InputError, check_choice
 from fredi_jax._base.files import PathLike, atomic_file
 from fredi_jax._network.scenario import Scenario
+from fredi_jax.solvers._call import DEFAULT_GAP, Call, start_effort  # noqa: F401
+from fredi_jax.solvers.common.effort import Progress
 from fredi_jax.solvers.common.network import Effort, Network, Search
 from fredi_jax.solvers.common.reasons import build_network, explain_failure
 from fredi_jax.solvers.results.check import uplink_delay, verify
@@ -18,9 +22,7 @@ from fredi_jax.solvers.stage_a.demand import LogDemand
 
 # A back end maximises Σ ρ ln w, and returns an association and a bound.
 BACK_ENDS = {"highs": highs.solve, "mosek": mosek.solve}
-DEFAULT_GAP = 1e-4
 
-_SMALLEST_GAP = 1e-8  # the solvers' own precision
 _MODEL_FORMATS = (".cbf", ".ptf")
 
 
@@ -34,6 +36,7 @@ def allocate(
     solver: str = "auto",
     gap: float = DEFAULT_GAP,
     time_limit: float | None = None,
+    progress: Callable[[Progress], object] | None = None,
 ) -> Allocation:
     """Give each UE a server, bandwidth, power and capacity R, to maximise Σ ρ ln(R / events).
 
@@ -44,14 +47,22 @@ def allocate(
         solver: "highs", "mosek", or "auto" for MOSEK where it has a licence.
         gap: stop when (bound − objective) / Σ ρ is at most this.
         time_limit: seconds after which the best solution so far is returned.
+        progress: called with a `Progress` when the objective or the bound moves, and about once
+            a second. It may raise `KeyboardInterrupt` to end the solve as Ctrl-C does.
+
+    Raises:
+        Interrupted: on Ctrl-C. Its `result` is the best solution so far.
 
     >>> scenario = Scenario(gain_db=[[-90], [-95]], eavesdropper_gain_db=-118, weight=[2, 1],
     ...                     server_bandwidth_hz=20e6, server_capacity=90)
     >>> allocate(scenario).capacity.round(6).tolist()
     [60.0, 30.0]
     """
-    solver = choose_solver(solver)
-    effort = start_effort(scenario, gap, time_limit)
+    call = Call(solver, gap, time_limit, progress)
+    return call.run(scenario, functools.partial(_allocate, scenario))
+
+
+def _allocate(scenario: Scenario, solver: str, effort: Effort) -> Allocation:
     network, reasons = build_network(scenario)
     if network is None:
         return Allocation(**outcome(scenario, solver, effort, "infeasible", reasons))
@@ -102,13 +113,6 @@ def check_limits(gap: float, time_limit: float | None) -> None:
         raise InputError(f"gap is {gap}. It must be 0 or more, such as {DEFAULT_GAP}.")
     if time_limit is not None and not time_limit >= 0:
         raise InputError(f"The time limit is {time_limit}. Give 0 or more seconds.")
-
-
-def start_effort(scenario: Scenario, gap: float, time_limit: float | None) -> Effort:
-    """Start the clock. The solvers see weights with a mean of 1, so Σ ρ is the number of UEs."""
-    check_limits(gap, time_limit)
-    seconds = math.inf if time_limit is None else float(time_limit)
-    return Effort(max(float(gap), _SMALLEST_GAP) * len(scenario.ue_names), seconds)
 
 
 def link_caps(scenario: Scenario) -> np.ndarray:

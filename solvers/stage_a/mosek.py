@@ -20,6 +20,10 @@ _LICENCE_HELP = (
 )
 
 
+class LicenceError(InputError):
+    """MOSEK may not solve."""
+
+
 @functools.cache
 def _licence_fault() -> str | None:
     mosek = import_extra("mosek", "mosek")
