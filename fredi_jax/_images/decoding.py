@@ -7,6 +7,8 @@ import numpy as np
 from PIL import Image, ImageOps, UnidentifiedImageError
 
 from fredi_jax._base.errors import InputError
+from fredi_jax._images.depth import to_bytes
+from fredi_jax._images.reading import PixelRange
 
 MAX_PIXELS = 80_000_000
 MAX_BYTES = 256 * 2**20
@@ -25,8 +27,11 @@ def check_bytes(count: int) -> None:
         raise InputError(f"{count:,} bytes, more than the limit of {MAX_BYTES:,}")
 
 
-def decode(data: bytes) -> Image.Image:
-    """An upright RGB image. The content decides the format; transparency is dropped."""
+def decode(data: bytes) -> Image.Image | np.ndarray:
+    """An upright RGB image, or the values of one with more than 8 bits.
+
+    The content decides the format; transparency is dropped.
+    """
     try:
         image = Image.open(io.BytesIO(data), formats=[name for name in _FORMATS if _known(name)])
     except Image.DecompressionBombError as error:
@@ -37,11 +42,16 @@ def decode(data: bytes) -> Image.Image:
         raise InputError(f"{image.width}×{image.height}, {_TOO_LARGE}")
     image.draft(None, (_ENOUGH_SIDE, _ENOUGH_SIDE))
     ImageOps.exif_transpose(image, in_place=True)
-    if image.mode.startswith("I"):  # 16 bits, which `convert` would clip to white
-        return Image.fromarray((np.asarray(image).clip(0, 65535) >> 8).astype(np.uint8)).convert(
-            "RGB"
-        )
+    if image.mode.startswith(("I", "F")):
+        return np.asarray(image)
     return (image.convert("RGBA") if image.mode == "P" else image).convert("RGB")
+
+
+def as_rgb(decoded: Image.Image | np.ndarray, pixel_range: PixelRange | None) -> Image.Image:
+    """What `decode` gave, in 8 bits."""
+    if isinstance(decoded, np.ndarray):
+        return Image.fromarray(to_bytes(decoded, pixel_range)).convert("RGB")
+    return decoded
 
 
 def _known(name: str) -> bool:

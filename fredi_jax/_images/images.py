@@ -1,32 +1,49 @@
 """`Images`: a list of images with their classes, whose pixels are read only when needed."""
 
+import collections
 import hashlib
 import logging
+import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
 from typing import Any, Self, TypeVar
 
-import grain
 import numpy as np
 from PIL import Image
 
+from fredi_jax._base import decimals
 from fredi_jax._base.errors import InputError, suggestion
 from fredi_jax._base.progress import track
-from fredi_jax._images.decoding import decode, resize
+from fredi_jax._base.text import counted, listed, spelling
+from fredi_jax._images import depth
+from fredi_jax._images.decoding import as_rgb, decode, resize
 from fredi_jax._images.layout import canonical
+from fredi_jax._images.reading import PixelRange
+from fredi_jax._images.survey import Survey, survey
 
 T = TypeVar("T")
 
 _log = logging.getLogger(__name__)
-_THREADS = 8
+# A few more than the cores, for the time spent waiting on files; each holds one task's pixels.
+_THREADS = min((os.cpu_count() or 1) + 2, 16)
 _CHECKED_TOGETHER = 64
 
 
-def streamed(load: Callable[[Any], T], tasks: Sequence[Any]) -> Iterator[T]:
-    """`map(load, tasks)` through Grain, whose threads work a few tasks ahead."""
-    options = grain.ReadOptions(num_threads=_THREADS, prefetch_buffer_size=_THREADS)
-    yield from grain.MapDataset.source(tasks).map(load).to_iter_dataset(options)
+def streamed(load: Callable[[Any], T], tasks: Iterable[Any]) -> Iterator[T]:
+    """`map(load, tasks)` in order, with threads that work a few tasks ahead."""
+    pool = ThreadPoolExecutor(_THREADS)
+    ahead: collections.deque[Future[T]] = collections.deque()
+    try:
+        for task in tasks:
+            ahead.append(pool.submit(load, task))
+            if len(ahead) > _THREADS:
+                yield ahead.popleft().result()
+        while ahead:
+            yield ahead.popleft().result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 @dataclass(frozen=True)
@@ -38,6 +55,9 @@ class Images:
     classes: Sequence[str]  # empty for an image in no class
     keys: Sequence[Any]
     read: Callable[[Any], bytes]
+    pixel_range: PixelRange | None = None
+    surveys: Sequence[Survey] = ()  # one for each image, once `readable` has decoded them
+    _blank: dict[str, int] = field(default_factory=dict, repr=False, compare=False)
 
     def __len__(self) -> int:
         return len(self.names)
@@ -50,10 +70,20 @@ class Images:
             names=[self.names[index] for index in chosen],
             classes=[self.classes[index] for index in chosen],
             keys=[self.keys[index] for index in chosen],
+            surveys=self.surveys and [self.surveys[index] for index in chosen],
         )
 
     def picture(self, index: int) -> Image.Image:
-        """One image, decoded."""
+        """One image in RGB bytes. The first that loses its contrast on the way is reported."""
+        decoded = self._decoded(index)
+        picture = as_rgb(decoded, self.pixel_range)
+        deep = isinstance(decoded, np.ndarray) and not self._blank
+        fault = deep and depth.lost_contrast(np.asarray(decoded), self.pixel_range)
+        if fault and self._blank.setdefault("first", index) == index:
+            _log.warning("%s: %s %s", self.source, self.names[index], fault)
+        return picture
+
+    def _decoded(self, index: int) -> Image.Image | np.ndarray:
         try:
             return decode(self.read(self.keys[index]))
         except Exception as error:  # damaged files make decoders raise almost anything
@@ -63,59 +93,72 @@ class Images:
         """The images at `indices` as [image, size, size, 3] bytes."""
         return np.stack([resize(self.picture(index), size) for index in indices])
 
-    def batches(self, size: int, batch_size: int) -> Iterator[np.ndarray]:
-        """The `pixels` of all images in order; the last batch may be short."""
-        return streamed(lambda indices: self.pixels(indices, size), self.chunks(batch_size))
+    def surveyed(self) -> list[Survey | InputError]:
+        """Decode every image, and give what it holds or why it cannot be read."""
+
+        def one(index: int) -> Survey | InputError:
+            try:
+                return survey(self._decoded(index))
+            except InputError as error:
+                return InputError(str(error))  # its traceback would hold on to the file's bytes
+
+        chunks = self.chunks(_CHECKED_TOGETHER)
+        with warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning):
+            found = streamed(lambda indices: list(map(one, indices)), chunks)
+            return [one for chunk in track(found, "Checking images", len(chunks)) for one in chunk]
 
     def readable(self) -> Self:
         """The images that can be decoded. Each of the others is named in a warning."""
-
-        def faults(indices: range) -> list[tuple[int, str]]:
-            found = []
-            for index in indices:
-                try:
-                    self.picture(index)
-                except InputError as error:
-                    found.append((index, str(error)))
-            return found
-
-        chunks, skipped = self.chunks(_CHECKED_TOGETHER), set()
-        with warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning):
-            for found in track(streamed(faults, chunks), "Checking images", len(chunks)):
-                for index, fault in found:
-                    _log.warning("Skipped %s", fault)
-                    skipped.add(index)
-        if len(skipped) == len(self):
+        kept = {}
+        for index, found in enumerate(self.surveyed()):
+            if isinstance(found, InputError):
+                _log.warning("Skipped %s", found)
+            else:
+                kept[index] = found
+        if not kept:
             raise InputError(f"{self.source}: none of the {len(self)} images can be read.")
-        return self.take(index for index in range(len(self)) if index not in skipped)
+        return replace(self.take(kept), surveys=list(kept.values()))
 
     def labelled(self) -> Self:
         """The images that have a class."""
         loose = [name for name, kind in zip(self.names, self.classes, strict=True) if not kind]
         if len(loose) == len(self):
             raise InputError(
-                f"{self.source}: {loose[0]} and the images beside it have no class. "
-                "Put them in one folder for each class, such as cats/ and dogs/."
+                f"{self.source}: {loose[0]} and the images beside it have no class. Put them in "
+                "one folder for each class, such as cats/ and dogs/, or list them in --labels."
             )
         if loose:
-            _log.warning("Left out %d image(s) in no class, such as %s.", len(loose), loose[0])
+            _log.warning(
+                "Left out %s in no class: %s.", counted(len(loose), "image"), listed(loose)
+            )
         return self.take(index for index, kind in enumerate(self.classes) if kind)
 
     def class_names(self) -> list[str]:
         """The classes that occur, in alphabetical order."""
-        return sorted({canonical(kind): kind for kind in self.classes}.values(), key=canonical)
+        kinds = dict.fromkeys(self.classes)
+        return sorted({canonical(kind): kind for kind in kinds}.values(), key=canonical)
 
     def class_named(self, name: str) -> str:
-        """The class that a user means by `name`."""
-        known = self.class_names()
-        for kind in known:
-            if canonical(kind) == canonical(name):
-                return kind
+        """The class that a user means by `name`: 1 also names 1.0, and 0.67 names 0.6666."""
+        known, digits = self.class_names(), len(name.partition(".")[2])
+        for same in (
+            lambda kind: canonical(kind) == canonical(name),
+            lambda kind: spelling(kind) == spelling(name),
+            lambda kind: (
+                digits > 1 and abs(decimals.parse(kind) - decimals.parse(name)) < 0.1**digits
+            ),
+        ):
+            if len(found := list(filter(same, known))) == 1:
+                return found[0]
         raise InputError(f"{self.source}: there is no class {name!r}. {suggestion(name, known)}")
 
     def labels(self, critical: Iterable[str]) -> np.ndarray:
         """1 for each image of a `critical` class, else 0."""
+        known = {canonical(kind) for kind in self.class_names()}
         chosen = set(map(canonical, critical))
+        # Another table may spell the run's class 1.0 as 1.
+        absent = set(map(spelling, chosen - known))
+        chosen |= {kind for kind in known if spelling(kind) in absent}
         return np.array([canonical(kind) in chosen for kind in self.classes], np.int32)
 
     def chunks(self, length: int) -> list[range]:

@@ -1,23 +1,29 @@
 """Which split and class each file of a corpus belongs to, judged by its path alone."""
 
+import logging
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable
-from pathlib import PurePosixPath
+from collections.abc import Collection, Iterable, Sequence
 
 from fredi_jax._base.errors import check_choice
+from fredi_jax._base.text import counted, listed
 
 UNSPLIT = "all"
+
+Folder = tuple[str, ...]
+Splits = dict[str, list[tuple[str, str]]]  # the (class, path) pairs of each split
 
 # HEIC is listed so that such photographs are named as unreadable and not passed over in silence.
 _ENDINGS = re.compile(r"\.(jpe?g?|jfif|png|bmp|gif|tiff?|webp|avif|p[bgpn]m|hei[cf])$", re.I)
 _SPLIT = re.compile(
-    r"(?:.*[ _-])?(train|val|test)(?:ing|id|idation)?(?:[ _-]?(?:set|data|dataset|images|imgs))?"
+    r"(.*[ _-])?(train|val|test)(?:ing|id|idation)?(?:[ _-]?(?:set|data|dataset|images|imgs))?"
     r"[ _-]?\d*",
     re.I,
 )
 _CLUTTER = ("__macosx", "@eadir", "$recycle.bin")
+
+_log = logging.getLogger(__name__)
 
 
 def canonical(name: str) -> str:
@@ -35,7 +41,7 @@ def checked_split(name: str) -> str:
 def split_named(name: str) -> str | None:
     """`train`, `val` or `test` for names such as `training_set`, `Valid` and `seg_test`."""
     match = _SPLIT.fullmatch(name)
-    return match[1].lower() if match else None
+    return match[2].lower() if match else None
 
 
 def is_clutter(name: str) -> bool:
@@ -43,39 +49,67 @@ def is_clutter(name: str) -> bool:
     return name.startswith(".") or name.lower() in _CLUTTER
 
 
+def has_image_ending(name: str) -> bool:
+    """Whether a name ends as an image's does."""
+    return bool(_ENDINGS.search(name))
+
+
+def without_ending(name: str) -> str:
+    """A name less an image's ending."""
+    return _ENDINGS.sub("", name)
+
+
 def is_image(path: str) -> bool:
     """Whether a relative path is meant to be an image."""
-    return bool(_ENDINGS.search(path)) and not any(map(is_clutter, PurePosixPath(path).parts))
+    return has_image_ending(path) and not any(map(is_clutter, _parts(path)))
 
 
-def arrange(paths: Iterable[str]) -> tuple[dict[str, list[tuple[str, str]]], list[str]]:
-    """The (class, path) pairs of each split, and the paths that lie outside every split.
+def folder_of(path: str) -> Folder:
+    """The names of the folders above a file."""
+    return _parts(path)[:-1]
 
-    The class is empty for an image in no class folder. The order depends only on classes and on
-    the names below them, so the same images give the same run however they were wrapped.
-    """
-    folders = {path: PurePosixPath(path).parts[:-1] for path in paths}
+
+def _parts(path: str) -> tuple[str, ...]:
+    return tuple(part for part in path.split("/") if part not in ("", "."))
+
+
+def order(folder: Sequence[str], path: str) -> tuple[list[str], str, str]:
+    """A key to sort by, which is the same however the images were wrapped or converted."""
+    stem = without_ending(path.rpartition("/")[2])
+    return [canonical(name) for name in folder], canonical(stem), path
+
+
+def arrange(paths: Iterable[str]) -> Splits:
+    """The (class, path) pairs of each split. The class is empty outside any class folder."""
+    splits = defaultdict(list)
+    for path, (split, below) in _places(list(paths)).items():
+        splits[split].append((below, path))
+    return {split: _classes(files) for split, files in splits.items()}
+
+
+def splits_by_folder(paths: Collection[str]) -> dict[str, str]:
+    """The split of each path, where the classes are known otherwise."""
+    return {path: split for path, (split, _) in _places(paths).items()}
+
+
+def _places(paths: Collection[str]) -> dict[str, tuple[str, Folder]]:
+    folders = {path: folder_of(path) for path in paths}
     places = _split_places(set(folders.values()))
-    splits: dict[str, list[tuple[tuple[str, ...], str]]] = defaultdict(list)
-    for path, folder in folders.items():
-        if folder in places:
-            split, below = places[folder]
-            splits[split].append((below, path))
-    strays = sorted(path for path, folder in folders.items() if folder not in places)
-    return {split: _classes(files) for split, files in splits.items()}, strays
+    if strays := sorted(path for path, folder in folders.items() if folder not in places):
+        _log.warning("Left out %s in no split: %s.", counted(len(strays), "image"), listed(strays))
+    return {path: places[folder] for path, folder in folders.items() if folder in places}
 
 
-def _split_places(
-    folders: set[tuple[str, ...]],
-) -> dict[tuple[str, ...], tuple[str, tuple[str, ...]]]:
+def _split_places(folders: set[Folder]) -> dict[Folder, tuple[str, Folder]]:
     """For each folder of a split: that split, and the folders among which its class is."""
+    real = _split_folders(folders)
     places = {}
-    # An image's own folder is no split at first: "train" is also a class of vehicle.
     for folder in folders:
-        for depth, name in enumerate(folder[:-1]):
-            if split := split_named(name):
-                places[folder] = split, folder[depth + 1 :]
-    last = {folder: split for folder in folders if folder and (split := split_named(folder[-1]))}
+        depths = [depth for depth in range(len(folder)) if folder[: depth + 1] in real]
+        # An image's own folder is no split at first: "train" is also a class of vehicle.
+        if inner := [depth for depth in depths if depth < len(folder) - 1]:
+            places[folder] = str(split_named(folder[inner[-1]])), folder[inner[-1] + 1 :]
+    last = {folder: str(split_named(folder[-1])) for folder in folders & real}
     if places:  # a split without class folders may lie beside them
         return {folder: (split, ()) for folder, split in last.items()} | places
     if len(set(last.values())) > 1:  # cats/train, cats/test
@@ -83,23 +117,56 @@ def _split_places(
     return {folder: (UNSPLIT, folder) for folder in folders}
 
 
-def _classes(files: list[tuple[tuple[str, ...], str]]) -> list[tuple[str, str]]:
+def _split_folders(folders: set[Folder]) -> set[Folder]:
+    """The folders that are named as splits are, less those that only lie in or beside a class."""
+    below: dict[Folder, set[Folder]] = defaultdict(set)
+    for folder in folders:
+        for depth in range(len(folder) + 1):
+            below[folder[:depth]].add(folder[depth:])
+    named = {folder for folder in below if folder and split_named(folder[-1])}
+    beside: dict[Folder, set[str | None]] = defaultdict(set)
+    for folder in named:
+        beside[folder[:-1]].add(split_named(folder[-1]))
+
+    def is_split(folder: Folder) -> bool:
+        parent = folder[:-1]
+        # The highest folder in which this branch is alone.
+        while parent and len({rest[:1] for rest in below[parent]}) == 1:
+            parent = parent[:-1]
+        outer = [folder[:depth] for depth in range(1, len(folder)) if folder[:depth] in named]
+        if any(len(beside[above[:-1]]) > 1 for above in outer):
+            # Within train/ beside test/, only a wrapper of the same name is the split again.
+            return all(
+                split_named(name) == split_named(outer[-1][-1]) for name in folder[len(outer[-1]) :]
+            )
+        if len(beside[folder[:-1]]) > 1:
+            return True
+        # Alone, it is a split if it holds class folders and most of what lies around it...
+        inside = {rest[0] for rest in below[folder] if rest}
+        in_class = (
+            () in below[parent] and len(parent) > 0 and len(below[parent[:-1]]) > len(below[parent])
+        )
+        if in_class:
+            return False
+        if len(inside) > 1 or len(below[parent]) == len(below[folder]):
+            return True
+        # ...or if another kind of split is named as plainly elsewhere.
+        return (
+            bool(_SPLIT.fullmatch(folder[-1]))
+            and any(split_named(other[-1]) != split_named(folder[-1]) for other in named)
+        ) or split_named(folder[-1]) == "train"
+
+    return set(filter(is_split, named))
+
+
+def _classes(files: list[tuple[Folder, str]]) -> list[tuple[str, str]]:
     """Pass the folders that only wrap others; the next one is the class."""
     folders, depth = {folder for folder, _ in files}, 0
     while len({folder[depth] for folder in folders if len(folder) > depth}) == 1 and any(
         len(folder) > depth + 1 for folder in folders
     ):
         depth += 1
-
-    def order(file: tuple[tuple[str, ...], str]) -> tuple[list[str], str, str]:
-        folder, path = file
-        return (
-            [canonical(name) for name in folder[depth:]],
-            canonical(PurePosixPath(path).stem),
-            path,
-        )
-
     return [
         (unicodedata.normalize("NFC", folder[depth]) if len(folder) > depth else "", path)
-        for folder, path in sorted(files, key=order)
+        for folder, path in sorted(files, key=lambda file: order(file[0][depth:], file[1]))
     ]

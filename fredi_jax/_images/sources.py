@@ -1,45 +1,51 @@
 """Opening a corpus: a folder, a zip file, a TFDS data set or one image."""
 
-import logging
 import os
 import threading
 import zipfile
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike
-from fredi_jax._images import layout as _layout
-from fredi_jax._images import tfds
+from fredi_jax._images import label_table, layout, left_out, tfds
 from fredi_jax._images.decoding import check_bytes
 from fredi_jax._images.images import Images
+from fredi_jax._images.reading import Reading
 
-_log = logging.getLogger(__name__)
 _ZIP_UTF8_FLAG = 0x800
 
 Files = tuple[dict[str, object], Callable[..., bytes]]  # keys by relative path, and their reader
 
 
-def open_splits(data: PathLike) -> dict[str, Images]:
+def open_splits(data: PathLike, reading: Reading | None = None) -> dict[str, Images]:
     """The splits of a corpus among train, val and test, or a single one named `all`.
 
     Nothing is decoded yet; see `Images.readable`.
     """
-    source = os.fspath(data)
-    if source.startswith(tfds.PREFIX):
-        return tfds.open_named(source)
+    source, reading = os.fspath(data), reading or Reading()
     path = Path(source).expanduser()
-    if prepared := tfds.prepared_folder(path):
-        return tfds.open_prepared(source, prepared)
+    if source.startswith(tfds.PREFIX) or tfds.prepared_folder(path):
+        splits = tfds.open_splits(source, reading)
+    else:
+        splits = _open_files(source, path, reading)
+    return {name: replace(part, pixel_range=reading.pixel_range) for name, part in splits.items()}
+
+
+def _open_files(source: str, path: Path, reading: Reading) -> dict[str, Images]:
     keys, read = _files(path)
-    arranged, strays = _layout.arrange(filter(_layout.is_image, keys))
-    if not arranged:
+    paths = sorted(filter(layout.is_image, keys))
+    if not paths:
         raise InputError(
             f"{source}: there are no images here. Expected one folder for each class, holding "
             "JPEG, PNG or similar files."
         )
-    if strays:
-        _log.warning("Left out %d image(s) in no split, such as %s.", len(strays), strays[0])
+    paths = left_out.not_ignored(source, paths, reading.ignore)
+    if reading.labels is None:
+        arranged = layout.arrange(paths)
+    else:
+        arranged = label_table.arrange(paths, reading.labels, reading.label_column)
     return {
         split: Images(
             source,
@@ -54,8 +60,8 @@ def open_splits(data: PathLike) -> dict[str, Images]:
 
 def choose_split(splits: dict[str, Images], name: str) -> Images:
     """The split of that name; a corpus without split folders is taken whole."""
-    if _layout.UNSPLIT in splits:
-        return splits[_layout.UNSPLIT]
+    if layout.UNSPLIT in splits:
+        return splits[layout.UNSPLIT]
     if name not in splits:
         source = next(iter(splits.values())).source
         raise InputError(
@@ -70,7 +76,7 @@ def _files(path: Path) -> Files:
         return {_text(file.relative_to(path)): file for file in _walk(path)}, _read_file
     if not path.exists():
         raise InputError(f"{path}: no such folder or file. Give a folder, a zip or tfds:NAME.")
-    if _layout.is_image(path.name):
+    if layout.is_image(path.name):
         return {_text(Path(path.name)): path}, _read_file
     try:
         return _zip_files(zipfile.ZipFile(path))
@@ -93,7 +99,7 @@ def _walk(folder: Path, above: frozenset[Path] = frozenset()) -> Iterator[Path]:
     for entry in folder.iterdir():
         if not entry.is_dir():
             yield entry
-        elif not _layout.is_clutter(entry.name):
+        elif not layout.is_clutter(entry.name):
             yield from _walk(entry, above | {real})
 
 

@@ -10,6 +10,7 @@ from fredi_jax._base.errors import InputError, import_extra
 from fredi_jax._base.progress import track
 from fredi_jax._images.images import Images
 from fredi_jax._images.layout import UNSPLIT, split_named
+from fredi_jax._images.reading import Reading
 
 PREFIX = "tfds:"
 
@@ -28,19 +29,17 @@ def prepared_folder(path: Path) -> Path | None:
     return max(found, key=lambda folder: [n.zfill(9) for n in folder.name.split(".")], default=None)
 
 
-def open_named(source: str) -> dict[str, Images]:
-    """The splits of `tfds:NAME`, which TFDS downloads and prepares if it has to."""
+def open_splits(source: str, reading: Reading) -> dict[str, Images]:
+    """The splits of a prepared folder or of `tfds:NAME`, which TFDS prepares if it has to."""
+    if reading.labels is not None:
+        raise InputError(f"{source}: a TFDS data set has its own labels. Leave out --labels.")
     with _library(source) as tfds:
         raw = tfds.decode.DeserializeMethod.RAW_BYTES
-        splits = tfds.data_source(source.removeprefix(PREFIX), deserialize_method=raw)
-    return _arrange(source, splits, tfds)
-
-
-def open_prepared(source: str, folder: Path) -> dict[str, Images]:
-    """The splits of a data set that TFDS has prepared in `folder`."""
-    with _library(source) as tfds:
-        raw = tfds.decode.DeserializeMethod.RAW_BYTES
-        splits = tfds.builder_from_directory(folder).as_data_source(deserialize_method=raw)
+        if source.startswith(PREFIX):
+            splits = tfds.data_source(source.removeprefix(PREFIX), deserialize_method=raw)
+        else:
+            builder = tfds.builder_from_directory(prepared_folder(Path(source).expanduser()))
+            splits = builder.as_data_source(deserialize_method=raw)
     return _arrange(source, splits, tfds)
 
 

@@ -109,7 +109,15 @@ class Traces:
         return cls("margins", values, labels, macs, names, classes, provenance, full_macs)
 
     @classmethod
-    def load(cls, source: PathLike, critical: Critical = None) -> "Traces":
+    def load(
+        cls,
+        source: PathLike,
+        critical: Critical = None,
+        *,
+        label_column: str | None = None,
+        score_columns: str | None = None,
+        prediction_columns: str | None = None,
+    ) -> "Traces":
         """Read an npz, CSV, TSV or xlsx file, or a bundled set such as "mobilenet_v2".
 
         `critical` names the critical label or labels, where the file's labels are class names.

@@ -13,15 +13,16 @@ import pytest
 from PIL import Image, ImageFile
 
 from fredi_jax import InputError
-from fredi_jax._images import decoding
-from fredi_jax._images import layout as _layout
+from fredi_jax._images import decoding, layout
 from fredi_jax._images import splits as _splits
 from fredi_jax._images.sources import choose_split, open_splits
 from support import tiny
 
 
-def layout(*paths):
-    splits, strays = _layout.arrange(filter(_layout.is_image, paths))
+def classes(*paths):
+    splits = layout.arrange(filter(layout.is_image, paths))
+    kept = {path for files in splits.values() for _, path in files}
+    strays = [path for path in paths if path not in kept]
     return {split: [kind for kind, _ in files] for split, files in splits.items()}, strays
 
 
@@ -39,7 +40,7 @@ def layout(*paths):
 )
 def test_splits_and_classes_are_found(train, val, test):
     paths = [f"{split}/1.JPG".format(kind) for split in (train, val, test) for kind in "ba"]
-    assert layout(*paths) == ({split: ["a", "b"] for split in ("train", "val", "test")}, [])
+    assert classes(*paths) == ({split: ["a", "b"] for split in ("train", "val", "test")}, [])
 
 
 @pytest.mark.parametrize(
@@ -54,7 +55,7 @@ def test_splits_and_classes_are_found(train, val, test):
     ],
 )
 def test_awkward_layouts(paths, expected, strays):
-    assert layout(*paths) == (expected, strays)
+    assert classes(*paths) == (expected, strays)
 
 
 def contents(source):
@@ -105,13 +106,6 @@ def test_validation_is_a_seeded_tenth_unless_there_is_a_folder(images, tmp_path)
     assert list(map(len, _splits.training_and_validation(open_splits(tmp_path), 0))) == [42, 10]
 
 
-def test_a_short_last_batch_is_kept(images):
-    test = choose_split(open_splits(images), "test")
-    batches = list(test.batches(8, 4))
-    assert [len(batch) for batch in batches] == [4, 4, 2]
-    np.testing.assert_array_equal(np.concatenate(batches), test.pixels(range(10), 8))
-
-
 def encoded(image, format, **options):
     file = io.BytesIO()
     image.save(file, format, **options)
@@ -141,7 +135,7 @@ GREY = (np.arange(12 * 16).reshape(12, 16) + 30).astype(np.uint8)
     ids=["grey", "grey-alpha", "rgba", "palette", "16-bit", "cmyk", "exif"],
 )
 def test_every_mode_decodes_to_the_same_picture(write, tolerance):
-    pixels = np.asarray(decoding.decode(write(Image.fromarray(GREY))), int)
+    pixels = np.asarray(decoding.as_rgb(decoding.decode(write(Image.fromarray(GREY))), None), int)
     np.testing.assert_allclose(pixels, np.dstack([GREY] * 3), atol=tolerance)
 
 

@@ -5,7 +5,7 @@ import openpyxl
 import pytest
 
 from fredi_jax import InputError, Traces
-from fredi_jax._traces.files import sheets
+from fredi_jax._base import tables
 
 SCORES = np.random.default_rng(0).integers(0, 101, (12, 11)) / 100
 LABELS = [0, 1] * 6
@@ -170,6 +170,6 @@ def test_predictions_that_give_no_score_are_refused(tmp_path, rows, message):
 
 @pytest.mark.parametrize("limit", ["MAX_BYTES", "MAX_CELLS"])
 def test_size_limits(tmp_path, monkeypatch, limit):
-    monkeypatch.setattr(sheets, limit, 100)
+    monkeypatch.setattr(tables, limit, 100)
     with pytest.raises(InputError, match="limit"):
         read(tmp_path, text(wide()))

@@ -32,9 +32,9 @@ def load(source: PathLike, critical: Critical) -> Traces:
         raise InputError(f"{source}: {error}") from error
 
 
-def load_one_ue(source: PathLike, critical: Critical) -> Traces:
+def load_one_ue(source: PathLike, critical: Critical = None, **columns: str | None) -> Traces:
     """`load`, for callers that cannot take a batch."""
-    traces = load(source, critical)
+    traces = Traces.load(source, critical, **columns)
     if traces.labels.ndim > 1:
         raise InputError(
             f"{source} has three axes, read as [ue, events, exits], but one UE is needed. Save "

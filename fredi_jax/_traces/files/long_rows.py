@@ -5,9 +5,9 @@ import re
 import numpy as np
 
 from fredi_jax._base.errors import InputError
+from fredi_jax._base.sheets import Sheet
 from fredi_jax._traces.files import headers
 from fredi_jax._traces.files.labels import canonical
-from fredi_jax._traces.files.sheets import Sheet
 
 
 def _natural(name: str) -> list[str | int]:

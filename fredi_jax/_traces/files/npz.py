@@ -11,6 +11,7 @@ import numpy as np
 
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike, atomic_file, check_version, strict_json
+from fredi_jax._base.tables import check_unpacked_size
 from fredi_jax._traces.files.labels import critical_mask
 from fredi_jax._traces.traces import Critical, Traces
 
@@ -92,16 +93,6 @@ def read(path: Path, critical: Critical) -> Traces:
         full_macs=arrays.get("full_macs"),
         provenance=_provenance(arrays.get("provenance")),
     )
-
-
-def check_unpacked_size(archive: zipfile.ZipFile, limit: int) -> None:
-    """Refuse a zip by its directory, before unpacking; zipfile reads no more than that declares."""
-    size = sum(member.file_size for member in archive.infolist())
-    if size > limit:
-        raise InputError(
-            f"unpacks to {size >> 20:,} MiB, over the limit of {limit >> 20:,} MiB. Use fewer "
-            "events, or pass arrays to Traces.from_scores."
-        )
 
 
 def _known_arrays(archive: zipfile.ZipFile) -> dict[str, np.ndarray]:

@@ -7,15 +7,16 @@ import numpy as np
 
 from fredi_jax._base import decimals
 from fredi_jax._base.errors import InputError
+from fredi_jax._base.sheets import Sheet
+from fredi_jax._base.tables import TableFile
 from fredi_jax._traces.files import headers, long_rows
 from fredi_jax._traces.files.labels import canonical, critical_mask
-from fredi_jax._traces.files.sheets import Sheet, read_sheet
 from fredi_jax._traces.traces import Critical, Traces
 
 
 def read(path: Path, critical: Critical) -> Traces:
     """Read a CSV, TSV or xlsx table."""
-    sheet = read_sheet(path, headers.is_header)
+    sheet = TableFile(path).under(headers.is_header)
     if sheet is None:
         raise InputError(
             "found no header row. Expected the columns label, exit_1, exit_2 …, or "

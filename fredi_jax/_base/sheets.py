@@ -1,0 +1,107 @@
+"""`Sheet`: the cells of a table under their titles, whatever file they came from."""
+
+import contextlib
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from fredi_jax._base import decimals
+from fredi_jax._base.errors import InputError
+from fredi_jax._base.files import PathLike
+from fredi_jax._base.text import listed
+
+Row = tuple[int, Sequence[str]]  # the number that an editor shows, and the cells
+
+_SUMMARY = re.compile(
+    "(grand|sub|overall)?(totals?|sum|summe|gesamt|somme|suma|mean|average|avg|mittelwert|moyenne"
+    "|median|std|stdev|overall|合计|总计|平均)"
+)
+_SUMMARY_WITHIN = 8  # rows from the end
+
+
+def title_key(title: str) -> str:
+    """Lower-case letters and digits, less a unit in brackets such as (%)."""
+    return re.sub(r"[(\[]\D*[)\]]|[\W_]", "", unicodedata.normalize("NFKC", title).casefold())
+
+
+@contextlib.contextmanager
+def naming(path: PathLike) -> Iterator[None]:
+    """Start each `InputError` of the block with `path`."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith(f"{path}: "):
+            raise
+        raise InputError(f"{path}: {error}") from error
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Cells by column, and the number that an editor shows for each row."""
+
+    header: Sequence[str]
+    columns: Sequence[Sequence[str]]
+    numbers: Sequence[int]
+
+    @classmethod
+    def from_rows(cls, header: Sequence[str], rows: Iterable[Row]) -> Self:
+        """The `rows` under `header`. Files that were joined repeat the header, which is dropped."""
+        body = {number: cells for number, cells in rows if cells != header}
+        if not body:
+            raise InputError("has a header but no rows under it.")
+        if all(len(cells) == len(header) + 1 and cells[-1].strip() for cells in body.values()):
+            header = ["", *header]  # R leaves the column of row names unnamed
+        width = len(header)
+        for number, cells in body.items():
+            if len(cells) > width and "".join(cells[width:]).strip():
+                raise InputError(
+                    f"row {number} has {len(cells)} cells, but the header has {width}. Quote a "
+                    "cell that holds the separator; with decimal commas, separate by semicolons."
+                )
+        padded = ([*cells[:width], *[""] * (width - len(cells))] for cells in body.values())
+        return cls([title.strip() for title in header], list(zip(*padded, strict=True)), list(body))
+
+    def titles(self, columns: Iterable[int] | None = None, most: int = 4) -> str:
+        """The titles of some columns, by default all that have one, for messages."""
+        if columns is None:
+            return listed([title for title in self.header if title], 24)
+        titles = [self.header[column] for column in columns]
+        return ", ".join(titles) if len(titles) <= most else f"{titles[0]} … {titles[-1]}"
+
+    def place(self, row: int, column: int) -> str:
+        """A cell's place, for errors."""
+        return f"row {self.numbers[row]}, column {self.header[column]!r}"
+
+    def words(self, column: int) -> list[str]:
+        """A column's cells, none of which may be empty."""
+        words = [cell.strip() for cell in self.columns[column]]
+        if "" in words:
+            raise InputError(f"{self.place(words.index(''), column)} is empty. Fill it in.")
+        return words
+
+    def floats(self, column: int) -> np.ndarray:
+        """A column's cells, all of which must be numbers."""
+        cells = self.words(column)
+        try:
+            numbers = np.array(cells, np.float64)
+        except ValueError:
+            numbers = np.array([decimals.parse(cell) for cell in cells])
+        if np.isnan(numbers).any():
+            row = int(np.isnan(numbers).argmax())
+            raise InputError(f"{self.place(row, column)}: {cells[row]!r} is not a number.")
+        return numbers
+
+    def refuse_totals(self) -> None:
+        """Refuse a row near the end that is headed Total, Mean or the like."""
+        for row in range(len(self.numbers))[-_SUMMARY_WITHIN:]:
+            column = next(cells for cells in self.columns if cells[row].strip())
+            # A class can be named "average" too, but then it occurs again.
+            if _SUMMARY.fullmatch(title_key(column[row])) and column.count(column[row]) == 1:
+                raise InputError(
+                    f"row {self.numbers[row]} ({column[row].strip()!r}) is a row of totals or "
+                    "averages. Delete it."
+                )

@@ -1,0 +1,175 @@
+"""CSV, TSV and xlsx files as rows of text, in whichever way they were saved."""
+
+import csv
+import io
+import itertools
+import logging
+import warnings
+import zipfile
+import zlib
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
+from xml.etree.ElementTree import ParseError
+
+from fredi_jax._base.decoding import read_text
+from fredi_jax._base.errors import InputError
+from fredi_jax._base.files import PathLike
+from fredi_jax._base.sheets import Row, Sheet
+from fredi_jax._base.text import listed
+
+MAX_BYTES = 2**28
+MAX_CELLS = 30_000_000
+_TOP = 200  # rows among which a header is looked for
+_DELIMITERS = ",;\t| "
+
+Accept = Callable[[Sequence[str]], bool]
+
+_log = logging.getLogger(__name__)
+
+
+def read_table(path: PathLike, is_header: Accept, wanted: str) -> Sheet:
+    """The table under the first row that `is_header` accepts. `wanted` words that for errors."""
+    file = TableFile(path)
+    sheet = file.under(is_header)
+    if sheet is None:
+        raise InputError(
+            f"needs a header row with {wanted}, but its titles are {listed(file.titles(), 24)}."
+        )
+    return sheet
+
+
+def check_unpacked_size(archive: zipfile.ZipFile, limit: int) -> None:
+    """Refuse a zip by its directory, before unpacking; zipfile reads no more than that declares."""
+    size = sum(member.file_size for member in archive.infolist())
+    if size > limit:
+        raise InputError(
+            f"unpacks to {size >> 20:,} MiB, over the limit of {limit >> 20:,} MiB. "
+            "Save a part of it."
+        )
+
+
+class TableFile:
+    """A file with a table. It is read once, so it may be a pipe."""
+
+    def __init__(self, path: PathLike) -> None:
+        self._path = path = Path(path).expanduser()
+        self._text, self._pages = "", {}
+        if not path.exists() or path.is_dir():
+            raise InputError("no such file. Give a CSV, TSV or xlsx table.")
+        if path.is_file() and zipfile.is_zipfile(path):
+            self._pages = _workbook(path)
+        elif path.suffix.lower() in (".xls", ".xlsx"):
+            raise InputError("not a readable xlsx workbook. Save it again as xlsx or CSV.")
+        else:
+            self._text = read_text(path, MAX_BYTES)
+        if not self._text.strip() and not any(self._pages.values()):
+            raise InputError("is empty.")
+        self._top = self._text[: 2**22].split("\n", _TOP)[:_TOP]
+
+    def under(self, is_header: Accept) -> Sheet | None:
+        """The table under the first row that `is_header` accepts, or None if there is none."""
+        found = self.around(is_header)
+        return found and Sheet.from_rows(found[1][0][1], found[1][1:])
+
+    def around(self, accept: Accept) -> tuple[list[Row], list[Row]] | None:
+        """The rows above the first that `accept` takes, and those from it on; or None.
+
+        The right delimiter is the one that yields such a row. Statistical sniffing mistakes
+        decimal commas and title lines for structure.
+        """
+        found = {
+            way: (top, first)
+            for way, top in self._tops().items()
+            if (first := next((i for i, row in enumerate(top) if accept(row[1])), None)) is not None
+        }
+        if not found:
+            return None
+        way, (top, first) = next(iter(found.items()))
+        if not self._pages:
+            skipped = top[first][0] - 1
+            lines = itertools.islice(io.StringIO(self._text), skipped, None)
+            # A header may itself start with #, as NumPy writes it.
+            header, *rest = _counted(_csv_rows(lines, way, skipped))
+            return top[:first], [header, *filter(_is_data, rest)]
+        if len(found) > 1:
+            _log.warning("%s: reading sheet %r, the first of %s.", self._path, way, [*found])
+        return top[:first], [top[first], *filter(_is_data, self._pages[way][first + 1 :])]
+
+    def titles(self) -> list[str]:
+        """The first row of what looks most like a table, for a message."""
+        best: tuple[int, bool, list[str]] = 0, False, []
+        for way, top in self._tops().items():
+            rows = [[cell.strip() for cell in cells if cell.strip()] for _, cells in top]
+            if rows:
+                width, count = Counter(map(len, rows)).most_common(1)[0]
+                first = next(
+                    row for row in rows if len(row) >= width - 1 and len(row) > (width > 1)
+                )
+                best = max(best, (count * (width > 1), way in ";\t", first), key=lambda x: x[:2])
+        return best[2] or [line for line in self._top if line.strip()][:1]
+
+    def _tops(self) -> dict[str, list[Row]]:
+        """The first rows for each sheet of a workbook, or for each delimiter of a text."""
+        if self._pages:
+            return {title: rows[:_TOP] for title, rows in self._pages.items()}
+        # Line by line, so that a stray quote in a title swallows nothing.
+        return {
+            delimiter: [
+                row
+                for skipped, line in enumerate(self._top)
+                for row in _csv_rows([line[: csv.field_size_limit()]], delimiter, skipped)
+            ]
+            for delimiter in _DELIMITERS
+        }
+
+
+def _is_data(row: Row) -> bool:
+    """Whether a row is more than a comment."""
+    first, *rest = row[1]
+    return not first.lstrip().startswith("#") or bool("".join(rest).strip())
+
+
+def _csv_rows(lines: Iterable[str], delimiter: str, skipped: int) -> Iterator[Row]:
+    """The rows that are not blank."""
+    if delimiter == " ":
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    try:
+        for cells in reader:
+            if "".join(cells).strip():
+                yield skipped + reader.line_num, cells
+    except csv.Error as error:
+        raise InputError(f"row {skipped + reader.line_num}: {error}. Check its quotes.") from error
+
+
+def _counted(rows: Iterable[Row]) -> Iterator[Row]:
+    """`rows`, until they exceed the limit. Short rows count as wide as the widest above them."""
+    cells, width = 0, 0
+    for row in rows:
+        width = max(width, len(row[1]))
+        cells += width
+        if cells > MAX_CELLS:
+            raise InputError(f"holds over {MAX_CELLS:,} cells, the limit for a table.")
+        yield row
+
+
+def _workbook(path: Path) -> dict[str, list[Row]]:
+    """The rows that are not blank, by sheet."""
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(path) as archive:
+            check_unpacked_size(archive, MAX_BYTES)
+        with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+            pages = {}
+            for page in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
+                page.reset_dimensions()  # some programs record a wrong size
+                rows = (["" if c is None else str(c) for c in row] for row in page.values)
+                counted = _counted(enumerate(rows, 1))
+                pages[page.title] = [row for row in counted if "".join(row[1]).strip()]
+            return pages
+    except InputError:
+        raise
+    except (zipfile.BadZipFile, zlib.error, ParseError, KeyError, ValueError, OSError) as error:
+        raise InputError(f"not a readable xlsx workbook ({error}). Save it again.") from error
