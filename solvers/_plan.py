@@ -1,5 +1,7 @@
 """`plan`: servers, resources and thresholds together, by one of three methods."""
 
+import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,8 +10,9 @@ from fredi_jax._base.errors import InputError, check_choice
 from fredi_jax._network.scenario import Scenario
 from fredi_jax._search.axis import DEFAULT_STEP
 from fredi_jax.solvers import _methods
+from fredi_jax.solvers._call import DEFAULT_GAP, Call
 from fredi_jax.solvers._response import Responses
-from fredi_jax.solvers.common.network import Effort
+from fredi_jax.solvers.common.effort import Effort, Progress, difference
 from fredi_jax.solvers.common.reasons import build_network, explain_failure
 from fredi_jax.solvers.results.check import verify
 from fredi_jax.solvers.results.result import Plan
@@ -28,9 +31,11 @@ def plan(
     min_saving: float | None = None,
     confidence: float | None = None,
     max_overflow: float | None = None,
+    outage: float | None = None,
     solver: str = "auto",
-    gap: float = _allocate.DEFAULT_GAP,
+    gap: float = DEFAULT_GAP,
     time_limit: float | None = None,
+    progress: Callable[[Progress], object] | None = None,
 ) -> Plan:
     """Give each UE a server, bandwidth, power, capacity and thresholds, with a proven bound.
 
@@ -41,13 +46,18 @@ def plan(
             both at once (the paper's P0), and "sum-utility" maximises Σ U.
         step, objective, max_fpr, min_saving, confidence, max_overflow: as for `frontier`.
         solver: the back end of Stage A, as for `allocate`.
-        gap, time_limit: as for `allocate`. The clock starts after the threshold search.
+        outage, gap, progress: as for `allocate`.
+        time_limit: seconds for the whole call. The threshold search counts against it, but always
+            leaves the solvers a quarter.
+
+    Raises:
+        Interrupted: on Ctrl-C. Its `result` is the best plan so far.
     """
     check_choice("method", method, METHODS)
-    _allocate.check_limits(gap, time_limit)
     if method == "sum-utility" and solver == "mosek":
         raise InputError("MOSEK solves Stage A, and sum-utility has none. Leave the solver out.")
-    solver = _allocate.choose_solver(solver)
+    call = Call(solver, gap, time_limit, progress)
+    scenario = scenario._overridden(max_outage=outage)
     responses = Responses.of(
         scenario,
         step=step,
@@ -57,8 +67,7 @@ def plan(
         confidence=confidence,
         max_overflow=max_overflow,
     )
-    effort = _allocate.start_effort(scenario, gap, time_limit)
-    return plan_on(scenario, responses, method, solver, effort)
+    return call.run(scenario, functools.partial(plan_on, scenario, responses, method))
 
 
 def plan_on(
@@ -90,8 +99,7 @@ def plan_on(
     ]
     found = result(
         reasons=reasons,
-        gap=_methods.difference(fields["bound"], fields["objective"])
-        / float(scenario.weight.sum()),
+        gap=difference(fields["bound"], fields["objective"]) / float(scenario.weight.sum()),
         **fields,
         **points,
         **_allocate.resources(scenario, network, search),

@@ -7,11 +7,11 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from fredi_jax._base.errors import InputError
+from fredi_jax._network.fields import listing
 from fredi_jax._network.scenario import Scenario
 from fredi_jax._search.capacity import whole
 from fredi_jax._search.curve import Frontier
 from fredi_jax._search.frontier import frontier
-from fredi_jax.solvers.common.reasons import listing
 from fredi_jax.solvers.results.file import FROM_CURVE
 
 

@@ -1,16 +1,17 @@
 """Random networks in the paper's geometry or as a city, and event streams for their UEs."""
 
+import logging
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Complex, Float, Int
 
 from fredi_jax._base.errors import InputError, check_choice
 from fredi_jax._base.files import PathLike
-from fredi_jax._network.fields import COUNT, LEVEL, checked
-from fredi_jax._network.files.scenario_file import check_size
+from fredi_jax._network.channel import path_gain_db
+from fredi_jax._network.fields import COUNT, LEVEL, check_load, check_size, checked
 from fredi_jax._network.links import feasible_links
 from fredi_jax._network.scenario import Scenario
 from fredi_jax._traces.traces import Traces
@@ -21,19 +22,36 @@ _SIDE_M = 70.0
 _EAVESDROPPER_M = 160.0
 _CITY_REACH = 4
 _REDRAWS = 200
+_NEARLY_HALF = 0.02
 
-# Places are complex numbers, in metres.
-Channels = tuple[Float[np.ndarray, "ue server"], Float[np.ndarray, " ue"]]
-ChannelModel = Callable[[int], Channels]
+_log = logging.getLogger(__name__)
+
+
+class Channels(NamedTuple):
+    """Drawn UEs, as arguments of `Scenario`."""
+
+    gain_db: Float[np.ndarray, "ue server"]
+    eavesdropper_gain_db: Float[np.ndarray, " ue"]
+    position_m: Float[np.ndarray, "ue 2"]
+
+
+class Layout(NamedTuple):
+    """The servers' places, and a function that draws a number of UEs among them."""
+
+    server_position_m: Float[np.ndarray, "server 2"]
+    channels: Callable[[int], Channels]
 
 
 def _gain_db(offset: Complex[np.ndarray, "..."], random: np.random.Generator) -> np.ndarray:
-    """−30 dB at 1 m, path-loss exponent 4, and Rayleigh fading."""
-    fading = random.exponential(size=offset.shape)
-    return -30 - 40 * np.log10(np.maximum(np.abs(offset), 1)) + 10 * np.log10(fading)
+    """The default path loss, and Rayleigh fading. Places are complex numbers here, in metres."""
+    return path_gain_db(np.abs(offset)) + 10 * np.log10(random.exponential(size=offset.shape))
 
 
-def polygon(servers: int, random: np.random.Generator) -> ChannelModel:
+def _positions(places: Complex[np.ndarray, " place"]) -> Float[np.ndarray, "place 2"]:
+    return np.column_stack([places.real, places.imag]).round(3)
+
+
+def polygon(servers: int, random: np.random.Generator) -> Layout:
     """Servers at the corners of a regular polygon, UEs uniform inside, and one eavesdropper.
 
     Every polygon has the circle of the paper's triangle; one or two servers use that triangle.
@@ -47,12 +65,13 @@ def polygon(servers: int, random: np.random.Generator) -> ChannelModel:
         edge = (1 - along) * corners[sector] + along * corners[sector - 1]
         places = np.sqrt(random.random(ues)) * edge
         offsets = places[:, None] - corners[:servers]
-        return _gain_db(offsets, random), _gain_db(places - eavesdropper, random)
+        gains, leaks = _gain_db(offsets, random), _gain_db(places - eavesdropper, random)
+        return Channels(gains, leaks, _positions(places))
 
-    return channels
+    return Layout(_positions(corners[:servers]), channels)
 
 
-def city(servers: int, random: np.random.Generator) -> ChannelModel:
+def city(servers: int, random: np.random.Generator) -> Layout:
     """Servers on a lattice of the paper's triangles. A UE is near a random one, reaches the
     nearest four, and has an eavesdropper of its own."""
     row, column = np.divmod(np.arange(servers), math.ceil(math.sqrt(servers)))
@@ -65,27 +84,29 @@ def city(servers: int, random: np.random.Generator) -> ChannelModel:
         nearest = np.arange(ues)[:, None], np.argsort(np.abs(offsets))[:, :_CITY_REACH]
         gains = np.full(offsets.shape, -np.inf)
         gains[nearest] = _gain_db(offsets[nearest], random)
-        return gains, _gain_db(np.full(ues, _EAVESDROPPER_M + 0j), random)
+        leaks = _gain_db(np.full(ues, _EAVESDROPPER_M + 0j), random)
+        return Channels(gains, leaks, _positions(places))
 
-    return channels
+    return Layout(_positions(sites), channels)
 
 
-def draw_network(model: ChannelModel, ues: int, **settings: Any) -> Scenario:
+def draw_network(model: Layout, ues: int, **settings: Any) -> Scenario:
     """A scenario with channels from `model`; `settings` are other arguments of `Scenario`."""
-    gains, leaks = model(ues)
-    return Scenario(gain_db=gains, eavesdropper_gain_db=leaks, **settings)
+    drawn = model.channels(ues)._asdict()
+    return Scenario(server_position_m=model.server_position_m, **drawn, **settings)
 
 
-def redraw_stranded(scenario: Scenario, model: ChannelModel) -> tuple[Scenario, int]:
+def redraw_stranded(scenario: Scenario, model: Layout) -> tuple[Scenario, int]:
     """Draw each UE with no usable server again until it has one. Also counts those draws."""
     redraws = 0
     for _ in range(_REDRAWS):
         stranded = _stranded(scenario)
         if not stranded.any():
             break
-        gains, leaks = scenario.gain_db.copy(), scenario.eavesdropper_gain_db.copy()
-        gains[stranded], leaks[stranded] = model(int(stranded.sum()))
-        scenario = scenario.replace(gain_db=gains, eavesdropper_gain_db=leaks)
+        changes = {key: getattr(scenario, key).copy() for key in Channels._fields}
+        for key, drawn in model.channels(int(stranded.sum()))._asdict().items():
+            changes[key][stranded] = drawn
+        scenario = scenario.replace(**changes)
         redraws += int(stranded.sum())
     return scenario, redraws
 
@@ -128,6 +149,7 @@ def draw_scenario(
     layout: str = "polygon",
     load: float = 2.0,
     traces: Traces | PathLike | None = "mobilenet_v2",
+    prevalence: float | None = None,
 ) -> Scenario:
     """Draw a network that has a solution.
 
@@ -135,16 +157,19 @@ def draw_scenario(
         layout: "polygon" is the paper's geometry. In a "city" each UE reaches four servers.
         load: the events of all UEs over the capacity of all servers.
         traces: the pool of each UE's 100 events, or None for a scenario without traces.
+            Each UE gets 50 critical and 50 normal ones, whatever the pool's share.
+        prevalence: the share of critical events that plans assume. By default it is that half.
     """
     check_choice("layout", layout, _LAYOUTS)
     ues, servers = int(checked("ues", ues, COUNT)), int(checked("servers", servers, COUNT))
     check_size(ues, servers)
-    if not 0 < load < math.inf:
-        raise InputError(f"load is {load}. It must be above 0; at 2, half of all events fit.")
+    check_load(load)
     random = np.random.default_rng(int(checked("seed", seed, LEVEL)))
     model = _LAYOUTS[layout](servers, random)
     capacity = EVENTS * ues / servers / load
-    scenario = draw_network(model, ues, server_bandwidth_hz=0, server_capacity=capacity)
+    scenario = draw_network(
+        model, ues, server_bandwidth_hz=0, server_capacity=capacity, prevalence=prevalence
+    )
     scenario, _ = redraw_stranded(scenario, model)
 
     # The paper's 20 MHz for every three UEs, and more where the UEs that need a server least
@@ -159,4 +184,12 @@ def draw_scenario(
     pool = traces if isinstance(traces, Traces) else Traces.load(traces)
     if not fills_a_stream(pool):
         raise InputError("A UE's stream takes 50 critical and 50 normal events. Use longer traces.")
+    if prevalence is None and abs(pool.labels.mean() - 0.5) > _NEARLY_HALF:
+        _log.warning(
+            "%.3g%% of the traces' events are critical, but each UE is dealt half critical and "
+            "half normal ones, and plans will assume that. To keep the share, give a prevalence "
+            "of %.3g.",
+            100 * pool.labels.mean(),
+            pool.labels.mean(),
+        )
     return scenario.replace(server_bandwidth_hz=bandwidth, traces=draw_streams(pool, ues, random))

@@ -1,13 +1,30 @@
-"""Checks of a scenario's numbers and names, worded for files and for arrays alike."""
+"""A scenario's defaults, and checks of its numbers and names for files and arrays alike."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from fredi_jax._base.errors import InputError
+
+DEFAULTS = {
+    "noise_dbm_per_hz": -174.0,
+    "max_bandwidth_hz": 20e6,
+    "max_power_w": 0.2,
+    "max_capacity": 100.0,
+    "events": 100.0,
+    "weight": 1.0,
+    "security": 1.0,
+    "payload_bits": 1048576.0,
+    "deadline_s": 0.1,
+    "gain_db_at_1m": -30.0,
+    "path_loss_exponent": 4.0,
+}
+MAX_PAIRS = 50_000_000
+
+_NAMES_SHOWN = 12
 
 
 @dataclass(frozen=True)
@@ -17,6 +34,10 @@ class Rule:
     holds: Callable[[np.ndarray], np.ndarray]
     wording: str
 
+    def or_missing(self) -> "Rule":
+        """The same rule for a number that may be left out, as None or NaN."""
+        return Rule(lambda x: np.isnan(x) | self.holds(x), self.wording)
+
 
 POSITIVE = Rule(lambda x: (x > 0) & np.isfinite(x), "a finite number above 0")
 AMOUNT = Rule(lambda x: (x >= 0) & np.isfinite(x), "a finite number, 0 or more")
@@ -24,6 +45,8 @@ LEVEL = Rule(lambda x: (x >= 0) & (x <= 1e9) & (x == np.round(x)), "a whole numb
 COUNT = Rule(lambda x: (x >= 1) & LEVEL.holds(x), "a whole number from 1 to 1,000,000,000")
 NOISE = Rule(lambda x: np.abs(x) <= 1000, "from -1000 to 1000 dBm/Hz")
 GAIN = Rule(lambda x: x <= 1000, "at most 1000 dB, or -inf for no signal")
+LIMIT = Rule(lambda x: x >= 0, "0 or more")
+SHARE = Rule(lambda x: (x > 0) & (x < 1), "strictly between 0 and 1, such as 0.05")
 
 
 @dataclass(frozen=True)
@@ -49,6 +72,28 @@ def named_axis(kind: str, names: Sequence[Any] | None, count: int) -> Axis:
     return Axis(kind, texts)
 
 
+def listing(kind: str, names: tuple[str, ...], indices: Iterable[int]) -> str:
+    """For example "UE 'a'" or "servers 'a', 'b'"."""
+    chosen = [repr(names[index]) for index in indices]
+    more = f" and {len(chosen) - _NAMES_SHOWN} more" if len(chosen) > _NAMES_SHOWN else ""
+    return f"{kind}{'s' * (len(chosen) > 1)} {', '.join(chosen[:_NAMES_SHOWN])}{more}"
+
+
+def check_size(ues: int, servers: int) -> None:
+    """Refuse a network whose table of gains would not fit in memory."""
+    if ues * servers > MAX_PAIRS:
+        raise InputError(
+            f"{ues:,} UEs on {servers:,} servers are over the limit of {MAX_PAIRS:,} pairs. "
+            "Split the network into districts."
+        )
+
+
+def check_load(load: float) -> None:
+    """Refuse a ratio of all events to all capacity that gives no capacity."""
+    if not 0 < load < np.inf:
+        raise InputError(f"load is {load}. It must be above 0; at 2, half of all events fit.")
+
+
 def as_floats(key: str, value: Any) -> np.ndarray:
     """A float64 copy of JAX, NumPy or list input."""
     try:
@@ -70,5 +115,5 @@ def checked(key: str, value: Any, rule: Rule, *axes: Axis) -> np.ndarray:
         index = np.unravel_index(np.argmax(broken), array.shape)
         places = [f"{axis.kind} {axis.names[at]!r}" for axis, at in zip(axes, index, strict=False)]
         owner = f" of {' at '.join(places)}" if places else ""
-        raise InputError(f"{key}{owner} is {array[index]:g}. It must be {rule.wording}.")
+        raise InputError(f"{key}{owner} is {array[index]:.10g}. It must be {rule.wording}.")
     return np.broadcast_to(array.reshape(array.shape + (1,) * (len(axes) - array.ndim)), shape)

@@ -1,32 +1,43 @@
 """A network of UEs and edge servers, as arrays. It knows no solver."""
 
+from __future__ import annotations
+
 import inspect
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from jaxtyping import ArrayLike
 
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike
+from fredi_jax._network.channel import Gains, checked_channel
 from fredi_jax._network.fields import (
     AMOUNT,
     COUNT,
+    DEFAULTS,
     GAIN,
     LEVEL,
+    LIMIT,
     NOISE,
     POSITIVE,
+    SHARE,
+    Axis,
     as_floats,
+    check_size,
     checked,
     named_axis,
 )
-from fredi_jax._network.files import scenario_file
-from fredi_jax._network.files.schema import DEFAULTS
+from fredi_jax._network.places import Places
 from fredi_jax._network.sources import as_sources, open_source
-from fredi_jax._traces.traces import Traces
 
-Numbers = ArrayLike | Sequence[Any]
+if TYPE_CHECKING:
+    from jaxtyping import ArrayLike, Float
+
+    from fredi_jax._traces.traces import Traces
+
+    Numbers = ArrayLike | Sequence[Any]
 
 
 class Scenario:
@@ -36,8 +47,9 @@ class Scenario:
     is kept, checked and read-only, as the attribute of the same name.
 
     Args:
-        gain_db: [ue, server]. -inf puts a server out of reach.
-        eavesdropper_gain_db: [ue]. -inf means that nobody listens.
+        gain_db: [ue, server]. -inf puts a server out of reach. With a `channel`, NaN or None leaves
+            a gain to it, and the attribute holds all gains.
+        eavesdropper_gain_db: [ue], likewise. -inf means that nobody listens.
         server_bandwidth_hz, server_capacity, server_security: [server]. Capacity is in events a
             period, and a server takes UEs of its security level and below.
         events: [ue], events in a period: by default the length of the UE's traces, or else 100.
@@ -45,19 +57,27 @@ class Scenario:
         noise_dbm_per_hz: one number, [ue] or [ue, server].
         eavesdropper_noise_dbm_per_hz: [ue]. By default `noise_dbm_per_hz`, if that is one number.
         max_bandwidth_hz, max_power_w, max_capacity: the limits of one link.
+        max_outage: the highest probability that a link misses its deadline under Rayleigh fading.
         traces: a batch, a list with `Traces` or a file name for each UE, or one for all.
+        prevalence: [ue], the share of events that are critical. None or NaN is the traces' share.
+        joules_per_mac, max_energy_j: [ue], the cost of computing, and the most that computing and
+            sending may take in an average period. None or NaN is no cost and no limit.
+        latitude, longitude, position_m: the UEs' places, as degrees [ue] or as metres [ue, 2].
+            Those of servers and eavesdroppers start with `server_` and `eavesdropper_`.
+        channel: a dict with any of `gain_db_at_1m`, `path_loss_exponent` and
+            `eavesdropper_distance_m`, which turns places into the gains that are not given.
 
-    >>> scenario = Scenario(gain_db=[[-92.5, -101.0]], eavesdropper_gain_db=-118,
+    >>> scenario = Scenario(position_m=[[100, 0]], server_position_m=[[0, 0], [110, 0]], channel={},
     ...                     server_bandwidth_hz=20e6, server_capacity=[120, 60])
-    >>> scenario.ue_names, scenario.events.tolist()
-    (('ue-1',), [100])
+    >>> scenario.ue_names, scenario.gain_db.tolist()
+    (('ue-1',), [[-110.0, -70.0]])
     """
 
     def __init__(
         self,
         *,
-        gain_db: Numbers,
-        eavesdropper_gain_db: Numbers,
+        gain_db: Numbers | None = None,
+        eavesdropper_gain_db: Numbers | None = None,
         server_bandwidth_hz: Numbers,
         server_capacity: Numbers,
         server_security: Numbers = DEFAULTS["security"],
@@ -74,14 +94,29 @@ class Scenario:
         ue_names: Sequence[str | None] | None = None,
         server_names: Sequence[str | None] | None = None,
         traces: Any = None,
+        max_outage: float | None = None,
+        prevalence: Numbers | None = None,
+        joules_per_mac: Numbers | None = None,
+        max_energy_j: Numbers | None = None,
+        latitude: Numbers | None = None,
+        longitude: Numbers | None = None,
+        position_m: Numbers | None = None,
+        server_latitude: Numbers | None = None,
+        server_longitude: Numbers | None = None,
+        server_position_m: Numbers | None = None,
+        eavesdropper_latitude: Numbers | None = None,
+        eavesdropper_longitude: Numbers | None = None,
+        eavesdropper_position_m: Numbers | None = None,
+        channel: Mapping[str, float | None] | None = None,
     ) -> None:
-        shape = as_floats("gain_db", gain_db).shape
-        if len(shape) != 2 or 0 in shape:
-            raise InputError(
-                f"gain_db has the shape {shape}. Give a row for each UE, a column for each server."
-            )
+        at_ues = latitude, longitude, position_m
+        at_servers = server_latitude, server_longitude, server_position_m
+        listening = eavesdropper_latitude, eavesdropper_longitude, eavesdropper_position_m
+        self.channel = checked_channel(channel)
+        shape = _shape(gain_db, self.channel, _count(*at_ues), _count(*at_servers))
         ues = named_axis("UE", ue_names, shape[0])
         servers = named_axis("server", server_names, shape[1])
+        eavesdroppers = Axis("eavesdropper", tuple(map(str, range(1, _count(*listening) + 1))))
         self.ue_names, self.server_names = ues.names, servers.names
 
         self.server_bandwidth_hz = checked("bandwidth_hz", server_bandwidth_hz, AMOUNT, servers)
@@ -90,27 +125,59 @@ class Scenario:
         self.max_bandwidth_hz = float(checked("The bandwidth_hz limit", max_bandwidth_hz, POSITIVE))
         self.max_power_w = float(checked("The power_w limit", max_power_w, POSITIVE))
         self.max_capacity = float(checked("The capacity limit", max_capacity, POSITIVE))
+        self.max_outage = (
+            None if max_outage is None else float(checked("The outage limit", max_outage, SHARE))
+        )
 
-        self.gain_db = checked("gain_db", gain_db, GAIN, ues, servers)
-        self.eavesdropper_gain_db = checked("eavesdropper_gain_db", eavesdropper_gain_db, GAIN, ues)
+        rule = GAIN if channel is None else GAIN.or_missing()
+        self._gains = gains = Gains(
+            checked("gain_db", gain_db, rule, ues, servers),
+            checked("eavesdropper_gain_db", eavesdropper_gain_db, rule, ues),
+            self.channel,
+            Places.checked(ues, *at_ues),
+            Places.checked(servers, *at_servers),
+            Places.checked(eavesdroppers, *listening),
+        )
+        gains.check(ues, servers, eavesdroppers)
+        self.latitude, self.longitude, self.position_m = gains.ues.fields()
+        self.server_latitude, self.server_longitude, self.server_position_m = gains.servers.fields()
+        self.eavesdropper_latitude, self.eavesdropper_longitude, self.eavesdropper_position_m = (
+            gains.eavesdroppers.fields()
+        )
+        self.eavesdropper_gain_db = gains.to_eavesdroppers[:, 0]
+        self.eavesdropper_gain_db.flags.writeable = False
+
         self.noise_dbm_per_hz = checked("noise_dbm_per_hz", noise_dbm_per_hz, NOISE, ues, servers)
-        self._eavesdropper_noise = eavesdropper_noise_dbm_per_hz
-        if eavesdropper_noise_dbm_per_hz is None:
-            shared = np.ptp(self.noise_dbm_per_hz) == 0
-            eavesdropper_noise_dbm_per_hz = (
-                self.noise_dbm_per_hz[0, 0] if shared else DEFAULTS["noise_dbm_per_hz"]
-            )
+        noise, leak_noise = _compact(self.noise_dbm_per_hz), eavesdropper_noise_dbm_per_hz
+        if leak_noise is None:
+            leak_noise = DEFAULTS["noise_dbm_per_hz"] if np.ptp(noise) else noise.flat[0]
         self.eavesdropper_noise_dbm_per_hz = checked(
-            "eavesdropper_noise_dbm_per_hz", eavesdropper_noise_dbm_per_hz, NOISE, ues
+            "eavesdropper_noise_dbm_per_hz", leak_noise, NOISE, ues
         )
 
         self.weight = checked("weight", weight, POSITIVE, ues)
         self.security = checked("security", security, LEVEL, ues)
         self.payload_bits = checked("payload_bits", payload_bits, POSITIVE, ues)
         self.deadline_s = checked("deadline_s", deadline_s, POSITIVE, ues)
+        self.prevalence = checked("prevalence", prevalence, SHARE.or_missing(), ues)
+        self.joules_per_mac = checked("joules_per_mac", joules_per_mac, AMOUNT.or_missing(), ues)
+        self.max_energy_j = checked("max_energy_j", max_energy_j, LIMIT.or_missing(), ues)
         self._sources = as_sources(traces, shape[0])
         self.events = checked("events", self._fill_events(events), COUNT, ues).astype(np.int64)
         self.events.flags.writeable = False
+
+        # The arguments whose attributes hold more than was given.
+        self._given = {
+            "gain_db": None if gain_db is None else gains.given_db,
+            "eavesdropper_gain_db": gains.given_leak_db,
+            "noise_dbm_per_hz": noise,
+            "eavesdropper_noise_dbm_per_hz": (
+                None
+                if eavesdropper_noise_dbm_per_hz is None
+                else self.eavesdropper_noise_dbm_per_hz
+            ),
+            "traces": self._sources,
+        }
 
     def _fill_events(self, events: Any) -> Any:
         if events is None:
@@ -124,6 +191,15 @@ class Scenario:
             for given, source, name in zip(events, self._sources, self.ue_names, strict=True)
         ]
 
+    @cached_property
+    def gain_db(self) -> Float[np.ndarray, "ue server"]:
+        """The gain of every pair. Where it comes from places, it is computed on first use."""
+        if self.channel is None:
+            return self._gains.given_db
+        gains = np.vstack([self._gains.to_servers(*block) for block in self._gains.blocks()])
+        gains.flags.writeable = False
+        return gains
+
     @property
     def traces(self) -> tuple[Traces | None, ...]:
         """Each UE's traces, or None. Files are read on first use."""
@@ -132,20 +208,25 @@ class Scenario:
             for source, name in zip(self._sources, self.ue_names, strict=True)
         )
 
-    def replace(self, **changes: Any) -> "Scenario":
+    def replace(self, **changes: Any) -> Scenario:
         """A copy with other values for some of the constructor's arguments."""
-        kept: dict[str, Any] = {
-            "traces": self._sources,
-            "eavesdropper_noise_dbm_per_hz": self._eavesdropper_noise,
-        }
-        for key in inspect.signature(Scenario).parameters.keys() - kept.keys():
-            kept[key] = getattr(self, key)
-        return Scenario(**(kept | changes))
+        return Scenario(**(self._arguments() | changes))
+
+    def _overridden(self, **options: Any) -> Scenario:
+        """`replace` for the `options` that are not None."""
+        changes = {key: value for key, value in options.items() if value is not None}
+        return self.replace(**changes) if changes else self
+
+    def _arguments(self) -> dict[str, Any]:
+        keys = inspect.signature(Scenario).parameters.keys() - self._given.keys()
+        return {key: getattr(self, key) for key in keys} | self._given
 
     @classmethod
-    def load(cls, path: PathLike) -> "Scenario":
+    def load(cls, path: PathLike) -> Scenario:
         """Read a .toml, .json or .yaml file."""
-        arguments = scenario_file.read(Path(path))
+        from fredi_jax._network.files.reading import read
+
+        arguments = read(Path(path))
         try:
             return cls(**arguments)
         except InputError as error:
@@ -153,7 +234,42 @@ class Scenario:
 
     def save(self, path: PathLike) -> None:
         """Write a .toml, .json or .yaml file. Traces with no file go in the folder PATH.traces."""
-        scenario_file.write(Path(path), self, self._sources)
+        from fredi_jax._network.files.writing import write
+
+        arguments = self._arguments()
+        arguments["noise_dbm_per_hz"] = self.noise_dbm_per_hz
+        arguments["eavesdropper_noise_dbm_per_hz"] = self.eavesdropper_noise_dbm_per_hz
+        write(Path(path), arguments)
 
     def __repr__(self) -> str:
         return f"<Scenario: {len(self.ue_names)} UEs, {len(self.server_names)} servers>"
+
+
+def _count(latitude: Any, longitude: Any, position_m: Any) -> int:
+    """The number of places that these arguments give."""
+    if position_m is not None and np.iterable(position_m):
+        return len(position_m)
+    given = (as_floats("A place", x).size for x in (latitude, longitude) if x is not None)
+    return max(given, default=0)
+
+
+def _shape(gain_db: Any, channel: object, ues: int, servers: int) -> tuple[int, ...]:
+    """The numbers of UEs and servers, from the gains or else from the numbers of places."""
+    if gain_db is None:
+        if channel is None or not ues or not servers:
+            raise InputError("Give gain_db, or a channel and the places of UEs and servers.")
+        check_size(ues, servers)
+        return ues, servers
+    shape = gain_db.shape if hasattr(gain_db, "shape") else as_floats("gain_db", gain_db).shape
+    if len(shape) != 2 or 0 in shape:
+        raise InputError(
+            f"gain_db has the shape {shape}. Give a row for each UE, a column for each server."
+        )
+    return shape
+
+
+def _compact(table: np.ndarray) -> np.ndarray:
+    """`table` without the trailing axes that it only repeats itself along."""
+    while table.ndim and not table.strides[-1]:
+        table = table[..., 0]
+    return table

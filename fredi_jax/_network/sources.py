@@ -1,46 +1,65 @@
-"""Where a UE's traces come from. Files are opened only when their traces are needed."""
+"""Where a UE's traces come from.
+
+Files are opened only when their traces are needed. So is the package of traces imported, which
+Stage A would otherwise wait for.
+"""
+
+from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
 
 from fredi_jax._base.errors import InputError
-from fredi_jax._traces.files.loading import load_one_ue
-from fredi_jax._traces.files.npz import bundled_names
-from fredi_jax._traces.traces import Traces
+
+if TYPE_CHECKING:
+    from fredi_jax._traces.traces import Traces
+
+# The keys of a UE that say how to read its table.
+TABLE_KEYS = ("critical", "label_column", "score_columns", "prediction_columns")
 
 
 @dataclass(frozen=True)
 class TraceFile:
-    """A path or the name of a bundled set, and the labels that are critical in a table."""
+    """The `name` of a file as seen from `folder`, or of a bundled set, and how to read it."""
 
-    location: Path | str
+    name: str
+    folder: Path
     critical: tuple[str, ...] | None = None
+    label_column: str | None = None
+    score_columns: str | None = None
+    prediction_columns: str | None = None
+
+    @functools.cached_property
+    def location(self) -> Path | str:
+        """The file, or else the bundled set of that name."""
+        from fredi_jax._traces.files.npz import bundled_names
+
+        path = self.folder / Path(self.name).expanduser()
+        if path.is_file():
+            return path
+        if self.name in bundled_names():
+            return self.name
+        return self.folder / Path(self.name.replace("\\", "/")).expanduser()
 
     @functools.cached_property
     def traces(self) -> Traces:
-        return load_one_ue(self.location, self.critical)
+        from fredi_jax._traces.files.loading import load_one_ue
+
+        return load_one_ue(self.location, **{key: getattr(self, key) for key in TABLE_KEYS})
 
 
-Source = Traces | TraceFile | None
-
-
-def locate(text: str, folder: Path) -> Path | str:
-    """The file that `text` names from `folder`, or else the bundled set of that name."""
-    path = folder / Path(text).expanduser()
-    if path.is_file():
-        return path.absolute()
-    if text in bundled_names():
-        return text
-    return (folder / Path(text.replace("\\", "/")).expanduser()).absolute()
+Source: TypeAlias = "Traces | TraceFile | None"
 
 
 def as_sources(traces: Any, count: int) -> tuple[Source, ...]:
     """One source for each of `count` UEs, from a batch, a list, or one source for all."""
-    if isinstance(traces, Traces) and traces.labels.ndim > 1:
-        traces = [_one_ue(traces, ue) for ue in range(len(traces.labels))]
+    if _is_in_memory(traces) and traces.labels.ndim > 1:
+        traces = [traces._of_ue(ue) for ue in range(len(traces.labels))]
     if isinstance(traces, str) or not isinstance(traces, Sequence):
         traces = [traces] * count
     if len(traces) != count:
@@ -49,22 +68,28 @@ def as_sources(traces: Any, count: int) -> tuple[Source, ...]:
 
     def source(item: Any) -> Source:
         if isinstance(item, str | Path):
-            item = TraceFile(locate(str(item), Path()))
+            item = TraceFile(str(item), Path.cwd())
         if isinstance(item, TraceFile):
             return files.setdefault(item, item)
-        if item is not None and not isinstance(item, Traces):
+        if item is not None and not _is_in_memory(item):
             raise InputError(f"traces must be Traces or file names, not {type(item).__name__}.")
         return item
 
     return tuple(map(source, traces))
 
 
-def _one_ue(batch: Traces, ue: int) -> Traces:
-    names, classes = (
-        None if texts is None else texts[ue] for texts in (batch.names, batch.classes)
-    )
-    values, labels = batch._values[ue], batch.labels[ue]
-    return Traces(batch._form, values, labels, batch.macs, names, classes, batch.provenance)
+def _is_in_memory(item: Any) -> bool:
+    if item is None or isinstance(item, Sequence | Path | TraceFile):
+        return False
+    from fredi_jax._traces.traces import Traces
+
+    return isinstance(item, Traces)
+
+
+def assumed_prevalence(stated: np.ndarray, traces: Sequence[Traces | None]) -> np.ndarray:
+    """Each UE's share of critical events: the `stated` one, or else that of its traces."""
+    measured = {own: np.nan if own is None else own.labels.mean() for own in set(traces)}
+    return np.where(np.isnan(stated), [measured[own] for own in traces], stated)
 
 
 def open_source(source: Traces | TraceFile, ue_name: str) -> Traces:

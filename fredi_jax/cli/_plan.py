@@ -1,5 +1,6 @@
 """`fredi plan`."""
 
+import functools
 import math
 from typing import TYPE_CHECKING, Annotated
 
@@ -7,6 +8,7 @@ import typer
 
 from fredi_jax.cli import _options, _search_options, _solving
 from fredi_jax.cli._output import note
+from fredi_jax.cli._solve_progress import solve_and_show
 from fredi_jax.cli._solving import cells
 
 if TYPE_CHECKING:
@@ -29,6 +31,7 @@ def command(
     min_saving: _search_options.MinSaving = None,
     confidence: _search_options.Confidence = None,
     max_overflow: _search_options.MaxOverflow = None,
+    outage: _solving.Outage = None,
     solver: _solving.Solver = "auto",
     gap: _solving.Gap = _solving.DEFAULT_GAP,
     time_limit: _solving.TimeLimit = None,
@@ -40,8 +43,10 @@ def command(
     """Give each UE a server, resources and thresholds, with a proven bound."""
     from fredi_jax.solvers import plan
 
-    result = plan(
-        _solving.open_scenario(scenario, export, out, plot),
+    solve = functools.partial(
+        plan,
+        _solving.open_scenario(scenario, export, out, plot, outage),
+        outage=outage,
         method=method,
         step=_search_options.grid_step(step, exact),
         objective=objective,
@@ -53,6 +58,17 @@ def command(
         gap=gap,
         time_limit=time_limit,
     )
+
+    def show(result: "Plan") -> None:
+        if confidence is not None:
+            note(_search_options.assumption(confidence))
+        columns = _columns(result, exact)
+        _solving.show(result, columns, _summary(result), as_json=as_json, out=out, plot=plot)
+
+    solve_and_show(solve, show)
+
+
+def _columns(result: "Plan", exact: bool) -> dict[str, list[str]]:
     columns = {
         "alpha_low": cells(result.alpha_low, ""),
         "alpha_high": cells(result.alpha_high, ""),
@@ -60,16 +76,13 @@ def command(
     if exact:  # observed scores can round to 1, where their margins still differ
         columns["margin_low"] = cells(result.margin_low, "")
         columns["margin_high"] = cells(result.margin_high, "")
-    columns |= {
+    return columns | {
         "TPR": cells(result.tpr, ".3f"),
         "FPR": cells(result.fpr, ".3f"),
-        **({"F1": cells(result.f1, ".3f")} if objective == "f1" else {}),
+        **({"F1": cells(result.f1, ".3f")} if result.metric == "f1" else {}),
         "offloaded": cells(result.offloaded, ".6g"),
         "overflow": cells(result.overflow, ".1%"),
     }
-    if confidence is not None:
-        note(_search_options.assumption(confidence))
-    _solving.show(result, columns, _summary(result), as_json=as_json, out=out, plot=plot)
 
 
 def _summary(result: "Plan") -> list[str]:

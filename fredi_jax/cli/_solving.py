@@ -26,6 +26,10 @@ Gap = Annotated[float, typer.Option(help="Stop at this (bound - objective) / tot
 TimeLimit = Annotated[
     float | None, typer.Option(metavar="SECONDS", help="Then return the best solution so far.")
 ]
+Outage = Annotated[
+    float | None,
+    typer.Option(help="Highest probability that a link is late under fading, such as 0.05."),
+]
 Export = Annotated[
     Path | None, typer.Option(help="Also write Stage A's conic model to this .cbf or .ptf.")
 ]
@@ -33,7 +37,11 @@ Out = Annotated[Path | None, typer.Option(help="Also save the JSON object to thi
 
 
 def open_scenario(
-    path: Path, export: Path | None, out: Path | None, plot: Path | None
+    path: Path,
+    export: Path | None,
+    out: Path | None,
+    plot: Path | None,
+    outage: float | None = None,
 ) -> "Scenario":
     """Check the output names, read the scenario, and export its model if that is asked for."""
     from fredi_jax._network.scenario import Scenario
@@ -49,7 +57,7 @@ def open_scenario(
     scenario = Scenario.load(path)
     if export:
         try:
-            export_model(scenario, export)
+            export_model(scenario, export, outage=outage)
             note(f"Wrote {export}.")
         except NoModelError:
             note(f"{export} was not written: Stage A is infeasible before any model is built.")

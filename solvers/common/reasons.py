@@ -1,23 +1,15 @@
 """From a scenario to the solvers' network, or to the reasons why it has no solution."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
-from fredi_jax._network.links import Links, advantaged, eligible, feasible_links
+from fredi_jax._network.fields import listing
+from fredi_jax._network.links import Links, feasible_links
+from fredi_jax._network.reach import why_stranded
 from fredi_jax._network.scenario import Scenario
 from fredi_jax.solvers.common.milp import AssociationModel
 from fredi_jax.solvers.common.network import FULL, Effort, Network, Search
 
-_NAMES_SHOWN = 12
 _SECONDS_TO_EXPLAIN = 5
-
-
-def listing(kind: str, names: tuple[str, ...], indices: Iterable[int]) -> str:
-    """For example "UE 'a'" or "servers 'a', 'b'"."""
-    chosen = [repr(names[index]) for index in indices]
-    more = f" and {len(chosen) - _NAMES_SHOWN} more" if len(chosen) > _NAMES_SHOWN else ""
-    return f"{kind}{'s' * (len(chosen) > 1)} {', '.join(chosen[:_NAMES_SHOWN])}{more}"
 
 
 def build_network(
@@ -32,41 +24,9 @@ def build_network(
     if needs_capacity:
         usable &= scenario.server_capacity[links.server] > 0
     reach = np.bincount(links.ue[usable], minlength=len(scenario.ue_names))
-    reasons = _stranded(scenario, links, np.flatnonzero(reach == 0))
+    reasons = why_stranded(scenario, np.flatnonzero(reach == 0))
     reasons += _crowded(scenario, links, usable & (reach[links.ue] == 1))
     return (None if reasons else Network.of(scenario, links, usable)), reasons
-
-
-def _stranded(scenario: Scenario, links: Links, ues: np.ndarray) -> list[str]:
-    if not len(ues):
-        return []
-    allowed, secret = eligible(scenario), advantaged(scenario)
-    reasons = []
-    for ue in ues:
-        mine = slice(*np.searchsorted(links.ue, [ue, ue + 1]))
-        needed = np.full(len(scenario.server_names), np.inf)
-        needed[links.server[mine]] = links.bandwidth_hz[mine]
-        rate = scenario.payload_bits[ue] / scenario.deadline_s[ue]
-        # Each server is listed under the first test that it fails.
-        failures = {
-            f"security level below its own {scenario.security[ue]:.0f}": ~allowed[ue],
-            "no secrecy advantage over the eavesdropper": ~secret[ue],
-            f"the secure link cannot carry the {rate:.4g} bit/s that its deadline takes": (
-                np.isinf(needed)
-            ),
-            "less bandwidth than the link needs": needed > scenario.server_bandwidth_hz * FULL,
-            "capacity 0": np.ones(len(needed), bool),
-        }
-        first = np.argmax(list(failures.values()), axis=0)
-        in_reach = np.isfinite(scenario.gain_db[ue])
-        causes = [
-            f"{listing('server', scenario.server_names, servers)}: {words}"
-            for test, words in enumerate(failures)
-            if len(servers := np.flatnonzero(in_reach & (first == test)))
-        ]
-        why = "; ".join(causes) or "none is in reach"
-        reasons.append(f"UE {scenario.ue_names[ue]!r} can use no server ({why}).")
-    return reasons
 
 
 def _crowded(scenario: Scenario, links: Links, only: np.ndarray) -> list[str]:

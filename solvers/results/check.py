@@ -1,35 +1,55 @@
 """The check of a result against the paper's original constraints.
 
-It shares no code with the solvers or the links: rates come from the paper's own formula, and
-detections from running the exit rule on the traces.
+It shares no code with the solvers or the links: rates come from the paper's own formula, outages
+from integrating over the fading, and detections from running the exit rule on the traces.
 """
 
 import numpy as np
 
 from fredi_jax._network.scenario import Scenario
-from fredi_jax._search.rule import decide
-from fredi_jax._traces.traces import Traces
-from fredi_jax.solvers.results.result import Allocation
-from fredi_jax.solvers.results.result import Plan
+from fredi_jax.solvers.results.result import Allocation, Plan
 
 _SLACK = 1 + 1e-8
 _EVENT_SLACK = 2e-6  # a capacity of 49.9999999 counts as 50
+# Nodes of the trapezoid rule in the logarithm of the server's fading; they give 12 digits.
+_STEP = 0.2
+_NODES = np.exp(np.arange(-30, 4, _STEP))
 
 
-def uplink_delay(
+def link_measures(
     scenario: Scenario, association: np.ndarray, bandwidth_hz: np.ndarray, power_w: np.ndarray
-) -> np.ndarray:
-    """Seconds that each UE's payload takes at the secrecy rate of its link."""
+) -> dict[str, np.ndarray]:
+    """Each UE's `delay_s` at the mean gains, and its `outage` under Rayleigh fading."""
 
-    def shannon(gain_db: np.ndarray, noise_dbm_per_hz: np.ndarray) -> np.ndarray:
-        gain, noise_w = 10 ** (gain_db / 10), 10 ** ((noise_dbm_per_hz - 30) / 10) * bandwidth_hz
-        return bandwidth_hz * np.log1p(gain * power_w / noise_w) / np.log(2)
+    def snr(gain_db: np.ndarray, noise_dbm_per_hz: np.ndarray) -> np.ndarray:
+        noise_w = 10 ** ((noise_dbm_per_hz - 30) / 10) * bandwidth_hz
+        return 10 ** (gain_db / 10) * power_w / noise_w
 
     link = np.arange(len(association)), association
-    with np.errstate(divide="ignore", invalid="ignore"):
-        heard = shannon(scenario.gain_db[link], scenario.noise_dbm_per_hz[link])
-        leaked = shannon(scenario.eavesdropper_gain_db, scenario.eavesdropper_noise_dbm_per_hz)
-        return scenario.payload_bits / np.maximum(heard - leaked, 0)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        heard = snr(scenario._gains.to_servers(*link), scenario.noise_dbm_per_hz[link])
+        leaked = snr(scenario._gains.to_eavesdroppers.T, scenario.eavesdropper_noise_dbm_per_hz)
+        rate = bandwidth_hz * (np.log1p(heard) - np.log1p(leaked.max(0))) / np.log(2)
+        nats_per_hz = np.log(2) * scenario.payload_bits / scenario.deadline_s / bandwidth_hz
+        return {
+            "delay_s": scenario.payload_bits / np.maximum(rate, 0),
+            "outage": _outage(heard, leaked, nats_per_hz),
+        }
+
+
+def _outage(heard: np.ndarray, leaked: np.ndarray, nats_per_hz: np.ndarray) -> np.ndarray:
+    """P(ln(1 + SNR) − ln(1 + the best eavesdropper's SNR) < `nats_per_hz`), by integration.
+
+    The link is late if the server's fading is too deep even for no eavesdropper. Otherwise its
+    fading exceeds that level by an exponential `spare`, and it is late if some eavesdropper's SNR
+    is above what the spare makes up for.
+    """
+    too_deep = -np.expm1(-np.expm1(nats_per_hz) / heard)
+    threats = leaked * np.exp(nats_per_hz) / heard
+    spare = _NODES[:, None] / (1 + 1 / threats.max(0))
+    all_deaf = sum(np.log1p(-np.exp(-spare / threat)) for threat in threats)
+    overheard = _STEP * np.nansum(spare * np.exp(-spare) * -np.expm1(all_deaf), axis=0)
+    return np.minimum(too_deep + (1 - too_deep) * overheard, 1)
 
 
 def violations(scenario: Scenario, result: Allocation) -> list[str]:
@@ -41,14 +61,15 @@ def violations(scenario: Scenario, result: Allocation) -> list[str]:
     def within(use: np.ndarray, limit: np.ndarray | float, slack: float = 0) -> np.ndarray:
         return (use >= 0) & (use <= limit * _SLACK + slack)
 
-    delay = uplink_delay(scenario, server, result.bandwidth_hz, result.power_w)
+    link = link_measures(scenario, server, result.bandwidth_hz, result.power_w)
     by_ue = {
         "link bandwidth": within(result.bandwidth_hz, scenario.max_bandwidth_hz),
         "link power": within(result.power_w, scenario.max_power_w),
         "link capacity": within(result.capacity, scenario.max_capacity, _EVENT_SLACK),
         "demand": within(result.capacity, scenario.events),
         "security level": scenario.server_security[server] >= scenario.security,
-        "deadline": within(delay, scenario.deadline_s),
+        "deadline": within(link["delay_s"], scenario.deadline_s),
+        "outage": within(link["outage"], scenario.max_outage or 1),
     }
     if isinstance(result, Plan):
         load, tpr = _replay(scenario, result)
@@ -73,9 +94,11 @@ def violations(scenario: Scenario, result: Allocation) -> list[str]:
 
 def _replay(scenario: Scenario, plan: Plan) -> np.ndarray:
     """Rows of each UE's offloaded share and TPR. A UE without thresholds offloads nothing."""
+    from fredi_jax._search.rule import decide  # Stage A does without it, and without JAX
+
     rates = np.zeros((2, len(plan.ue_names)))
     for ue, traces in enumerate(scenario.traces):
-        if isinstance(traces, Traces) and plan.margin_low[ue] <= plan.margin_high[ue]:
+        if traces is not None and plan.margin_low[ue] <= plan.margin_high[ue]:
             if traces._form == "margins":
                 pair = decide(traces, plan.margin_low[ue], plan.margin_high[ue], margins=True)
             else:

@@ -1,11 +1,11 @@
 """The JSON form of an `Allocation` or a `Plan`."""
 
 import math
+from collections.abc import Collection
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.special import logit
 
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike, check_version
@@ -14,14 +14,12 @@ from fredi_jax._network.files.documents import read_document
 if TYPE_CHECKING:
     from fredi_jax.solvers.results.result import Allocation
 
-Result = TypeVar("Result", bound="Allocation")
-
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 # The keys in their order. A result has those that are its attributes.
 _STORED = (
     *("status", "method", "metric", "solver", "objective", "bound", "gap", "theorem_gap"),
-    *("solve_seconds", "reasons", "jain_envelope"),
+    *("solve_seconds", "reasons", "jain_envelope", "max_outage"),
 )
 _DERIVED = (
     *("jain_capacity", "jain_utility", "service_ratio"),
@@ -31,7 +29,10 @@ FROM_CURVE = (
     *("alpha_low", "alpha_high", "margin_low", "margin_high"),
     *("tpr", "fpr", "f1", "saving", "offloaded", "overflow"),
 )
-_PER_UE = ("bandwidth_hz", "power_w", "capacity", "events", "delay_s", *FROM_CURVE)
+_PER_UE = ("bandwidth_hz", "power_w", "capacity", "events", "delay_s", "outage", *FROM_CURVE)
+# What version 1 did not record: for the result, and as NaN for each UE.
+_UNKNOWN_IN_VERSION_1 = {"max_outage": None}, dict.fromkeys(["outage"])
+_OPTIONAL = ("jain_envelope", "max_outage")
 
 
 def _rows(columns: dict[str, Any]) -> list[dict[str, Any]]:
@@ -61,13 +62,13 @@ def as_tree(result: "Allocation") -> dict[str, Any]:
     }
 
 
-def read(kind: type[Result], path: PathLike) -> Result:
-    """Rebuild a result from its file."""
-    tree, word = read_document(Path(path), "JSON"), kind.__name__.lower()
+def read(path: PathLike, word: str, wanted: Collection[str]) -> dict[str, Any]:
+    """The `wanted` fields of a saved result, which messages call a `word`."""
+    tree = read_document(Path(path), "JSON")
     if isinstance(tree, dict) and "format_version" in tree:
         check_version(path, word, tree["format_version"], FORMAT_VERSION)
     try:
-        return kind(**_fields(tree, set(kind.__dataclass_fields__)))
+        return _fields(tree, set(wanted))
     except (KeyError, TypeError, ValueError) as error:
         fault = f"{error} is missing" if isinstance(error, KeyError) else error
         raise InputError(f"{path}: this is no saved {word} ({fault}). Save it again.") from error
@@ -75,19 +76,23 @@ def read(kind: type[Result], path: PathLike) -> Result:
 
 def _fields(tree: dict[str, Any], wanted: set[str]) -> dict[str, Any]:
     ues, servers = tree["ues"], tree["servers"]
+    if tree.get("format_version", 1) == 1:
+        of_result, of_ue = _UNKNOWN_IN_VERSION_1
+        tree, ues = of_result | tree, [of_ue | ue for ue in ues]
     index = {server["name"]: place for place, server in enumerate(servers)}
     fields = {key: tree[key] for key in _STORED if key in wanted}
     for key, value in fields.items():
         if isinstance(value, list):
             fields[key] = tuple(value)
-        elif value is None and key != "jain_envelope":
+        elif value is None and key not in _OPTIONAL:
             fields[key] = -math.inf if ues and key in ("objective", "bound") else math.nan
     for key in wanted.intersection(_PER_UE):
         fields[key] = np.array([ue[key] for ue in ues], np.int64 if key == "events" else float)
     for side in ("low", "high") if "alpha_low" in wanted else ():
         # The infinite margins of the thresholds 0 and 1 were written as null.
-        margin = fields[f"margin_{side}"]
-        np.copyto(margin, logit(fields[f"alpha_{side}"]), where=np.isnan(margin))
+        margin, alpha = fields[f"margin_{side}"], fields[f"alpha_{side}"]
+        with np.errstate(divide="ignore"):
+            np.copyto(margin, np.log(alpha / (1 - alpha)), where=np.isnan(margin))
     return fields | {
         "ue_names": tuple(ue["name"] for ue in ues),
         "association": np.array([index[ue["server"]] for ue in ues], np.int64),

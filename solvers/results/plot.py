@@ -1,5 +1,9 @@
 """The picture of a result: who is served where, and each server's use."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
@@ -8,8 +12,9 @@ from fredi_jax._base.errors import InputError
 from fredi_jax._base.figures import drawing
 from fredi_jax._base.files import PathLike
 from fredi_jax._base.text import printable
-from fredi_jax.solvers.results.result import Allocation
-from fredi_jax.solvers.results.result import Plan
+
+if TYPE_CHECKING:
+    from fredi_jax.solvers.results.result import Allocation
 
 _MOST_LABELS = 40
 _LONGEST_LABEL = 20
@@ -18,14 +23,15 @@ _LONGEST_LABEL = 20
 def draw(result: Allocation, path: PathLike) -> None:
     if not result.solved:
         raise InputError(f"{path}: there is nothing to draw, as the status is {result.status}.")
-    planned = isinstance(result, Plan)
-    with drawing(path, size=(8, 7.5 if planned else 5.5)) as figure:
-        axes = figure.subplots(3 if planned else 2)
+    metric = getattr(result, "metric", None)  # a plan has one
+    with drawing(path, size=(8, 7.5 if metric else 5.5)) as figure:
+        axes = figure.subplots(3 if metric else 2)
         order = np.argsort(result.association, kind="stable")
         _capacities(axes[0], result, order)
-        if isinstance(result, Plan):
-            _bars(axes[1], result, order, result.utility)
-            axes[1].set(ylabel=result.metric.upper(), ylim=(0, 1.03))
+        if metric:
+            shown = "f1" if metric == "f1" else "tpr"
+            _bars(axes[1], result, order, getattr(result, shown))
+            axes[1].set(ylabel=shown.upper(), ylim=(0, 1.03))
             _name_servers(axes[1], result)
         _servers(axes[-1], result)
 
@@ -72,7 +78,7 @@ def _capacities(axes: Axes, result: Allocation, order: np.ndarray) -> None:
     _name_servers(axes, result)
     size = 7 if len(order) <= _MOST_LABELS else 1
     axes.plot(result.events[order], "_", color="0.45", markersize=size, label="all events")
-    if isinstance(result, Plan):
+    if hasattr(result, "offloaded"):
         axes.plot(result.offloaded[order], "k.", markersize=size, label="offloaded")
     axes.set(ylabel="capacity (events a period)", ylim=(0, None))
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), markerscale=7 / size)

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from fredi_jax._base.files import PathLike, strict_json, write_text
-from fredi_jax.solvers.results import file as _result_file
+from fredi_jax.solvers.results import file
 
 PerUE = Float[np.ndarray, " ue"]
 PerServer = Float[np.ndarray, " server"]
@@ -36,7 +36,9 @@ class Allocation:
             their difference over Σ ρ.
         reasons: which UEs or servers prevent a solution, and why.
         association: each UE's index in `server_names`.
-        delay_s: the time one payload takes on the UE's secure link.
+        delay_s: the time one payload takes on the UE's secure link, at the mean gains.
+        outage: the probability that a payload misses the deadline, if the gains are the means of
+            Rayleigh fading. `max_outage` is the limit that was set on it, or None.
     """
 
     status: str
@@ -58,6 +60,8 @@ class Allocation:
     capacity: PerUE = field(default_factory=_nothing)
     events: PerUE = field(default_factory=_nothing)
     delay_s: PerUE = field(default_factory=_nothing)
+    outage: PerUE = field(default_factory=_nothing)
+    max_outage: float | None = None
 
     @property
     def solved(self) -> bool:
@@ -96,7 +100,7 @@ class Allocation:
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints. Its NaN and infinities are written as null."""
-        return _result_file.as_tree(self)
+        return file.as_tree(self)
 
     def save(self, path: PathLike) -> None:
         """Write `to_dict()` as JSON."""
@@ -105,7 +109,7 @@ class Allocation:
     @classmethod
     def load(cls, path: PathLike) -> Self:
         """Read what `save` or `--json` wrote."""
-        return _result_file.read(cls, path)
+        return cls(**file.read(path, cls.__name__.lower(), cls.__dataclass_fields__))
 
     def plot(self, path: PathLike) -> None:
         """Draw who is served where, and each server's use, to a .png, .pdf or .svg file."""

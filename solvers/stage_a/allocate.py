@@ -15,7 +15,7 @@ from fredi_jax.solvers._call import DEFAULT_GAP, Call, start_effort  # noqa: F40
 from fredi_jax.solvers.common.effort import Progress
 from fredi_jax.solvers.common.network import Effort, Network, Search
 from fredi_jax.solvers.common.reasons import build_network, explain_failure
-from fredi_jax.solvers.results.check import uplink_delay, verify
+from fredi_jax.solvers.results.check import link_measures, verify
 from fredi_jax.solvers.results.result import Allocation
 from fredi_jax.solvers.stage_a import highs, mosek
 from fredi_jax.solvers.stage_a.demand import LogDemand
@@ -33,6 +33,7 @@ class NoModelError(InputError):
 def allocate(
     scenario: Scenario,
     *,
+    outage: float | None = None,
     solver: str = "auto",
     gap: float = DEFAULT_GAP,
     time_limit: float | None = None,
@@ -44,6 +45,8 @@ def allocate(
     meets its deadline, which loses nothing (the paper's Lemma 2).
 
     Args:
+        outage: the highest probability that a link misses its deadline if the gains are the means
+            of Rayleigh fading. By default it is the scenario's `max_outage`, if that has one.
         solver: "highs", "mosek", or "auto" for MOSEK where it has a licence.
         gap: stop when (bound − objective) / Σ ρ is at most this.
         time_limit: seconds after which the best solution so far is returned.
@@ -59,6 +62,7 @@ def allocate(
     [60.0, 30.0]
     """
     call = Call(solver, gap, time_limit, progress)
+    scenario = scenario._overridden(max_outage=outage)
     return call.run(scenario, functools.partial(_allocate, scenario))
 
 
@@ -84,14 +88,14 @@ def _allocate(scenario: Scenario, solver: str, effort: Effort) -> Allocation:
     return result
 
 
-def export_model(scenario: Scenario, path: PathLike) -> None:
+def export_model(scenario: Scenario, path: PathLike, *, outage: float | None = None) -> None:
     """Write the paper's exponential-cone model of Stage A to a .cbf or .ptf file.
 
     Its optimum is the `objective` of `allocate`. This needs the mosek package, but no licence.
     """
     if Path(path).suffix not in _MODEL_FORMATS:
         raise InputError(f"{path}: cannot tell the model's format. End the name in .cbf or .ptf.")
-    network, reasons = build_network(scenario)
+    network, reasons = build_network(scenario._overridden(max_outage=outage))
     if network is None:
         raise NoModelError(f"{path}: there is no model to export. {' '.join(reasons)}")
     demand = LogDemand(scenario.weight, link_caps(scenario))
@@ -138,6 +142,7 @@ def outcome(
         "solver": solver,
         "solve_seconds": effort.spent,
         "reasons": tuple(reasons),
+        "max_outage": scenario.max_outage,
         "server_names": scenario.server_names,
         "server_bandwidth_hz": scenario.server_bandwidth_hz,
         "server_capacity": scenario.server_capacity,
@@ -155,5 +160,5 @@ def resources(scenario: Scenario, network: Network, search: Search) -> dict[str,
         "power_w": power_w,
         "capacity": search.capacity,
         "events": scenario.events,
-        "delay_s": uplink_delay(scenario, association, bandwidth_hz, power_w),
+        **link_measures(scenario, association, bandwidth_hz, power_w),
     }

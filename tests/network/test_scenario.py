@@ -89,7 +89,7 @@ def test_streams_are_balanced_and_share_no_event():
 
 def test_the_mean_gain_is_that_of_uniform_points_in_the_triangle():
     random = np.random.default_rng(0)
-    gains, leaks = polygon(3, random)(100_000)
+    gains, leaks, _ = polygon(3, random).channels(100_000)
     corners = np.array([0, 70, 35 + 35j * 3**0.5])
     distance = np.abs(random.dirichlet([1, 1, 1], 100_000) @ corners).clip(1)
     fading_db = -10 * np.euler_gamma / np.log(10)

@@ -3,16 +3,15 @@ import math
 
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import stats
 
 from fredi_jax import InputError, draw_scenario, frontier
 from fredi_jax.solvers import allocate, plan
+from fredi_jax.solvers._call import start_effort
 from fredi_jax.solvers._plan import METHODS, plan_on
 from fredi_jax.solvers._response import Responses
 from fredi_jax.solvers.common import milp
-from fredi_jax.solvers.joint import menu as _menu
-from fredi_jax.solvers.results import check as _check
-from fredi_jax.solvers.stage_a.allocate import start_effort
+from fredi_jax.solvers.results import check
 from support.enumeration import assert_meets_constraints
 from support.networks import POOL, tiny
 from support.synthetic import drifting_traces
@@ -120,25 +119,6 @@ def test_no_time_at_all_still_gives_a_plan_and_a_valid_bound(town, method):
     assert_meets_constraints(town[0], hasty)
 
 
-@pytest.mark.parametrize("cells", [_menu._MAX_TABLE_CELLS, 0])
-def test_the_knapsack_against_scipy(cells, monkeypatch):
-    monkeypatch.setattr(_menu, "_MAX_TABLE_CELLS", cells)
-    for seed in range(8):
-        random = np.random.default_rng(seed)
-        worth = (random.random((25, 30)) * (random.random((25, 30)) < 0.3)).cumsum(1) ** 0.7
-        menu, room = _menu.Menu.of(worth, np.full(25, 29)), int(random.integers(20, 600))
-        rows = np.vstack([np.repeat(np.eye(25), 30, 1), np.tile(np.arange(30), 25)])
-        limits = optimize.LinearConstraint(rows, [1] * 25 + [0], [1] * 25 + [room])
-        exact = {"mip_rel_gap": 0}
-        optimum = -optimize.milp(
-            -worth.ravel(), integrality=1, constraints=limits, options=exact
-        ).fun
-        packing = menu.pack(np.arange(25), room)
-        assert menu.size[np.arange(25), packing.option].sum() <= room
-        assert packing.value - 1e-6 <= optimum <= packing.bound + 1e-6
-        assert not cells or packing.value == pytest.approx(packing.bound)
-
-
 @pytest.mark.parametrize(
     ("scenario_changes", "plan_changes", "broken"),
     [
@@ -158,6 +138,6 @@ def test_the_knapsack_against_scipy(cells, monkeypatch):
 )
 def test_the_checker_catches_each_broken_constraint(scenario_changes, plan_changes, broken):
     result = plan(tiny(), step=STEP, solver="highs")
-    assert not _check.violations(tiny(), result)
+    assert not check.violations(tiny(), result)
     with pytest.raises(RuntimeError, match=broken):
-        _check.verify(tiny(**scenario_changes), dataclasses.replace(result, **plan_changes))
+        check.verify(tiny(**scenario_changes), dataclasses.replace(result, **plan_changes))

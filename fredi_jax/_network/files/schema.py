@@ -9,18 +9,17 @@ import pydantic
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator
 
 from fredi_jax._base.errors import InputError, suggestion
+from fredi_jax._network.fields import DEFAULTS
 
-DEFAULTS = {
-    "noise_dbm_per_hz": -174.0,
-    "max_bandwidth_hz": 20e6,
-    "max_power_w": 0.2,
-    "max_capacity": 100.0,
-    "events": 100.0,
-    "weight": 1.0,
-    "security": 1.0,
-    "payload_bits": 1048576.0,
-    "deadline_s": 0.1,
-}
+FORMAT_VERSION = 2
+
+# The keys that are arguments of `Scenario` as they are, with one value for each block.
+PLACE_KEYS = ("latitude", "longitude", "position_m")
+SERVER_KEYS = ("bandwidth_hz", "capacity", "security")
+UE_KEYS = (
+    *("eavesdropper_gain_db", "events", "weight", "security", "payload_bits", "deadline_s"),
+    *("prevalence", "joules_per_mac", "max_energy_j"),
+)
 
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)\s(?=\d{3}(\D|$))")
 
@@ -39,6 +38,19 @@ def _number(value: Any) -> float:
     )
 
 
+def _stated(value: Any) -> float:
+    """A number for a key that may be left out, where NaN would pass for that."""
+    if math.isnan(number := _number(value)):
+        raise ValueError("nan is not a number. Give one, or leave the value out")
+    return number
+
+
+def _position(value: Any) -> tuple[float, float]:
+    if not isinstance(value, list) or len(value) != 2:
+        raise ValueError(f"{reprlib.repr(value)} is not a position. Write it like [120, -35.5]")
+    return _stated(value[0]), _stated(value[1])
+
+
 def _text(value: Any) -> str:
     if isinstance(value, bool) or not isinstance(value, str | int) or not str(value).strip():
         raise ValueError(f"{reprlib.repr(value)} is not a name. Write some text in quotes")
@@ -46,14 +58,14 @@ def _text(value: Any) -> str:
 
 
 def _by_server(value: Any) -> float | list[float] | dict[str, float]:
-    """One number, a list in the servers' order, or a table by their names. Null is -inf."""
+    """One number, a list in the servers' order, or a table by their names. Null is NaN."""
 
     def entry(item: Any) -> float:
-        return -math.inf if item is None else _number(item)
+        return math.nan if item is None else _stated(item)
 
     if isinstance(value, dict):
         return {_text(name): entry(item) for name, item in value.items()}
-    return [entry(item) for item in value] if isinstance(value, list) else _number(value)
+    return [entry(item) for item in value] if isinstance(value, list) else _stated(value)
 
 
 def _labels(value: Any) -> tuple[str, ...]:
@@ -62,31 +74,44 @@ def _labels(value: Any) -> tuple[str, ...]:
 
 
 Number = Annotated[float, PlainValidator(_number)]
+Stated = Annotated[float, PlainValidator(_stated)]
 Text = Annotated[str, PlainValidator(_text)]
 ByServer = Annotated[float | list[float] | dict[str, float], PlainValidator(_by_server)]
 
 
 class _Block(BaseModel):
-    model_config = ConfigDict(extra="forbid")
+    model_config = ConfigDict(extra="forbid", defer_build=True)
 
 
 class Limits(_Block):
     bandwidth_hz: Number = DEFAULTS["max_bandwidth_hz"]
     power_w: Number = DEFAULTS["max_power_w"]
     capacity: Number = DEFAULTS["max_capacity"]
+    outage: Stated | None = None
 
 
-class Server(_Block):
+class Channel(_Block):
+    gain_db_at_1m: Number = DEFAULTS["gain_db_at_1m"]
+    path_loss_exponent: Number = DEFAULTS["path_loss_exponent"]
+    eavesdropper_distance_m: Stated | None = None
+
+
+class Placed(_Block):
     name: Text | None = None
+    latitude: Stated | None = None
+    longitude: Stated | None = None
+    position_m: Annotated[tuple[float, float], PlainValidator(_position)] | None = None
+
+
+class Server(Placed):
     bandwidth_hz: Number
     capacity: Number
     security: Number = DEFAULTS["security"]
 
 
-class UE(_Block):
-    name: Text | None = None
-    gain_db: ByServer
-    eavesdropper_gain_db: Number
+class UE(Placed):
+    gain_db: ByServer | None = None
+    eavesdropper_gain_db: Stated | None = None
     noise_dbm_per_hz: ByServer | None = None
     eavesdropper_noise_dbm_per_hz: Number | None = None
     events: Number | None = None
@@ -94,14 +119,22 @@ class UE(_Block):
     security: Number = DEFAULTS["security"]
     payload_bits: Number = DEFAULTS["payload_bits"]
     deadline_s: Number = DEFAULTS["deadline_s"]
+    prevalence: Stated | None = None
+    joules_per_mac: Stated | None = None
+    max_energy_j: Stated | None = None
     traces: Text | None = None
     critical: Annotated[tuple[str, ...], PlainValidator(_labels)] | None = None
+    label_column: Text | None = None
+    score_columns: Text | None = None
+    prediction_columns: Text | None = None
 
 
 class Document(_Block):
     format_version: Any = None
     noise_dbm_per_hz: Number = DEFAULTS["noise_dbm_per_hz"]
     limits: Limits | None = None
+    channel: Channel | None = None
+    eavesdroppers: list[Placed] = Field([], fail_fast=True)
     servers: list[Server] = Field(min_length=1, fail_fast=True)
     ues: list[UE] = Field(min_length=1, fail_fast=True)
 
@@ -109,6 +142,8 @@ class Document(_Block):
 _BLOCKS: dict[object, tuple[str, type[_Block]]] = {
     None: ("the top level", Document),
     "limits": ("limits", Limits),
+    "channel": ("channel", Channel),
+    "eavesdroppers": ("eavesdropper", Placed),
     "servers": ("server", Server),
     "ues": ("UE", UE),
 }

@@ -47,6 +47,6 @@ def test_the_kept_sample_of_version_1_opens():
 
 
 def test_a_newer_version_is_refused_by_name(tmp_path):
-    (tmp_path / "new.json").write_text(json.dumps({"format_version": 2}))
-    with pytest.raises(InputError, match=r"new\.json: this is plan format version 2"):
+    (tmp_path / "new.json").write_text(json.dumps({"format_version": 3}))
+    with pytest.raises(InputError, match=r"new\.json: this is plan format version 3"):
         Plan.load(tmp_path / "new.json")
