@@ -15,24 +15,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
-from scipy.special import expit, logit
 
 from fredi_jax._base.decimals import complement
 from fredi_jax._base.errors import InputError
 from fredi_jax._search.capacity import check_share
+from fredi_jax._search.rule import comparable
 
 DEFAULT_STEP = 0.0025
 FINEST_STEP = 1e-5
-
-
-def comparable(thresholds: np.ndarray, as_margins: bool, form: str, dtype: np.dtype) -> np.ndarray:
-    """`thresholds` as they compare with traces of this `form` and `dtype`.
-
-    For float32 scores they are rounded to float32, so that a score typed as 0.35 equals 0.35.
-    """
-    if form == "margins":
-        return thresholds if as_margins else logit(thresholds)
-    return (expit(thresholds) if as_margins else thresholds).astype(dtype).astype(np.float64)
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,17 @@
-"""The exit rule for one pair of thresholds."""
+"""The exit rule for one pair of thresholds, on `Traces`. It needs no JAX."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Int
-from scipy.special import logit
+from scipy.special import expit, logit
 
 from fredi_jax._base.errors import InputError
-from fredi_jax._search.axis import comparable
 from fredi_jax._search.capacity import check_share
-from fredi_jax._traces.traces import Traces
+from fredi_jax.kernels import _rule
+
+if TYPE_CHECKING:
+    from fredi_jax._traces.traces import Traces
 
 
 class Decisions(NamedTuple):
@@ -24,6 +26,16 @@ def to_margin(probability: Any) -> Any:
     return logit(np.asarray(probability, np.float64))
 
 
+def comparable(thresholds: np.ndarray, as_margins: bool, form: str, dtype: np.dtype) -> np.ndarray:
+    """`thresholds` as they compare with traces of this `form` and `dtype`.
+
+    For float32 scores they are rounded to float32, so that a score typed as 0.35 equals 0.35.
+    """
+    if form == "margins":
+        return thresholds if as_margins else logit(thresholds)
+    return (expit(thresholds) if as_margins else thresholds).astype(dtype).astype(np.float64)
+
+
 def checked_pair(low: float, high: float, as_margins: bool = False) -> np.ndarray:
     """[low, high] in float64. They must be in order, and in [0, 1] unless they are margins."""
     if not as_margins:
@@ -36,7 +48,7 @@ def checked_pair(low: float, high: float, as_margins: bool = False) -> np.ndarra
     return np.array([low, high], np.float64)
 
 
-def decide(traces: Traces, low: float, high: float, *, margins: bool = False) -> Decisions:
+def decide(traces: "Traces", low: float, high: float, *, margins: bool = False) -> Decisions:
     """Stop each event at the first exit whose score is ≤ `low` (normal) or ≥ `high` (critical).
 
     An event that never leaves the interval is normal at the last exit. With `low == high` the first
@@ -48,8 +60,5 @@ def decide(traces: Traces, low: float, high: float, *, margins: bool = False) ->
     """
     values = traces._values
     low, high = comparable(checked_pair(low, high, margins), margins, traces._form, values.dtype)
-    leaves = (values <= low) | (values >= high)
-    leaves[..., -1] = True
-    exits = leaves.argmax(-1)
-    last = np.take_along_axis(values, exits[..., None], -1)[..., 0]
-    return Decisions((last >= high) & (last > low), exits)
+    critical, exits = _rule.decide(values, low, high)
+    return Decisions(np.asarray(critical), np.asarray(exits, np.int64))

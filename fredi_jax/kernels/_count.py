@@ -1,0 +1,82 @@
+"""The outcome of every threshold pair, without a loop."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, ArrayLike, Int, Real
+
+from fredi_jax._base.errors import InputError
+
+
+def count(
+    scores: Real[ArrayLike, "event exit"],
+    labels: Real[ArrayLike, " event"],
+    costs: Real[ArrayLike, "*event exit"],
+    thresholds: Real[ArrayLike, " low"],
+    upper_thresholds: Real[ArrayLike, " high"] | None = None,
+) -> tuple[Int[Array, "low high"], Int[Array, "low high"], Real[Array, "low high"]]:
+    """True positives, false positives and cost of `decide` under every pair of thresholds.
+
+    An event passes an exit exactly when α_l is below its lowest score so far and α_u above its
+    highest. That is a quadrant of the (α_l, α_u) plane, and the pairs that declare the event
+    critical at the next exit are the difference of two quadrants. So one scatter-add of their
+    corners and a cumulative sum along each axis count all pairs, in events × exits + pairs steps.
+
+    Args:
+        scores: each event's score or margin at each exit.
+        labels: 1 for a critical event, 0 for a normal one.
+        costs: cumulative cost of reaching each exit, for all events or for each.
+        thresholds: in ascending order.
+        upper_thresholds: the values of α_u, in ascending order, if they are not `thresholds`.
+
+    Returns:
+        `tp`, `fp` and `cost`, each [low, high] and meant where α_l ≤ α_u. The cost is summed over
+        the events. It is a float unless JAX's 64-bit types are on, since MACs overflow 32 bits.
+
+    >>> tp, fp, cost = count([[0.6, 0.9], [0.6, 0.1]], [1, 0], [1, 3], [0.2, 0.5, 0.8])
+    >>> tp[0].tolist(), fp[0].tolist(), cost[0].tolist()
+    ([1, 1, 1], [1, 1, 0], [2.0, 2.0, 6.0])
+    """
+    scores, critical = jnp.asarray(scores), jnp.asarray(labels) > 0
+    costs = jnp.asarray(costs, None if jax.enable_x64.value else jnp.float32)
+    if scores.ndim != 2 or (critical.shape, costs.shape[-1:]) != (
+        scores.shape[:1],
+        scores.shape[1:],
+    ):
+        raise InputError(
+            "count takes scores [event, exit], labels [event] and costs [exit], but got "
+            f"{list(scores.shape)}, {list(critical.shape)} and {list(costs.shape)}. "
+            "Use jax.vmap for several UEs."
+        )
+    lows = _ascending(thresholds)
+    highs = lows if upper_thresholds is None else _ascending(upper_thresholds)
+
+    # An event passes an exit under the lowest `rows` α_l, and all α_u from `column` on.
+    rows = lax.cummin(jnp.searchsorted(lows, scores, "left", method="scan_unrolled"), axis=1)
+    column = lax.cummax(jnp.searchsorted(highs, scores, "right", method="scan_unrolled"), axis=1)
+
+    def over_quadrants(rows: Array, column: Array, weight: Array) -> Array:
+        corners = jnp.zeros((len(lows) + 1, len(highs) + 1), weight.dtype)
+        corners = corners.at[rows, column].add(weight)
+        return lax.cumsum(corners[1:, :-1], axis=0, reverse=True).cumsum(axis=1)
+
+    # It is critical at an exit under the α_l that took it there, from the column that took it
+    # there up to the one that would let it pass. At the first exit, α_l must be below its score.
+    rows_before = jnp.concatenate([rows[:, :1], rows[:, :-1]], axis=1)
+    column_before = jnp.pad(column[:, :-1], [(0, 0), (1, 0)])
+    edges, signs = jnp.stack([column_before, column]), jnp.array([1, -1], jnp.int32)[:, None, None]
+    tp, fp = (over_quadrants(rows_before, edges, signs * c[:, None]) for c in (critical, ~critical))
+
+    costs = jnp.broadcast_to(costs, scores.shape).astype(jnp.promote_types(costs.dtype, int))
+    later_stages = over_quadrants(rows[:, :-1], column[:, :-1], jnp.diff(costs, axis=1))
+    return tp, fp, costs[:, 0].sum() + later_stages
+
+
+def _ascending(thresholds: ArrayLike) -> Array:
+    """The thresholds as an array. Their order can be checked only while they are not traced."""
+    if not isinstance(thresholds, jax.core.Tracer):
+        known = np.asarray(thresholds)
+        if known.ndim != 1 or not (known[:-1] <= known[1:]).all():
+            raise InputError("count takes thresholds as one ascending sequence. Sort them first.")
+    return jnp.asarray(thresholds)
