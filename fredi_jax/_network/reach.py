@@ -10,7 +10,7 @@ from fredi_jax._network.links import LinkBudget, eligible, feasible_links
 from fredi_jax._network.scenario import Scenario
 from fredi_jax.kernels._links import secrecy_rate
 
-_SERVERS_EXPLAINED = 4  # with places every server is in reach, and the far ones explain nothing
+_SERVERS_EXPLAINED = 3  # with places every server is in reach, and the far ones explain nothing
 
 
 def stranded(scenario: Scenario) -> Int[np.ndarray, " stranded"]:
@@ -31,7 +31,7 @@ def why_stranded(scenario: Scenario, ues: Iterable[int]) -> list[str]:
 def _distance(scenario: Scenario, ue: int) -> str:
     gains, servers = scenario._gains, np.arange(len(scenario.server_names))
     nearest = np.fmin.reduce(gains.ues.distance_m(np.array(ue), gains.servers, servers))
-    return "" if np.isnan(nearest) else f", from {nearest:,.0f} m away"
+    return "" if np.isnan(nearest) else f"the nearest is {nearest:,.0f} m away; "
 
 
 def _causes(scenario: Scenario, ue: int) -> str:
@@ -61,7 +61,7 @@ def _causes(scenario: Scenario, ue: int) -> str:
     shown, causes = signal_hz > 0, []
     if scenario.channel is not None and shown.sum() > _SERVERS_EXPLAINED:
         shown = signal_hz >= np.sort(signal_hz)[-_SERVERS_EXPLAINED]
-        causes.append(f"of the {shown.sum()} that hear it best{_distance(scenario, ue)},")
+        causes.append(f"{_distance(scenario, ue)}of the {shown.sum()} that hear it best,")
     listed = [
         f"{listing('server', scenario.server_names, failing)}: {words}"
         for test, words in enumerate(failures)

@@ -15,15 +15,15 @@ def command(
     export: _solving.Export = None,
     out: _solving.Out = None,
     plot: _options.Plot = None,
+    map_file: _solving.Map = None,
     as_json: _options.Json = False,
 ) -> None:
     """Give each UE a server, bandwidth, power and capacity (Stage A)."""
     from fredi_jax.solvers import allocate
 
-    network = _solving.open_scenario(scenario, export, out, plot, outage)
+    outputs = _solving.Outputs(out, plot, map_file, export)
+    network = _solving.open_scenario(scenario, outputs, outage)
     solve_and_show(
-        functools.partial(
-            allocate, network, outage=outage, solver=solver, gap=gap, time_limit=time_limit
-        ),
-        lambda result: _solving.show(result, {}, [], as_json=as_json, out=out, plot=plot),
+        functools.partial(allocate, network, solver=solver, gap=gap, time_limit=time_limit),
+        lambda result: _solving.show(network, result, outputs, as_json),
     )

@@ -38,15 +38,17 @@ def command(
     export: _solving.Export = None,
     out: _solving.Out = None,
     plot: _options.Plot = None,
+    map_file: _solving.Map = None,
     as_json: _options.Json = False,
 ) -> None:
     """Give each UE a server, resources and thresholds, with a proven bound."""
     from fredi_jax.solvers import plan
 
+    outputs = _solving.Outputs(out, plot, map_file, export)
+    network = _solving.open_scenario(scenario, outputs, outage)
     solve = functools.partial(
         plan,
-        _solving.open_scenario(scenario, export, out, plot, outage),
-        outage=outage,
+        network,
         method=method,
         step=_search_options.grid_step(step, exact),
         objective=objective,
@@ -63,7 +65,7 @@ def command(
         if confidence is not None:
             note(_search_options.assumption(confidence))
         columns = _columns(result, exact)
-        _solving.show(result, columns, _summary(result), as_json=as_json, out=out, plot=plot)
+        _solving.show(network, result, outputs, as_json, columns, _summary(result))
 
     solve_and_show(solve, show)
 

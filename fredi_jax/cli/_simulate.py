@@ -9,6 +9,7 @@ from fredi_jax._base.errors import InputError
 from fredi_jax.cli import _options, _run_options, _screen, _search_options, _solving
 from fredi_jax.cli._input_options import Data
 from fredi_jax.cli._output import NO_SOLUTION, note, print_json, print_table, say
+from fredi_jax.cli._solve_progress import printer
 
 if TYPE_CHECKING:
     from fredi_jax.runtime import Simulation
@@ -66,6 +67,10 @@ def command(
     min_saving: _search_options.MinSaving = None,
     confidence: _search_options.Confidence = None,
     max_overflow: _search_options.MaxOverflow = None,
+    outage: _solving.Outage = None,
+    fading: Annotated[
+        bool, typer.Option("--fading", help="Draw Rayleigh channels for each offload.")
+    ] = False,
     solver: _solving.Solver = "auto",
     gap: _solving.Gap = _solving.DEFAULT_GAP,
     time_limit: _solving.TimeLimit = None,
@@ -83,33 +88,35 @@ def command(
         raise InputError("--head and --classifier exclude each other: the file names its head.")
     if save_classifier:
         check_name(save_classifier)
-    network, model = _solving.open_scenario(scenario, None, None, plot), Run.load(run)
-    with _screen.compilations(no_cache):
-        result = simulate(
-            network,
-            model,
-            data,
-            periods=periods,
-            aggregate_every=aggregate_every,
-            classifier=EdgeClassifier.load(classifier, model)
-            if classifier
-            else EdgeClassifier(model, head=head or "auto", seed=seed),
-            epochs=epochs,
-            learning_rate=learning_rate,
-            split=split,
-            traces=traces,
-            seed=seed,
-            method=method,
-            step=_search_options.grid_step(step, exact),
-            objective=objective,
-            max_fpr=max_fpr,
-            min_saving=min_saving,
-            confidence=confidence,
-            max_overflow=max_overflow,
-            solver=solver,
-            gap=gap,
-            time_limit=time_limit,
-        )
+    network = _solving.open_scenario(scenario, _solving.Outputs(plot=plot), outage)
+    model = Run.load(run)
+    result = simulate(
+        network,
+        model,
+        data,
+        periods=periods,
+        aggregate_every=aggregate_every,
+        classifier=EdgeClassifier.load(classifier, model)
+        if classifier
+        else EdgeClassifier(model, head=head or "auto", seed=seed),
+        epochs=epochs,
+        learning_rate=learning_rate,
+        split=split,
+        traces=traces,
+        seed=seed,
+        fading=fading,
+        progress=printer(),
+        method=method,
+        step=_search_options.grid_step(step, exact),
+        objective=objective,
+        max_fpr=max_fpr,
+        min_saving=min_saving,
+        confidence=confidence,
+        max_overflow=max_overflow,
+        solver=solver,
+        gap=gap,
+        time_limit=time_limit,
+    )
     if as_json:
         print_json(result.to_dict())
     elif result.plan.solved:
@@ -152,5 +159,10 @@ def _print_result(result: "Simulation") -> None:
             f"{total['overflow']:,} events were over capacity and stayed on their devices. "
             "--max-overflow limits how often that happens."
         )
-    if total["late"]:
-        say(f"{total['late']:,} offloads missed the deadline: they are larger than payload_bits.")
+    if total["outages"]:
+        say(
+            f"{total['outages']:,} offloads ({total['outages'] / total['offloaded']:.1%}) were "
+            "late through fading. --outage limits how often that happens."
+        )
+    if oversized := total["late"] - total["outages"]:
+        say(f"{oversized:,} offloads missed the deadline: they are larger than payload_bits.")

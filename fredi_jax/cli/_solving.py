@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
     from fredi_jax.solvers import Allocation
 
 DEFAULT_GAP = 1e-4
+
+_LIKELY = 0.5
 
 ScenarioFile = Annotated[
     Path, typer.Argument(metavar="SCENARIO", help="The network: a .toml, .json or .yaml file.")
@@ -33,34 +36,51 @@ Outage = Annotated[
 Export = Annotated[
     Path | None, typer.Option(help="Also write Stage A's conic model to this .cbf or .ptf.")
 ]
+Map = Annotated[
+    Path | None,
+    typer.Option("--map", help="Draw the result at its places: .png, .pdf, .geojson or .html."),
+]
 Out = Annotated[Path | None, typer.Option(help="Also save the JSON object to this file.")]
 
 
-def open_scenario(
-    path: Path,
-    export: Path | None,
-    out: Path | None,
-    plot: Path | None,
-    outage: float | None = None,
-) -> "Scenario":
+@dataclass(frozen=True)
+class Outputs:
+    """The files that a command is asked to write."""
+
+    out: Path | None = None
+    plot: Path | None = None
+    map: Path | None = None
+    export: Path | None = None
+
+
+def open_scenario(path: Path, outputs: Outputs, outage: float | None) -> "Scenario":
     """Check the output names, read the scenario, and export its model if that is asked for."""
     from fredi_jax._network.scenario import Scenario
-    from fredi_jax.solvers import export_model
-    from fredi_jax.solvers.stage_a.allocate import NoModelError
 
-    if out and out.resolve() == path.resolve():
-        raise InputError(f"{out}: this is the scenario itself. Give --out another name.")
-    if plot:
+    taken = {path.resolve(): "the scenario itself"}
+    for option, target in vars(outputs).items():
+        own = f"the file of --{option}"
+        if target and (other := taken.setdefault(target.resolve(), own)) != own:
+            raise InputError(f"{target}: this is {other}. Give --{option} another name.")
+    if outputs.plot:
         from fredi_jax._base.figures import check_figure_path
 
-        check_figure_path(plot)
-    scenario = Scenario.load(path)
-    if export:
+        check_figure_path(outputs.plot)
+    scenario = Scenario.load(path)._overridden(max_outage=outage)
+    if (scenario.max_outage or 0) > _LIKELY:
+        note(f"An outage of {scenario.max_outage:g} lets most offloads be late. 0.05 is usual.")
+    if outputs.map:
+        from fredi_jax.solvers.results.maps.write import check_map
+
+        check_map(scenario, outputs.map)
+    if outputs.export:
+        from fredi_jax.solvers.stage_a.allocate import NoModelError, export_model
+
         try:
-            export_model(scenario, export, outage=outage)
-            note(f"Wrote {export}.")
+            export_model(scenario, outputs.export)
+            note(f"Wrote {outputs.export}.")
         except NoModelError:
-            note(f"{export} was not written: Stage A is infeasible before any model is built.")
+            note(f"{outputs.export} was not written: Stage A is infeasible before any model.")
     return scenario
 
 
@@ -70,27 +90,28 @@ def cells(values: Iterable[float], spec: str) -> list[str]:
 
 
 def show(
+    scenario: "Scenario",
     result: "Allocation",
-    columns: Mapping[str, list[str]],
-    lines: Sequence[str],
-    *,
+    outputs: Outputs,
     as_json: bool,
-    out: Path | None,
-    plot: Path | None,
+    columns: Mapping[str, list[str]] | None = None,
+    lines: Sequence[str] = (),
 ) -> None:
     """Save and print a result, with more `columns` for the UEs and more `lines` of summary."""
-    if out:
-        result.save(out)
-    if plot and result.solved:
-        result.plot(plot)
+    if outputs.out:
+        result.save(outputs.out)
     if as_json:
         print_json(result.to_dict())
     elif result.solved:
-        _print_result(result, columns, lines)
+        _print_result(result, columns or {}, lines)
     else:
         say(f"Status: {result.status} (solver {result.solver}).")
     for reason in result.reasons:
         (note if as_json else say)(reason)
+    if outputs.plot and result.solved:
+        result.plot(outputs.plot)
+    if outputs.map:
+        result.map(scenario, outputs.map)
     if not result.solved:
         raise typer.Exit(NO_SOLUTION)
 
@@ -103,6 +124,7 @@ def _print_result(
         "server": [result.server_names[server] for server in result.association],
         "MHz": cells(result.bandwidth_hz / 1e6, ".4g"),
         "W": cells(result.power_w, ".4g"),
+        "outage": cells(result.outage, ".3g"),
         "capacity": cells(result.capacity, ".6g"),
         **columns,
     }
@@ -121,5 +143,7 @@ def _print_result(
         f"Service ratio {result.service_ratio:.3f}, unused capacity {result.unused_capacity:.1f}, "
         f"Jain's index of capacity {result.jain_capacity:.4f}."
     )
+    late = f"Under Rayleigh fading, up to {100 * result.outage.max():.3g}% of offloads are late."
+    say(late if result.max_outage else f"{late} --outage limits that.")
     for line in lines:
         say(line)

@@ -36,7 +36,8 @@ def draw(result: Allocation, path: PathLike) -> None:
         _servers(axes[-1], result)
 
 
-def _label(name: str) -> str:
+def short_label(name: str) -> str:
+    """A name as plain text that fits beside a mark."""
     text = printable(name)
     return text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…"
 
@@ -45,7 +46,7 @@ def _ticks(axes: Axes, names: list[str], what: str) -> None:
     if len(names) > _MOST_LABELS:
         axes.set_xlabel(what)
         return
-    labels = list(map(_label, names))
+    labels = list(map(short_label, names))
     crowded = len(labels) * (max(map(len, labels)) + 2) > 100
     axes.set_xticks(range(len(names)), labels, rotation=90 * crowded)
 
@@ -67,7 +68,7 @@ def _name_servers(axes: Axes, result: Allocation) -> None:
     servers, counts = np.unique(result.association, return_counts=True)
     if len(servers) <= 10:
         top = axes.secondary_xaxis("top")
-        names = [_label(result.server_names[server]) for server in servers]
+        names = [short_label(result.server_names[server]) for server in servers]
         top.set_xticks(counts.cumsum() - counts / 2 - 0.5, names)
         top.tick_params(length=0)
         top.spines["top"].set_visible(False)

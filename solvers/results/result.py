@@ -2,13 +2,16 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from jaxtyping import Float, Int
 
 from fredi_jax._base.files import PathLike, strict_json, write_text
 from fredi_jax.solvers.results import file
+
+if TYPE_CHECKING:
+    from fredi_jax._network.scenario import Scenario
 
 PerUE = Float[np.ndarray, " ue"]
 PerServer = Float[np.ndarray, " server"]
@@ -116,6 +119,16 @@ class Allocation:
         from fredi_jax.solvers.results.plot import draw
 
         draw(self, path)
+
+    def map(self, scenario: "Scenario", path: PathLike) -> None:
+        """Draw the result at the places of its `scenario`. With no solution, show who has no link.
+
+        The ending picks a picture (.png, .pdf, .svg), GeoJSON for a GIS (.geojson), or one page
+        with zoom and details on hover that needs no network (.html).
+        """
+        from fredi_jax.solvers.results.maps.write import write_map
+
+        write_map(scenario, self, path)
 
     def __repr__(self) -> str:
         return (

@@ -5,14 +5,13 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from jaxtyping import Bool, Int
+from jaxtyping import Bool, Float, Int
 
 from fredi_jax._images.images import Images
 from fredi_jax._network.scenario import Scenario
 from fredi_jax._search.capacity import whole
-from fredi_jax.runtime import Received
 from fredi_jax.runtime.device.screen import screen_images
-from fredi_jax.runtime.edge.received import Store
+from fredi_jax.runtime.edge.received import Received, Store
 from fredi_jax.solvers import Plan
 from fredi_jax.training import Run
 
@@ -32,6 +31,8 @@ class Events:
     bytes: Int[np.ndarray, " event"]  # 0 unless the device declared it critical
     offloaded: Bool[np.ndarray, " event"]
     verdict: Int[np.ndarray, " event"]  # 0 unless a server said otherwise
+    delay_s: Float[np.ndarray, " event"]
+    outage: Bool[np.ndarray, " event"]
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:

@@ -1,12 +1,16 @@
 """The picture of a simulation: its measures by period."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.figures import drawing
 from fredi_jax._base.files import PathLike
-from fredi_jax.runtime.simulation.result import Simulation
+
+if TYPE_CHECKING:
+    from fredi_jax.runtime.simulation.result import Simulation
 
 # Each panel's axis label, the factor to its unit, and its measures with their labels.
 _PANELS = (
@@ -18,6 +22,7 @@ _PANELS = (
             "detections": "detections",
             "false_alarms": "false alarms",
             "overflow": "over capacity",
+            "late": "late",
         },
     ),
     ("uplink delay (ms)", 1e3, {"max_delay_s": "longest", "mean_delay_s": "mean"}),
@@ -26,7 +31,7 @@ _PANELS = (
 )
 
 
-def draw(result: Simulation, path: PathLike) -> None:
+def draw(result: "Simulation", path: PathLike) -> None:
     if not result.periods:
         raise InputError(f"{path}: there is nothing to draw, as the plan is {result.plan.status}.")
     periods = np.arange(len(result.periods)) + 1

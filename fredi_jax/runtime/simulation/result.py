@@ -9,7 +9,7 @@ import numpy as np
 
 from fredi_jax._base.files import PathLike
 from fredi_jax._network.scenario import Scenario
-from fredi_jax.runtime import EdgeClassifier
+from fredi_jax.runtime.edge.classifier import EdgeClassifier
 from fredi_jax.runtime.simulation.layers import Events
 from fredi_jax.solvers import Plan
 from fredi_jax.solvers.results.result import jain
@@ -30,11 +30,13 @@ class Simulation:
         false_alarms        normal events that it declared critical
         offloaded, overflow the declared ones that fit the UE's capacity, and the rest
         delivered           the share of the truly critical events that reached a server
-        mean_delay_s, max_delay_s, late     uplink time of the offloads; those past the deadline
+        outages             with `fading`, offloads whose channel did not carry the planned rate
+        mean_delay_s, max_delay_s           uplink time of the other offloads
+        late                offloads that missed the deadline, by an outage or by their size
         fairness            Jain's index of the UEs' `delivered`
         accuracy            the share of held-out events that end with their true class
         edge_accuracy       the same among those that reached a server
-        saving              the share of the devices' multiply-adds that early exits saved
+        saving              the share of the plain network's multiply-adds that the devices saved
 
     Attributes:
         classifier: the last one that the cloud sent.
@@ -103,10 +105,9 @@ class Simulation:
 
     def _measures(self, events: Events) -> Measures:
         critical, declared, sent = events.truth > 0, events.bytes > 0, events.offloaded
-        senders, right = events.ue[sent], events.verdict == events.truth
-        payloads = 8 * events.bytes[sent] / self._scenario.payload_bits[senders]
-        delay_s = payloads * self.plan.delay_s[senders]
-        deadline_s = self._scenario.deadline_s[senders] * (1 + _DEADLINE_TOLERANCE)
+        right, carried = events.verdict == events.truth, sent & ~events.outage
+        delay_s, outages = events.delay_s[carried], int((sent & events.outage).sum())
+        deadline_s = self._scenario.deadline_s[events.ue[carried]] * (1 + _DEADLINE_TOLERANCE)
         seen, delivered = (np.bincount(events.ue, x) for x in (critical, critical & sent))
         return {
             "events": len(critical),
@@ -118,7 +119,8 @@ class Simulation:
             "delivered": _mean(sent[critical]),
             "mean_delay_s": _mean(delay_s),
             "max_delay_s": float(delay_s.max()) if len(delay_s) else math.nan,
-            "late": int((delay_s > deadline_s).sum()),
+            "late": outages + int((delay_s > deadline_s).sum()),
+            "outages": outages,
             "fairness": jain(delivered[seen > 0] / seen[seen > 0]),
             "accuracy": _mean(right[events.held_out]),
             "edge_accuracy": _mean(right[events.held_out & sent]),

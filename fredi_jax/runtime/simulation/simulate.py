@@ -13,14 +13,16 @@ from fredi_jax._images.images import Images
 from fredi_jax._images.layout import checked_split
 from fredi_jax._network.scenario import Scenario
 from fredi_jax._traces.traces import Traces
-from fredi_jax.runtime import EdgeClassifier, cloud_round
 from fredi_jax.runtime.device.screen import backbone_of
 from fredi_jax.runtime.edge.classifier import (
     DEFAULT_EPOCHS,
     DEFAULT_LEARNING_RATE,
+    EdgeClassifier,
     check_count,
     check_training,
 )
+from fredi_jax.runtime.edge.cloud import cloud_round
+from fredi_jax.runtime.simulation.draws import draw_images, send
 from fredi_jax.runtime.simulation.layers import Devices, Events, admit
 from fredi_jax.runtime.simulation.result import Simulation
 from fredi_jax.training import Run, extract_traces
@@ -43,6 +45,7 @@ def simulate(
     split: str = "test",
     traces: Traces | PathLike | None = None,
     seed: int = 0,
+    fading: bool = False,
     **planning: Any,
 ) -> Simulation:
     """Plan once; then in each period screen, offload and classify events drawn from `data`.
@@ -59,7 +62,9 @@ def simulate(
         epochs, learning_rate: of each server in a round.
         traces: the run's traces that choose the thresholds; by default those of the validation
             images. Their images are left out of the events.
-        **planning: options of `solvers.plan`, such as `method` or `max_overflow`.
+        fading: draw Rayleigh channels for each offload, with the scenario's gains as their means.
+        **planning: options of `solvers.plan`, such as `method`, `outage` or `max_overflow`. Where
+            they or the scenario give a UE a `prevalence`, that share of its events is critical.
     """
     check_count("periods", periods)
     check_count("aggregate_every", aggregate_every)
@@ -68,6 +73,7 @@ def simulate(
         check_choice("option", option, solvers.plan.__kwdefaults__ or ())
     split = checked_split(split)
     scenario = scenario if isinstance(scenario, Scenario) else Scenario.load(scenario)
+    scenario = scenario._overridden(prevalence=planning.get("prevalence"))
     run = as_run(run)
     classifier = classifier or EdgeClassifier(run, seed=seed)
     classifier._check_run("The devices' run", backbone_of(run), run.recipe.critical)
@@ -80,22 +86,22 @@ def simulate(
         return Simulation(plan, classifier, scenario, run.macs[-1], None, ())
 
     random = np.random.default_rng(seed)
+    channels = random.spawn(1)[0] if fading else None  # the events are the same either way
     truth = classifier._labels(np.array(images.classes))
     held_out = _half_of_each_class(truth, random)
     ues = np.repeat(np.arange(len(scenario.events)), scenario.events)
     devices = Devices(run, images, scenario, plan)
     history, rounds, lessons = [], [], []
     for period in track(range(periods), "Periods"):
-        drawn = random.integers(len(images), size=len(ues))
+        drawn = draw_images(truth > 0, scenario.prevalence[ues], random)
         macs, sizes, rows = devices.screen(ues, drawn)
         sent, verdict = admit(scenario, plan, sizes > 0), np.zeros(len(ues), np.int64)
         # Between rounds, every server has the classifier that the cloud last sent.
         received = devices.received(drawn[sent], rows[sent])
         verdict[sent] = classifier.probabilities(received).argmax(1)
-        now = np.full(len(ues), period)
-        history.append(
-            Events(now, ues, drawn, truth[drawn], held_out[drawn], macs, sizes, sent, verdict)
-        )
+        event = np.full(len(ues), period), ues, drawn, truth[drawn], held_out[drawn]
+        uplinks = send(scenario, plan, ues, 8 * sizes, channels)
+        history.append(Events(*event, macs, sizes, sent, verdict, *uplinks))
         lessons.append(np.stack([plan.association[ues], drawn, rows])[:, sent & ~held_out[drawn]])
         if len(lessons) == aggregate_every:
             (server, image, row), lessons = np.concatenate(lessons, axis=1), []
