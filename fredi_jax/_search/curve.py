@@ -1,6 +1,7 @@
 """`Frontier`: the best pair at every capacity, and `Point`: one of them."""
 
 import dataclasses
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,10 +10,14 @@ from jaxtyping import Bool, Float, Int
 from scipy.special import expit, logit
 
 from fredi_jax._base.errors import InputError
+from fredi_jax._search import reasons
 from fredi_jax._search.capacity import check_share, whole
-from fredi_jax._search.guard import events_needed
+from fredi_jax._search.conditions import Conditions
 from fredi_jax._search.limits import Limits, overflow_probability
-from fredi_jax._search.rates import Rates
+from fredi_jax._search.rates import Rates, utility
+
+_THRESHOLDS = ("alpha_low", "alpha_high", "margin_low", "margin_high")
+_METRICS = ("tp", "fp", "tpr", "fpr", "f1", "load", "saving", "offloaded", "overflow")
 
 
 @dataclass(frozen=True)
@@ -20,6 +25,12 @@ class Point:
     """The pair chosen for one capacity, scored on the traces that chose it.
 
     If no pair meets the constraints, the thresholds are None and `reason` says why.
+
+    Attributes:
+        prevalence: the share of critical events that the load, F1, saving and energy assume.
+        macs: mean cost of an event.
+        energy_j: joules for computing and sending in an average period.
+        warning: why the TPR deserves little trust, if it does.
     """
 
     capacity: int
@@ -39,6 +50,11 @@ class Point:
     overflow: float
     reason: str | None
     _as_margins: bool = dataclasses.field(default=False, repr=False)
+    _reweighted: bool = dataclasses.field(default=False, repr=False)
+    prevalence: float = math.nan
+    macs: float = math.nan
+    energy_j: float = 0.0
+    warning: str | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,6 +77,10 @@ class Frontier(Rates):
     _low: Float[np.ndarray, "*ue capacity"]
     _high: Float[np.ndarray, "*ue capacity"]
     _as_margins: Bool[np.ndarray, "*ue"]
+    _weights: Int[np.ndarray, "*ue class"]
+    _full_macs: Float[np.ndarray, "*ue"]
+    _forecast: Float[np.ndarray, "*ue capacity"] | None
+    _conditions: Conditions
     _limits: Limits
 
     @cached_property
@@ -86,7 +106,33 @@ class Frontier(Rates):
     @property
     def offloaded(self) -> np.ndarray:
         """Events offloaded in an average period."""
-        return (self.tp + self.fp) * self.period[..., None] / self.events[..., None]
+        return self._sent * self.period[..., None].astype(np.float64) / self._total
+
+    @property
+    def macs(self) -> np.ndarray:
+        """Mean cost of an event."""
+        return (1 - self.saving) * self._full_macs[..., None] * self.found
+
+    @property
+    def energy_j(self) -> np.ndarray:
+        """Joules for computing and sending in an average period."""
+        own = self._conditions
+        computing = (own.period * own.joules_per_mac)[..., None] * self.macs
+        return computing + own.joules_per_offload[..., None] * self.offloaded
+
+    @property
+    def utility(self) -> np.ndarray:
+        """The objective as a number in [0, 1]: TPR, F1, the saving if positive, or 1 − load."""
+        return utility(self._limits.objective, self) * self.found
+
+    @property
+    def forecast(self) -> np.ndarray:
+        """The utility to choose a capacity by. It never falls as the capacity grows.
+
+        Without `confidence` it is `utility`. With it, it is the utility expected from the events
+        that take no part in the test, so the promise holds at a capacity chosen from it.
+        """
+        return self.utility if self._forecast is None else self._forecast
 
     @cached_property
     def overflow(self) -> np.ndarray:
@@ -96,8 +142,9 @@ class Frontier(Rates):
     def __getitem__(self, ue: int) -> "Frontier":
         if self.tp.ndim == 1:
             raise TypeError("This frontier has one UE. Use .at(capacity) for one of its points.")
-        fields = (field.name for field in dataclasses.fields(self) if field.name != "_limits")
-        return dataclasses.replace(self, **{name: getattr(self, name)[ue] for name in fields})
+        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        own = {name: x[ue] for name, x in fields.items() if isinstance(x, np.ndarray)}
+        return dataclasses.replace(self, **own, _conditions=self._conditions.of(ue))
 
     def at(self, capacity: float | None = None, *, budget: float | None = None) -> Point:
         """The point at a `capacity` in events, or at a `budget`, a share of the period's events."""
@@ -108,33 +155,20 @@ class Frontier(Rates):
         elif budget is not None or capacity is None or not capacity >= 0:
             raise InputError("Give either a capacity of at least 0, or a budget in [0, 1].")
         index = int(whole(min(capacity, int(self.period))))
-        names = [f.name for f in dataclasses.fields(Point)][1:-2]
-        values = {name: getattr(self, name)[index].item() for name in names}
-        if not values["found"]:
-            values |= {name: None for name in names if name.startswith(("alpha", "margin"))}
-        reason = None if values["found"] else self._why_none(index)
-        return Point(capacity=index, **values, reason=reason, _as_margins=bool(self._as_margins))
-
-    def _why_none(self, capacity: int) -> str:
-        limits = self._limits
-        wanted = [f"a capacity of {capacity} in {self.period} events"]
-        for words, value in (
-            ("an overflow probability of at most", limits.max_overflow),
-            ("an FPR of at most", limits.max_fpr),
-            ("a saving of at least", limits.min_saving),
-        ):
-            wanted += [] if value is None else [f"{words} {value:g}"]
-        goal = " and ".join(wanted)
-        if limits.confidence is None:
-            return f"No threshold pair meets {goal}."
-        rate = float(limits.max_rates(self.period, np.array(capacity)))
-        needed = events_needed(limits, rate, 1 - float(self.positives / self.events))
-        goal += f" at confidence {limits.confidence:g}"
-        if needed is None:
-            return f"No number of events can promise {goal}: a rate of 0 cannot be proven."
-        if needed > self.events:
-            return f"{self.events} events are too few to promise {goal}: it takes about {needed}."
-        return f"No threshold pair passed the test for {goal}. Loosen a limit or add events."
+        found, sizes = bool(self.found[index]), (int(self.events), int(self.positives))
+        return Point(
+            capacity=index,
+            found=found,
+            **{name: getattr(self, name)[index].item() if found else None for name in _THRESHOLDS},
+            **{name: getattr(self, name)[index].item() for name in (*_METRICS, "macs", "energy_j")},
+            reason=None
+            if found
+            else reasons.why_none(self._limits, self._conditions, *sizes, index),
+            prevalence=float(self.prevalence),
+            warning=reasons.few_critical(int(self.positives)),
+            _as_margins=bool(self._as_margins),
+            _reweighted=not np.isnan(self._conditions.prevalence),
+        )
 
     def __repr__(self) -> str:
         return f"Frontier(shape={list(self.tp.shape)})"

@@ -1,42 +1,49 @@
-"""What a chosen pair must maximise and obey."""
+"""What a chosen pair must be best at, and what it must obey."""
 
+import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import bdtrc, betaincinv
 
 from fredi_jax._base.errors import InputError, check_choice
-from fredi_jax._search.batches import Batch
-from fredi_jax._search.capacity import check_share, whole
-from fredi_jax._search.rates import f1_score
+from fredi_jax._search.capacity import check_share
 
-OBJECTIVES = ("tpr", "f1")
+OBJECTIVES = ("tpr", "f1", "saving", "load")
 
 
 @dataclass(frozen=True)
 class Limits:
-    """The objective and constraints of `frontier`; None is no constraint."""
+    """The objective and the constraints that all UEs of a search share; None is no constraint."""
 
     objective: str
-    max_fpr: float | None
     min_saving: float | None
+    min_tpr: float | None
+    max_fpr: float | None
     confidence: float | None
     max_overflow: float | None
 
     @classmethod
-    def checked(cls, objective: str, **shares: float | None) -> "Limits":
-        """From users' arguments."""
+    def checked(
+        cls, objective: str, min_saving: Any, can_overspend: bool, **shares: float | None
+    ) -> "Limits":
+        """From users' arguments. If the exits `can_overspend`, a saving may be negative."""
         check_choice("objective", objective, OBJECTIVES)
-        limits = cls(
-            objective, **{k: x if x is None else check_share(k, x) for k, x in shares.items()}
-        )
-        if limits.confidence in (0, 1):
-            raise InputError("confidence must lie strictly between 0 and 1, such as 0.95.")
-        return limits
+        if can_overspend and isinstance(min_saving, int | float) and -math.inf < min_saving < 0:
+            saving = float(min_saving)
+        else:
+            saving = min_saving if min_saving is None else check_share("min_saving", min_saving)
+        given = {name: x if x is None else check_share(name, x) for name, x in shares.items()}
+        if given["confidence"] is not None:
+            _check_confidence(given["confidence"])
+        return cls(objective, saving, **given)
 
-    def merit(self, tp: np.ndarray, offloaded: np.ndarray, positives: np.ndarray) -> np.ndarray:
-        """The objective, or a number in the same order."""
-        return tp if self.objective == "tpr" else f1_score(tp, offloaded, positives)
+    @property
+    def risk(self) -> float:
+        """The probability with which a guarded pair may break a limit."""
+        assert self.confidence is not None
+        return 1 - self.confidence
 
     def max_rates(self, period: np.ndarray, capacity: np.ndarray) -> np.ndarray:
         """The highest offload rate that each capacity allows in a period."""
@@ -48,11 +55,18 @@ class Limits:
         return np.where(capacity < period, np.minimum(rate, safe), 1.0)
 
 
-def max_cost(batch: Batch, min_saving: float | None) -> np.ndarray:
-    """The most that each UE's events may cost beyond the first exit."""
-    full = batch.events * batch.costs[:, -1]
-    allowed = full if min_saving is None else whole((1 - min_saving) * full * (1 + 1e-14))
-    return allowed - batch.events * batch.costs[:, 0]
+def _check_confidence(confidence: float) -> float:
+    if (level := check_share("confidence", confidence)) in (0, 1):
+        raise InputError("confidence must lie strictly between 0 and 1, such as 0.95.")
+    return level
+
+
+def shared_confidence(confidence: float, ues: int) -> float:
+    """The confidence for each of `ues` promises, so that all hold at once with `confidence`.
+
+    This is Bonferroni's split, which also holds for UEs that share their traces.
+    """
+    return 1 - (1 - _check_confidence(confidence)) / ues
 
 
 def overflow_probability(rate: np.ndarray, period: np.ndarray, capacity: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ of several. Negative terms are fine as long as the totals are not.
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import jax.numpy as jnp
 from jaxtyping import Array
@@ -30,8 +31,8 @@ def pack(fields: Sequence[Array], bits: Sequence[int]) -> list[Array]:
     return list(words.values())
 
 
-def unpack(words: Sequence[Array], bits: Sequence[int]) -> list[Array]:
-    """The fields of `words`."""
+def unpack(words: Sequence[Any], bits: Sequence[int]) -> list[Any]:
+    """The fields of `words`, which may be NumPy or JAX arrays."""
     return [
         (words[word] >> shift) & ((1 << width) - 1)
         for width, (word, shift) in zip(bits, _layout(bits), strict=True)

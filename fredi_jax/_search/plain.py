@@ -5,19 +5,15 @@ import jax.numpy as jnp
 from jaxtyping import Array, Int
 
 from fredi_jax._search.tally import Events, Tally
+from fredi_jax.kernels._rule import decide
 
 
 def _one_pair(events: Events, low: Array, high: Array) -> Tally:
-    """One UE under one pair. On the diagonal nothing is undecided, and equality is normal."""
-    undecided = jnp.ones_like(events.normal)
-    critical = jnp.zeros_like(events.normal)
-    exit_taken = jnp.zeros(events.normal.shape, jnp.int32)
-    for rank in events.ranks:
-        critical |= undecided & (rank > 2 * low) & (rank >= 2 * high)
-        undecided &= (rank > 2 * low) & (rank < 2 * high)
-        exit_taken += undecided
-    reaching = jnp.append(0, events.stage_costs.cumsum())
-    return Tally(critical.sum(), (critical & events.normal).sum(), reaching[exit_taken].sum())
+    """One UE under one pair."""
+    offloaded, exits = decide(events.ranks.T, 2 * low, 2 * high)
+    tp = (offloaded & events.critical).sum()
+    cost = events.costs.ravel()[2 * exits + events.critical]
+    return Tally(tp, offloaded.sum() - tp, jnp.sum(cost))
 
 
 def tally(events: Events, low: Int[Array, " pair"], high: Int[Array, " pair"]) -> Tally:

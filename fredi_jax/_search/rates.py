@@ -1,5 +1,6 @@
-"""The paper's detection metrics, derived from counts."""
+"""The paper's detection metrics, derived from counts and from the weights of the two classes."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,12 @@ class Rates:
     fp: np.ndarray
     events: np.ndarray
     positives: np.ndarray
+    _weights: np.ndarray  # [*ue, class], of a normal and of a critical event
+
+    @property
+    def prevalence(self) -> np.ndarray:
+        """The share of critical events that the load, F1 and saving assume."""
+        return self._weights[..., 1] * self.positives / self._total[..., 0]
 
     @property
     def tpr(self) -> np.ndarray:
@@ -26,14 +33,42 @@ class Rates:
     @property
     def f1(self) -> np.ndarray:
         """Harmonic mean of precision and TPR."""
-        return f1_score(self.tp, self.tp + self.fp, self.positives[..., None])
+        weight = self._weights[..., 1:]
+        return f1_score(weight * self.tp, self._sent, weight * self.positives[..., None])
 
     @property
     def load(self) -> np.ndarray:
         """Share of events offloaded."""
-        return (self.tp + self.fp) / self.events[..., None]
+        return self._sent / self._total
+
+    @property
+    def _sent(self) -> np.ndarray:
+        return self._weights[..., :1] * self.fp + self._weights[..., 1:] * self.tp
+
+    @property
+    def _total(self) -> np.ndarray:
+        sizes = np.stack([self.events - self.positives, self.positives], -1)
+        return (self._weights * sizes).sum(-1, keepdims=True)
+
+
+@dataclass(frozen=True)
+class Counts(Rates):
+    """`Rates` and nothing else."""
+
+    tp: np.ndarray
+    fp: np.ndarray
+    events: np.ndarray
+    positives: np.ndarray
+    _weights: np.ndarray
 
 
 def f1_score(tp: Any, offloaded: Any, positives: Any) -> Any:
     """2·TP / (2·TP + FP + FN). One division, so that equal ratios tie exactly."""
     return 2 * tp / (offloaded + positives)
+
+
+def utility(objective: str, metrics: Any) -> np.ndarray:
+    """The `objective` as a number in [0, 1] that is better when higher."""
+    if objective == "load":
+        return 1 - metrics.load
+    return np.maximum(getattr(metrics, objective), 0)

@@ -1,19 +1,18 @@
-"""The pairs that a search ranges over, and the best of them at each load."""
+"""The pairs that a search ranges over, and the engine that counts their outcomes."""
 
 from dataclasses import dataclass
-
-import numpy as np
 
 from fredi_jax._base.errors import InputError, check_choice
 from fredi_jax._search import axis as axes
 from fredi_jax._search import engines
 from fredi_jax._search.axis import Axis, Pairs
-from fredi_jax._search.batches import Arrays, Batch
-from fredi_jax._search.tally import NONE
+from fredi_jax._search.batches import Batch
+from fredi_jax._search.best import Demands, Winners
+from fredi_jax._search.hardware import Engine
+from fredi_jax._search.tally import round_up
 
 POLICIES = ("dual", "single")
 MAX_LISTED_PAIRS = 2**26
-_SHARD_SCORES = 2**21
 
 
 @dataclass(frozen=True)
@@ -22,21 +21,24 @@ class Space:
 
     grid: Axis | None
     policy: str
-    engine: str
+    engine: Engine
 
     @classmethod
     def checked(cls, step: float | None, policy: str, engine: str) -> "Space":
         """From users' arguments."""
         check_choice("policy", policy, POLICIES)
-        check_choice("engine", engine, engines.ENGINES)
-        return cls(None if step is None else axes.grid(step), policy, engine)
+        return cls(None if step is None else axes.grid(step), policy, Engine.named(engine))
+
+    @property
+    def _listed(self) -> bool:
+        return self.policy == "single" or self.engine.plain
 
     def shard_ues(self, batch: Batch) -> int:
         """UEs to search at a time. In an exact search each has thresholds of its own."""
         if self.grid is None:
             return 1
-        listed = self.policy == "single" or self.engine == "vmap"
-        return min(_SHARD_SCORES // batch.values[0].size, 64 if listed else 512)
+        thresholds = round_up(len(self.grid.values))
+        return self.engine.shard_ues(batch.values[0].size, thresholds, self._listed)
 
     def axis(self, batch: Batch) -> Axis:
         """The thresholds of the dual policy."""
@@ -57,20 +59,10 @@ class Space:
             )
         return Pairs.every(axis)
 
-    def best_by_load(self, batch: Batch, max_cost: np.ndarray) -> Arrays:
-        """The best pair at each exact load: `tp` (−1 if none), `cost`, `low` and `high`."""
-        if self.policy == "dual" and self.engine == "auto":
-            axis = self.axis(batch)
-            best = engines.best_of_plane(batch, axis, max_cost)
-        else:
+    def best(self, batch: Batch, demands: Demands) -> tuple[Axis, Winners]:
+        """The best pair of each slot that meets the `demands`, and the axis that they lie on."""
+        if self._listed:
             pairs = self.pairs(batch)
-            axis, best = pairs.axis, engines.best_of_pairs(batch, pairs, self.engine, max_cost)
-        exists = best.fp != NONE
-        low, high = np.divmod(best.pair * exists, axis.room)
-        return {
-            "tp": np.where(exists, np.arange(exists.shape[1]) - best.fp, -1),
-            "cost": best.cost * exists,
-            "low": axis.values[low],
-            "high": axis.values[high],
-            "as_margins": np.full(len(batch), axis.as_margins),
-        }
+            return pairs.axis, engines.best_of_pairs(batch, pairs, self.engine, demands)
+        axis = self.axis(batch)
+        return axis, engines.best_of_plane(batch, axis, self.engine, demands)

@@ -12,12 +12,30 @@ Step = Annotated[
     float | None, typer.Option(help="Spacing of the threshold grid.", show_default="0.0025")
 ]
 Exact = Annotated[bool, typer.Option("--exact", help="Search all observed scores, not a grid.")]
-Objective = Annotated[str, typer.Option(metavar="tpr|f1", help="What the thresholds maximise.")]
+Objective = Annotated[
+    str,
+    typer.Option(
+        metavar="tpr|f1|saving|load",
+        help="The highest TPR or F1, or with --min-tpr the highest saving or the lowest load.",
+    ),
+]
+Prevalence = Annotated[
+    float | None,
+    typer.Option(
+        help="Share of events that are critical in use, such as 0.02.",
+        show_default="that of the traces",
+    ),
+]
+MinTpr = Annotated[float | None, typer.Option(help="Lowest share of critical events to detect.")]
 MaxFpr = Annotated[float | None, typer.Option(help="Highest false-positive rate allowed.")]
 MinSaving = Annotated[float | None, typer.Option(help="Lowest computation saving allowed.")]
 Confidence = Annotated[
     float | None,
     typer.Option(help="Keep the limits on new events with this probability, such as 0.95."),
+]
+Simultaneous = Annotated[
+    bool,
+    typer.Option("--simultaneous", help="Make --confidence hold for all UEs at once, not each."),
 ]
 MaxOverflow = Annotated[
     float | None,
@@ -32,9 +50,25 @@ def grid_step(step: float | None, exact: bool) -> float | None:
     return None if exact else DEFAULT_STEP if step is None else step
 
 
-def assumption(confidence: float) -> str:
-    """What `--confidence` promises, and on what condition."""
-    return (
-        f"With probability {confidence:g} over the calibration events, each pair's true rates keep "
-        "its limits, if new events are independent and come from the same distribution."
+def assumption(
+    confidence: float, max_overflow: float | None = None, ues: int = 1, simultaneous: bool = False
+) -> str:
+    """Exactly what `--confidence` promises, and on what condition."""
+    if ues == 1:
+        whose, scope = "a pair's true rates keep its limits", "That holds for each pair alone."
+    elif simultaneous:
+        whose, scope = f"the true rates of all {ues} UEs keep their limits at once", ""
+    else:
+        whose = "a UE's true rates keep its limits"
+        scope = f"That holds for each UE alone; --simultaneous makes it hold for all {ues} at once."
+    overflow = (
+        "The capacity bounds the mean load, so single periods can overflow; --max-overflow limits "
+        "how often."
+        if max_overflow is None
+        else f"One limit is that a period overflows with probability at most {max_overflow:g}."
     )
+    promise = (
+        f"With probability {confidence:g} over the calibration events, {whose}, if new events are "
+        "independent and come from the same distribution."
+    )
+    return " ".join(filter(None, [promise, scope, overflow]))

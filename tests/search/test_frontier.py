@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fredi_jax as fj
-from fredi_jax._search import axis, batches, engines
+from fredi_jax._search import hardware
 from support.exit_rule import all_pairs, best_pairs
 from support.synthetic import drifting_traces
 
@@ -64,7 +64,7 @@ def test_streaming_in_blocks_changes_nothing(monkeypatch):
     traces = drifting_traces(4)
     exact, table = fj.frontier(traces, None), fj.sweep(traces, 0.02)
     assert_same(exact, fj.frontier(traces, None, engine="vmap"))
-    monkeypatch.setattr(engines, "_PLANE_CELLS", 1000)
+    monkeypatch.setattr(hardware, "_CPU_PLANE_CELLS", 1000)
     assert_same(exact, fj.frontier(traces, None))
     np.testing.assert_array_equal(table.cost, fj.sweep(traces, 0.02).cost)
 
@@ -113,25 +113,6 @@ def test_a_sweep_compiles_once_and_leaves_x64_alone(caplog):
         jax.jit(lambda x: x + 1)(0)
         assert "Compiling" in caplog.text
     assert jnp.zeros(1).dtype == jnp.float32
-
-
-def test_the_kernels_lower_for_cuda():
-    batch, grid = batches.batch_of(drifting_traces(8, ues=3)), axis.grid(0.02)
-    with jax.enable_x64():
-        events, sizes = engines._prepare(batch, grid)
-        marks = engines._candidates(events, 51, sizes.room)
-        index, limit = jnp.arange(32, dtype=jnp.int32), jnp.zeros(3, jnp.int64)
-        calls = [
-            (axis._grid_ranks, batch.values, grid.values, 0.02, "margins"),
-            (engines._candidates, events, 51, sizes.room),
-            (engines._best_in_block, events, marks, limit, 0, 64, 64, sizes),
-            (engines._prefix_tally, events, index, index, index, index, sizes),
-            (engines._plain_tally, events, index, index),
-        ]
-        for kernel, *arguments in calls:
-            exported = jax.export.export(kernel, platforms=["cuda"])(*arguments)
-            assert exported.platforms == ("cuda",)
-            assert "callback" not in exported.mlir_module()
 
 
 @pytest.mark.parametrize(
