@@ -1,6 +1,7 @@
 from ._base.errors import InputError as InputError
 from ._network.draw import draw_scenario as draw_scenario
 from ._network.scenario import Scenario as Scenario
+from ._network.sites import scenario_from_sites as scenario_from_sites
 from ._search.curve import Frontier as Frontier
 from ._search.curve import Point as Point
 from ._search.evaluate import Evaluation as Evaluation

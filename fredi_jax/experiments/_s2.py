@@ -14,9 +14,9 @@ from fredi_jax.experiments import _realizations, _s2_report
 from fredi_jax.experiments._realizations import BANDWIDTH_HZ, SERVERS
 from fredi_jax.experiments._section import Section
 from fredi_jax.experiments._statistics import Row, summarise
+from fredi_jax.solvers._call import start_effort
 from fredi_jax.solvers._plan import METHODS, plan_on
 from fredi_jax.solvers._response import Responses
-from fredi_jax.solvers.stage_a.allocate import start_effort
 
 UES = 6
 CAPACITIES = (200, 160, 120, 100, 80, 60)
