@@ -11,7 +11,6 @@ from typing import Any, TypeVar
 
 import jax
 import numpy as np
-from jax._src import distributed  # JAX has no public way to its coordinator's barrier and store
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
@@ -53,10 +52,16 @@ def join(coordinator: str | None, processes: int | None, process_id: int | None)
     connect()
 
 
+def _runtime() -> Any:
+    """JAX offers its coordinator's barrier and store only through this private state."""
+    from jax._src.distributed import global_state
+
+    return global_state
+
+
 def _share_gpus() -> None:
     """Give one GPU to each of several processes that see the same ones, as a scheduler would."""
-    state = distributed.global_state
-    assert state.client is not None
+    state = _runtime()
     visible = [os.environ.get(f"{maker}_VISIBLE_DEVICES") for maker in ("CUDA", "ROCR", "HIP")]
     mine = json.dumps([socket.gethostname(), visible])
     state.client.key_value_set(f"fredi_jax/gpus/{state.process_id}", mine)
@@ -78,8 +83,7 @@ def connect() -> None:
     """
     if jax.process_count() == 1:
         return
-    assert distributed.global_state.client is not None
-    distributed.global_state.client.wait_at_barrier("fredi_jax/connect", _PATIENCE_MS)
+    _runtime().client.wait_at_barrier("fredi_jax/connect", _PATIENCE_MS)
     multihost_utils.process_allgather(np.int32(0))  # the groups of one device from each process
     if jax.local_device_count() > 1:  # and the group of all devices
         ones = np.ones(jax.local_device_count(), np.int32)
