@@ -8,6 +8,7 @@ import typer
 from fredi_jax._base.errors import InputError
 from fredi_jax.cli import _input_options, _options
 from fredi_jax.cli._output import note, print_json, say
+from fredi_jax.cli._solving import percent_span
 
 if TYPE_CHECKING:
     from fredi_jax._network.scenario import Scenario
@@ -123,8 +124,7 @@ def _critical_shares(scenario: "Scenario") -> list[float]:
 
 
 def _assumptions(scenario: "Scenario", shares: list[float], prevalence: float | None) -> list[str]:
-    span = " to ".join(f"{100 * share:.3g}%" for share in sorted({shares[0], shares[-1]}))
-    lines = [f"Plans will assume that {span} of events are critical."]
+    lines = [f"Plans will assume that {percent_span(shares)} of events are critical."]
     if prevalence is None:
         lines[0] += " --prevalence sets that share."
     if scenario.eavesdropper_gain_db.max() == float("-inf"):

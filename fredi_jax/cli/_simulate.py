@@ -9,6 +9,7 @@ from fredi_jax._base.errors import InputError
 from fredi_jax.cli import _options, _run_options, _screen, _search_options, _solving
 from fredi_jax.cli._input_options import Data
 from fredi_jax.cli._output import NO_SOLUTION, note, print_json, print_table, say
+from fredi_jax.cli._plan import note_promise
 from fredi_jax.cli._solve_progress import printer
 
 if TYPE_CHECKING:
@@ -63,9 +64,12 @@ def command(
     step: _search_options.Step = None,
     exact: _search_options.Exact = False,
     objective: _search_options.Objective = "tpr",
+    prevalence: _search_options.Prevalence = None,
+    min_tpr: _search_options.MinTpr = None,
     max_fpr: _search_options.MaxFpr = None,
     min_saving: _search_options.MinSaving = None,
     confidence: _search_options.Confidence = None,
+    simultaneous: _search_options.Simultaneous = False,
     max_overflow: _search_options.MaxOverflow = None,
     outage: _solving.Outage = None,
     fading: Annotated[
@@ -109,14 +113,18 @@ def command(
         method=method,
         step=_search_options.grid_step(step, exact),
         objective=objective,
+        prevalence=prevalence,
+        min_tpr=min_tpr,
         max_fpr=max_fpr,
         min_saving=min_saving,
         confidence=confidence,
+        simultaneous=simultaneous,
         max_overflow=max_overflow,
         solver=solver,
         gap=gap,
         time_limit=time_limit,
     )
+    note_promise(result.plan, max_overflow)
     if as_json:
         print_json(result.to_dict())
     elif result.plan.solved:

@@ -1,7 +1,7 @@
 """What `fredi allocate` and `fredi plan` share: their options and the showing of a result."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -87,6 +87,11 @@ def open_scenario(path: Path, outputs: Outputs, outage: float | None) -> "Scenar
 def cells(values: Iterable[float], spec: str) -> list[str]:
     """Numbers as text; NaN stays empty."""
     return ["" if math.isnan(value) else format(value, spec) for value in map(float, values)]
+
+
+def percent_span(shares: Collection[float]) -> str:
+    """For example "2%", or "2% to 5%"."""
+    return " to ".join(dict.fromkeys(f"{100 * share:.3g}%" for share in (min(shares), max(shares))))
 
 
 def show(

@@ -4,10 +4,18 @@ It shares no code with the solvers or the links: rates come from the paper's own
 from integrating over the fading, and detections from running the exit rule on the traces.
 """
 
+from __future__ import annotations
+
+import functools
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from fredi_jax._network.scenario import Scenario
 from fredi_jax.solvers.results.result import Allocation, Plan
+
+if TYPE_CHECKING:
+    from fredi_jax._traces.traces import Traces
 
 _SLACK = 1 + 1e-8
 _EVENT_SLACK = 2e-6  # a capacity of 49.9999999 counts as 50
@@ -72,11 +80,19 @@ def violations(scenario: Scenario, result: Allocation) -> list[str]:
         "outage": within(link["outage"], scenario.max_outage or 1),
     }
     if isinstance(result, Plan):
-        load, tpr = _replay(scenario, result)
-        by_ue["threshold order"] = ~(result.margin_low > result.margin_high)
-        by_ue["offloaded load"] = within(load * scenario.events, result.capacity, _EVENT_SLACK)
-        by_ue["reported load"] = np.isclose(load * scenario.events, result.offloaded)
-        by_ue["reported TPR"] = np.isclose(tpr, result.tpr)
+        tpr, fpr, load, macs, saving = _replay(scenario, result)
+        per_event_j = np.nan_to_num(scenario.joules_per_mac) * macs
+        energy_j = scenario.events * (per_event_j + load * result.power_w * scenario.deadline_s)
+        by_ue |= {
+            "threshold order": ~(result.margin_low > result.margin_high),
+            "offloaded load": within(load * scenario.events, result.capacity, _EVENT_SLACK),
+            "energy": ~(energy_j > scenario.max_energy_j * _SLACK),
+            "reported load": np.isclose(load * scenario.events, result.offloaded),
+            "reported TPR": np.isclose(tpr, result.tpr),
+            "reported FPR": np.isclose(fpr, result.fpr),
+            "reported saving": np.isclose(saving, result.saving),
+            "reported energy": np.isclose(energy_j, result.energy_j) | np.isnan(result.energy_j),
+        }
     bandwidth, capacity = (
         np.bincount(server, use, servers) for use in (result.bandwidth_hz, result.capacity)
     )
@@ -93,18 +109,31 @@ def violations(scenario: Scenario, result: Allocation) -> list[str]:
 
 
 def _replay(scenario: Scenario, plan: Plan) -> np.ndarray:
-    """Rows of each UE's offloaded share and TPR. A UE without thresholds offloads nothing."""
-    from fredi_jax._search.rule import decide  # Stage A does without it, and without JAX
+    """Rows of each UE's TPR, FPR, offloaded share, mean MACs and saving, at its prevalence.
 
-    rates = np.zeros((2, len(plan.ue_names)))
+    A UE without thresholds does nothing, and all five are 0.
+    """
+    rows, by_class = np.zeros((5, len(plan.ue_names))), functools.cache(_by_class)
     for ue, traces in enumerate(scenario.traces):
-        if traces is not None and plan.margin_low[ue] <= plan.margin_high[ue]:
-            if traces._form == "margins":
-                pair = decide(traces, plan.margin_low[ue], plan.margin_high[ue], margins=True)
-            else:
-                pair = decide(traces, plan.alpha_low[ue], plan.alpha_high[ue])
-            rates[:, ue] = pair.critical.mean(), pair.critical[traces.labels == 1].mean()
-    return rates
+        if traces is None or not plan.margin_low[ue] <= plan.margin_high[ue]:
+            continue
+        margins = plan.margin_low[ue], plan.margin_high[ue]
+        pair = margins if traces._form == "margins" else (plan.alpha_low[ue], plan.alpha_high[ue])
+        (fpr, tpr), costs = by_class(traces, *pair)
+        stated = scenario.prevalence[ue]
+        share = traces.labels.mean() if np.isnan(stated) else stated
+        load, macs = np.array([(fpr, tpr), costs]) @ [1 - share, share]
+        rows[:, ue] = tpr, fpr, load, macs, 1 - macs / traces.full_macs
+    return rows
+
+
+def _by_class(traces: Traces, low: float, high: float) -> tuple[list[float], list[float]]:
+    """The share that is declared critical and the mean MACs, of normal and of critical events."""
+    from fredi_jax._search.rule import decide  # Stage A starts faster without the search
+
+    critical, exits = decide(traces, low, high, margins=traces._form == "margins")
+    classes = [traces.labels == label for label in (0, 1)]
+    return [critical[own].mean() for own in classes], [traces.macs[exits[own]].mean() for own in classes]
 
 
 def verify(scenario: Scenario, result: Allocation) -> None:

@@ -19,7 +19,7 @@ FORMAT_VERSION = 2
 # The keys in their order. A result has those that are its attributes.
 _STORED = (
     *("status", "method", "metric", "solver", "objective", "bound", "gap", "theorem_gap"),
-    *("solve_seconds", "reasons", "jain_envelope", "max_outage"),
+    *("solve_seconds", "reasons", "jain_envelope", "max_outage", "confidence", "simultaneous"),
 )
 _DERIVED = (
     *("jain_capacity", "jain_utility", "service_ratio"),
@@ -27,12 +27,18 @@ _DERIVED = (
 )
 FROM_CURVE = (
     *("alpha_low", "alpha_high", "margin_low", "margin_high"),
-    *("tpr", "fpr", "f1", "saving", "offloaded", "overflow"),
+    *("tpr", "fpr", "f1", "saving", "offloaded", "overflow", "energy_j"),
 )
-_PER_UE = ("bandwidth_hz", "power_w", "capacity", "events", "delay_s", "outage", *FROM_CURVE)
-# What version 1 did not record: for the result, and as NaN for each UE.
-_UNKNOWN_IN_VERSION_1 = {"max_outage": None}, dict.fromkeys(["outage"])
-_OPTIONAL = ("jain_envelope", "max_outage")
+_PER_UE = (
+    *("bandwidth_hz", "power_w", "capacity", "events", "delay_s", "outage"),
+    *(*FROM_CURVE, "computing_j", "sending_j", "prevalence"),
+)
+_OPTIONAL = ("jain_envelope", "max_outage", "confidence")
+# What version 1 did not record, of a result and of each UE.
+_UNKNOWN_IN_VERSION_1 = (
+    {"max_outage": None, "confidence": None, "simultaneous": False},
+    dict.fromkeys(["outage", "energy_j", "computing_j", "prevalence"], math.nan),
+)
 
 
 def _rows(columns: dict[str, Any]) -> list[dict[str, Any]]:

@@ -142,7 +142,7 @@ class Plan(Allocation):
     """An allocation with each UE's thresholds, scored on the traces that chose them.
 
     Attributes:
-        metric: "tpr" or "f1", a UE's `utility`.
+        metric: "tpr", "f1", "saving" or "load", which gives a UE's `utility`.
         objective: Σ ρ ln utility, or Σ utility for "sum-utility". `bound` holds for every plan.
         theorem_gap: Theorem 1's bound on what the objective loses, with Stage A's gap.
         jain_envelope: for "sum-utility", the least and greatest `jain_utility` of the plans with
@@ -151,6 +151,11 @@ class Plan(Allocation):
         alpha_low, alpha_high, margin_low, margin_high: NaN where no pair meets the constraints.
         offloaded: events in an average period.
         overflow: the probability that a period offloads more than the UE's capacity.
+        prevalence: the share of critical events that the plan assumes.
+        energy_j: joules in an average period, `computing_j` and `sending_j` together. An offload
+            is charged full power for the whole deadline.
+        confidence: the probability that a UE's true rates keep its limits, or None if nothing is
+            promised. If `simultaneous`, it holds for all UEs at once.
     """
 
     method: str
@@ -168,11 +173,23 @@ class Plan(Allocation):
     saving: PerUE = field(default_factory=_nothing)
     offloaded: PerUE = field(default_factory=_nothing)
     overflow: PerUE = field(default_factory=_nothing)
+    prevalence: PerUE = field(default_factory=_nothing)
+    energy_j: PerUE = field(default_factory=_nothing)
+    computing_j: PerUE = field(default_factory=_nothing)
+    confidence: float | None = None
+    simultaneous: bool = False
+
+    @property
+    def sending_j(self) -> PerUE:
+        """Joules that each UE sends with in an average period."""
+        return np.maximum(self.energy_j - self.computing_j, 0)
 
     @property
     def utility(self) -> PerUE:
-        """Each UE's TPR, or its F1 score if that is the metric."""
-        return getattr(self, self.metric)
+        """Each UE's TPR, F1 score, saving if positive, or 1 − load; 0 without thresholds."""
+        if self.metric == "load":
+            return np.where(np.isnan(self.alpha_low), 0, 1 - self.offloaded / self.events)
+        return np.maximum(getattr(self, self.metric), 0)
 
     @property
     def jain_utility(self) -> float:

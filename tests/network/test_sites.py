@@ -6,8 +6,7 @@ import numpy as np
 import openpyxl
 import pytest
 
-from fredi_jax import InputError, Scenario
-from fredi_jax._network.sites import scenario_from_sites
+from fredi_jax import InputError, Scenario, scenario_from_sites
 
 SITES = "name,latitude,longitude\nnorth,-37.81,144.96\nsouth,-37.8125,144.9625\n"
 CAMERAS = "lat,lon\n-37.811,144.961\n-37.812,144.962\n"
