@@ -13,7 +13,7 @@ import orbax.checkpoint as ocp
 
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import atomic_folder
-from fredi_jax.training._run import CHECKPOINTS
+from fredi_jax.training._record import CHECKPOINTS
 from fredi_jax.training._step import State
 
 

@@ -12,9 +12,11 @@ from jax import Array
 from jax.typing import DTypeLike
 from jaxtyping import Float
 
+from fredi_jax._base.cluster import over_devices
 from fredi_jax._images.images import Images
 from fredi_jax.models._backbone import Backbone, Pixels
 from fredi_jax.models._layers import Head
+from fredi_jax.models._operations import full_precision
 from fredi_jax.training import _mesh
 
 _FLOOR = 1e-3  # added to each deviation, since a dead channel has none
@@ -29,8 +31,8 @@ def inference_batch_size() -> int:
 def pooled_features(
     model: Backbone, images: Images, size: int, dtype: DTypeLike
 ) -> Float[np.ndarray, "image channel"]:
-    """What all heads see of each image, side by side, kept in a temporary file."""
-    run = jax.jit(_side_by_side, static_argnums=(0, 1), out_shardings=_mesh.everywhere())
+    """The pooled outputs of all stages for each image, side by side, kept in a temporary file."""
+    run = jax.jit(_side_by_side, static_argnums=(0, 1), out_shardings=over_devices())
     graph, state = nnx.split(model)
     shape = len(images), sum(model.channels)
     with tempfile.TemporaryFile() as file:
@@ -44,12 +46,19 @@ def pooled_features(
         partial(images.pixels, size=size),
         np.asarray(features),
         inference_batch_size(),
-        "Features",
+        f"Features at {size} px",
     )
 
 
+def stage_columns(channels: Iterable[int]) -> list[slice]:
+    """Where each stage's part of the `pooled_features` lies."""
+    ends = np.cumsum(list(channels)).tolist()
+    return list(map(slice, [0, *ends], ends))
+
+
 def _side_by_side(graph: nnx.GraphDef, dtype: DTypeLike, state: nnx.State, pixels: Pixels) -> Array:
-    return jnp.concatenate(nnx.merge(graph, state).pooled(pixels, dtype=dtype), axis=1)
+    with full_precision():
+        return jnp.concatenate(nnx.merge(graph, state).pooled(pixels, dtype=dtype), axis=1)
 
 
 class Heads(nnx.Module):
@@ -65,18 +74,17 @@ class Heads(nnx.Module):
 
     def __call__(self, features: Array, **_: object) -> Float[Array, "image exit 2"]:
         standard = (features - self.mean[...]) / self.deviation[...]
-        parts = zip(self.heads, self._columns(), strict=True)
+        parts = zip(self.heads, self.columns(), strict=True)
         return jnp.stack([head(standard[:, columns]) for head, columns in parts], axis=1)
+
+    def columns(self) -> list[slice]:
+        return stage_columns(head.kernel.shape[0] for head in self.heads)
 
     def fold_into(self, model: Backbone, exits: Iterable[int]) -> None:
         """Give `model` the heads at `exits`, with the standardisation folded into them."""
         for index in exits:
-            head, columns = self.heads[index], self._columns()[index]
+            head, columns = self.heads[index], self.columns()[index]
             kernel = head.kernel.get_value() / self.deviation.get_value()[columns, None]
             bias = head.bias.get_value() - self.mean.get_value()[columns] @ kernel
             model.heads[index].kernel.set_value(kernel)
             model.heads[index].bias.set_value(bias)
-
-    def _columns(self) -> list[slice]:
-        ends = np.cumsum([head.kernel.shape[0] for head in self.heads]).tolist()
-        return list(map(slice, [0, *ends], ends))

@@ -1,57 +1,23 @@
-"""What each epoch achieved, which epoch is kept, and the table and picture of both."""
+"""The table and the picture of a run's epochs."""
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Self
 
 import numpy as np
-from pydantic import BaseModel
 
 from fredi_jax._base.figures import drawing
 from fredi_jax._base.files import write_text
-
-
-class Epoch(BaseModel):
-    """One epoch's mean training loss, and each exit's result on the validation images."""
-
-    loss: float
-    accuracy: list[float]
-    validation_loss: list[float]
-
-    @classmethod
-    def scored(cls, loss: float, logits: np.ndarray, labels: np.ndarray) -> Self:
-        """From validation logits of shape [image, exit, 2]."""
-        margins = np.subtract(logits[..., 1], logits[..., 0], dtype=np.float64)
-        critical = labels[:, None] == 1
-        return cls(
-            loss=loss,
-            accuracy=((margins > 0) == critical).mean(0).tolist(),
-            validation_loss=np.logaddexp(0, np.where(critical, -margins, margins)).mean(0).tolist(),
-        )
-
-
-def kept_epochs(history: Sequence[Epoch], heads_only: bool) -> list[int]:
-    """For each exit, the epoch (from 1) whose weights are kept.
-
-    That is the one with the final exit's best accuracy, then its lowest loss. Heads on a frozen
-    backbone do not depend on each other, so there each exit is judged by itself.
-    """
-
-    def best(exit: int) -> int:
-        ranks = [(-epoch.accuracy[exit], epoch.validation_loss[exit]) for epoch in history]
-        return ranks.index(min(ranks)) + 1
-
-    return [best(exit if heads_only else -1) for exit in range(len(history[0].accuracy))]
+from fredi_jax.training._scores import Epoch
 
 
 def write_table(path: Path, history: Sequence[Epoch]) -> None:
     """A CSV row for each epoch."""
     exits = range(1, len(history[0].accuracy) + 1)
-    columns = [f"{name}_{exit}" for name in ("accuracy", "validation_loss") for exit in exits]
-    rows = [["epoch", "loss", *columns]] + [
-        [str(number), *(f"{x:.6g}" for x in (epoch.loss, *epoch.accuracy, *epoch.validation_loss))]
-        for number, epoch in enumerate(history, 1)
-    ]
+    names = ("accuracy", "validation_loss", "auc", "average_precision")
+    rows = [["epoch", "loss", *(f"{name}_{exit}" for name in names for exit in exits)]]
+    for number, epoch in enumerate(history, 1):
+        values = np.concatenate([[epoch.loss], *map(epoch.column, names)])
+        rows.append([str(number), *("" if np.isnan(x) else f"{x:.6g}" for x in values)])
     write_text(path, "".join(",".join(row) + "\n" for row in rows))
 
 

@@ -21,9 +21,10 @@ from flax import nnx
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.progress import track
 from fredi_jax.models._backbone import Backbone
-from fredi_jax.training import _checkpoints, _history, _mesh, _run
-from fredi_jax.training._history import Epoch
-from fredi_jax.training._run import Record
+from fredi_jax.training import _checkpoints, _history, _mesh, _record, _run
+from fredi_jax.training._recipe import kept_by
+from fredi_jax.training._record import Record
+from fredi_jax.training._scores import Epoch, class_weights, kept_epochs
 from fredi_jax.training._step import Learner, State
 
 _log = logging.getLogger(__name__)
@@ -36,7 +37,7 @@ class Task:
 
     network: nnx.Module
     labels: np.ndarray
-    inputs: Callable[[int, np.ndarray], np.ndarray]  # of an epoch and indices
+    inputs: Callable[[int, int, np.ndarray], np.ndarray]  # of an epoch, a step in it, and indices
     validation_labels: np.ndarray
     validation_inputs: Callable[[np.ndarray], np.ndarray]
     keep: Callable[[Any, list[int]], Backbone]  # of the trained network and the exits it improves
@@ -46,7 +47,8 @@ def fit(folder: Path, record: Record, task: Task, model: Backbone) -> Backbone:
     """Train the epochs that `record` lacks, and add them to it. Return the kept model."""
     recipe, done = record.recipe, len(record.history)
     steps = -(-len(task.labels) // recipe.batch_size)
-    learner = Learner(task.network, recipe, steps * recipe.epochs)
+    weights = class_weights(task.labels) if recipe.balance else (1, 1)
+    learner = Learner(task.network, recipe, steps * recipe.epochs, weights)
     state = learner.start()
     if done:
         state = _mesh.from_writer(partial(_checkpoints.restore, folder, done, state), state)
@@ -60,9 +62,11 @@ def fit(folder: Path, record: Record, task: Task, model: Backbone) -> Backbone:
         host = jax.device_get(state)
         if not all(np.isfinite(x).all() for x in jax.tree.leaves((loss, logits, host))):
             raise _diverged(folder, epoch)
-        result = Epoch.scored(loss / len(task.labels), logits, task.validation_labels)
+        margins = np.subtract(logits[..., 1], logits[..., 0], dtype=np.float64)
+        loss /= len(task.labels)
+        result = Epoch.scored(loss, margins, task.validation_labels, recipe.balance)
         record.history.append(result)
-        kept = _history.kept_epochs(record.history, recipe.heads_only)
+        kept = kept_epochs(record.history, recipe.heads_only, kept_by(recipe))
         if improved := [exit for exit, best in enumerate(kept) if best == epoch]:
             model = task.keep(learner.network(host), improved)
         if epoch == recipe.epochs or time.monotonic() - drawn > _PLOT_SECONDS:
@@ -81,8 +85,8 @@ def _batches(task: Task, record: Record) -> Iterator[tuple[int, tuple]]:
     """The batches of all remaining epochs, each with its epoch's number."""
     recipe = record.recipe
 
-    def load(epoch: int, indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return task.inputs(epoch, indices), task.labels[indices]
+    def load(epoch: int, step: int, indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return task.inputs(epoch, step, indices), task.labels[indices]
 
     for epoch in range(len(record.history) + 1, recipe.epochs + 1):
         order = np.random.default_rng([recipe.seed, epoch]).permutation(len(task.labels))
@@ -109,9 +113,9 @@ def _commit(
     _checkpoints.save(folder, epoch, state)
     if model is not None:
         _run.write_model(folder, model)
-    _history.write_table(folder / _run.HISTORY, record.history)
+    _history.write_table(folder / _record.HISTORY, record.history)
     if kept is not None:
-        _history.draw(folder / _run.PLOT, record.history, kept)
+        _history.draw(folder / _record.PLOT, record.history, kept)
     record.write(folder)
     _checkpoints.keep_only(folder, epoch)
 

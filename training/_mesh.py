@@ -6,7 +6,6 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 from jax.experimental import multihost_utils
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from fredi_jax._base import cluster
 from fredi_jax._base.errors import InputError
@@ -16,22 +15,18 @@ from fredi_jax._images.images import streamed
 T = TypeVar("T")
 
 
-def _sharding(*axes: str) -> NamedSharding:
-    devices = sorted(jax.devices(), key=lambda device: (device.process_index, device.id))
-    return NamedSharding(Mesh(np.array(devices), ("batch",)), PartitionSpec(*axes))
-
-
-def everywhere() -> NamedSharding:
-    """The sharding of what every device holds whole."""
-    return _sharding()
-
-
 def replicate(tree: T) -> T:
     """A copy on every device of the arrays that every process holds."""
-    sharding = everywhere()
-    return jax.tree.map(
-        lambda x: jax.make_array_from_process_local_data(sharding, np.array(x)), tree
-    )
+    sharding = cluster.over_devices()
+
+    def copy(x: Any) -> jax.Array:
+        if isinstance(x, jax.Array) and jax.dtypes.issubdtype(x.dtype, jax.dtypes.prng_key):
+            return jax.random.wrap_key_data(
+                copy(jax.random.key_data(x)), impl=jax.random.key_impl(x)
+            )
+        return jax.make_array_from_process_local_data(sharding, np.array(x))
+
+    return jax.tree.map(copy, tree)
 
 
 def check_batch_size(batch_size: int) -> None:
@@ -45,9 +40,11 @@ def check_batch_size(batch_size: int) -> None:
 
 
 def batches(
-    load: Callable[[np.ndarray], Any], order: np.ndarray, batch_size: int
+    load: Callable[[int, np.ndarray], Any], order: np.ndarray, batch_size: int
 ) -> Iterator[tuple[Any, jax.Array]]:
-    """For each batch of indices in `order`: `load(indices)` over the devices, and which are real.
+    """For each batch of indices in `order`: `load(step, indices)`, and which are real.
+
+    Both are spread over the devices.
 
     The last batch is filled up from the start of `order`, so that all have one shape and batch
     norms see real images. Each process loads only its own part.
@@ -56,21 +53,21 @@ def batches(
     shape = (count, jax.process_count(), -1)
     indices = np.resize(order, count * batch_size).reshape(shape)[:, jax.process_index()]
     real = (np.arange(count * batch_size) < len(order)).reshape(shape)[:, jax.process_index()]
-    sharding = _sharding("batch")
-    for batch in streamed(lambda step: (load(indices[step]), real[step]), range(count)):
+    sharding = cluster.over_devices("batch")
+    for batch in streamed(lambda step: (load(step, indices[step]), real[step]), range(count)):
         yield jax.make_array_from_process_local_data(sharding, batch)
 
 
 def map_batches(
-    function: Callable[[jax.Array], jax.Array],
-    load: Callable[[np.ndarray], np.ndarray],
+    function: Callable[[Any], jax.Array],
+    load: Callable[[np.ndarray], Any],
     out: np.ndarray,
     batch_size: int,
     label: str,
 ) -> np.ndarray:
-    """Fill `out[i]` with what `function`, whose result is `everywhere`, makes of input i."""
+    """Fill `out[i]` with what `function`, whose result is on every device, makes of input i."""
     starts = range(0, len(out), batch_size)
-    inputs = batches(load, np.arange(len(out)), batch_size)
+    inputs = batches(lambda _, indices: load(indices), np.arange(len(out)), batch_size)
     for start, (batch, _) in zip(track(starts, label), inputs, strict=True):
         out[start : start + batch_size] = np.asarray(function(batch))[: len(out) - start]
     return out

@@ -1,34 +1,45 @@
-"""`Recipe`: every choice that decides the result of a training run."""
+"""`Recipe`: every choice that decides the result of a training run. It imports no JAX."""
 
 import os
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 import numpy as np
-import optax
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from fredi_jax._base.errors import InputError, check_choice
-from fredi_jax.models._registry import ARCHITECTURES
+from fredi_jax.models._builders import is_builder_name, name_of
+from fredi_jax.models._exits import Exit, check_sequence, parse
+from fredi_jax.training._scores import Keep
 
 _NotNegative = Annotated[float, Field(ge=0)]
-_WARM_UP = 0.3  # share of the steps in which the one-cycle rate rises
-_START = 1 / 25  # of its peak
+_SMALLEST, _LARGEST = 8, 1024
+_Size = Annotated[int, Field(ge=_SMALLEST, le=_LARGEST)]
 
 
 class Recipe(BaseModel):
     """The options of `train`. The defaults are the paper's, with AdamW as the optimiser.
 
     Attributes:
-        model: mobilenet_v2, shufflenet_v2 or resnet18.
+        model: mobilenet_v2, shufflenet_v2 or resnet18, or a builder's name as FILE.py:NAME.
         weights: a file or Hugging Face name to start from; without it the start is random.
         heads_only: train the exit heads on a frozen backbone.
         critical: the critical classes. Without any, a class named dogs, critical or 1.
-        size: side of the square that images are resized to.
+        size: side of the square that images are resized to. With `sizes` or `exits` it is that of
+            the plain network, which savings are measured against, and by default their largest.
         schedule: how the rate moves; `learning_rate` is its peak.
         augment: train on random crops, mirrored half of the time.
         exit_weights: each exit's share of the loss, in proportion; equal if not given.
         bfloat16: compute the stages in bfloat16. Weights and statistics stay float32.
+        sizes: choose a short sequence of exits among all stages at these sizes.
+        exits: take these (size, stage) pairs as the exits, with stages counted from 1.
+        balance: give critical and normal images half of the loss each, however rare one kind is.
+        keep: the validation measure whose best epoch is kept. By default that is accuracy, and
+            with `sizes` or `exits` the last epoch.
+        payload_bits: prefer exits whose feature map fits this; by default a scenario's default.
+        ignore: globs of files and folders to leave out.
+        pixel_range: the values that become black and white in pictures of more than 8 bits. If it
+            is not given and the corpus needs one, the run stores the one that it finds.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
@@ -37,7 +48,7 @@ class Recipe(BaseModel):
     weights: str | None = None
     heads_only: bool = False
     critical: tuple[str, ...] = ()
-    size: int = Field(default=224, ge=8, le=1024)
+    size: _Size = 224
     epochs: int = Field(default=30, ge=1)
     batch_size: int = Field(default=64, ge=1)
     learning_rate: float = Field(default=1e-3, gt=0)
@@ -47,6 +58,42 @@ class Recipe(BaseModel):
     exit_weights: tuple[_NotNegative, ...] | None = None
     bfloat16: bool = False
     seed: int = Field(default=0, ge=0)
+    sizes: Annotated[tuple[_Size, ...], Field(min_length=1)] | None = None
+    exits: Annotated[tuple[Exit, ...], Field(min_length=1)] | None = None
+    balance: bool = False
+    keep: Keep | None = None
+    payload_bits: float | None = Field(default=None, gt=0)
+    ignore: tuple[str, ...] = ()
+    pixel_range: tuple[float, float] | None = None
+
+    @field_validator("ignore", mode="before")
+    @classmethod
+    def _globs_as_list(cls, value: Any) -> Any:
+        return [value] if isinstance(value, str) else value or ()
+
+    @field_validator("model", mode="before")
+    @classmethod
+    def _builder_as_name(cls, value: Any) -> str:
+        return name_of(value)
+
+    @field_validator("sizes", mode="before")
+    @classmethod
+    def _sizes_as_list(cls, value: Any) -> Any:
+        if isinstance(value, str):
+            return value.replace(",", " ").split()
+        return None if value is None else np.ravel(value).tolist()
+
+    @field_validator("sizes")
+    @classmethod
+    def _ascending(cls, value: tuple[int, ...] | None) -> tuple[int, ...] | None:
+        return value and tuple(sorted(set(value)))
+
+    @field_validator("exits", mode="before")
+    @classmethod
+    def _exits_as_pairs(cls, value: Any) -> Any:
+        if isinstance(value, list | tuple) and value and all(isinstance(x, str) for x in value):
+            value = ",".join(value)
+        return parse(value) if isinstance(value, str) else value
 
     @field_validator("weights", mode="before")
     @classmethod
@@ -58,10 +105,30 @@ class Recipe(BaseModel):
     def _classes_as_text(cls, value: Any) -> Any:
         return () if value is None else [str(name) for name in np.ravel(value).tolist()]
 
-    @field_validator("exit_weights", mode="before")
+    @field_validator("exit_weights", "exits", "pixel_range", mode="before")
     @classmethod
     def _array_as_list(cls, value: Any) -> Any:
         return value.tolist() if hasattr(value, "tolist") else value
+
+
+def exit_sizes(recipe: Recipe) -> list[int]:
+    """The sizes that --sizes or --exits name, in ascending order; none for exits by depth."""
+    return sorted({*(recipe.sizes or ()), *(exit.size for exit in recipe.exits or ())})
+
+
+def all_sizes(recipe: Recipe) -> list[int]:
+    """Every size at which training runs the network."""
+    return sorted({recipe.size, *exit_sizes(recipe)})
+
+
+def epochs_to_train(recipe: Recipe) -> int:
+    """Chosen exits have heads in closed form, so on a frozen backbone nothing needs epochs."""
+    return 0 if recipe.heads_only and exit_sizes(recipe) else recipe.epochs
+
+
+def kept_by(recipe: Recipe) -> Keep:
+    """Where the validation images choose the exits, they are not spent on the epoch too."""
+    return recipe.keep or ("last" if exit_sizes(recipe) else "accuracy")
 
 
 def checked(options: Mapping[str, Any]) -> Recipe:
@@ -72,39 +139,44 @@ def checked(options: Mapping[str, Any]) -> Recipe:
         recipe = Recipe(**options)
     except ValidationError as error:
         first = error.errors()[0]
-        raise InputError(f"{flag(first['loc'][0])} {first['input']}: {first['msg']}.") from error
-    check_choice("model", recipe.model, ARCHITECTURES)
-    if recipe.heads_only and recipe.weights is None:
+        if isinstance(cause := first.get("ctx", {}).get("error"), InputError):
+            raise cause from None
+        name = str(first["loc"][0])
+        raise InputError(f"{flag(name)} {shown(options[name])}: {first['msg']}.") from error
+    if recipe.sizes and recipe.exits:
+        raise InputError("--sizes chooses the exits and --exits gives them. Use only one.")
+    if sizes := exit_sizes(recipe):
+        if not _SMALLEST <= sizes[0] <= sizes[-1] <= _LARGEST:
+            raise InputError(f"--exits: a size must be from {_SMALLEST} to {_LARGEST} pixels.")
+        if "size" not in options:
+            recipe = recipe.model_copy(update={"size": sizes[-1]})
+    if recipe.heads_only and recipe.weights is None and not is_builder_name(recipe.model):
         raise InputError(
             "--heads-only would freeze a random backbone. Give pretrained --weights, or leave "
             "--heads-only out to train the whole network."
         )
     if recipe.heads_only and recipe.augment:
         raise InputError("--heads-only sees each image once, so it cannot --augment. Drop one.")
-    if recipe.exit_weights is not None:
-        exits = len(ARCHITECTURES[recipe.model]().stages)
-        if len(recipe.exit_weights) != exits or not any(recipe.exit_weights):
-            raise InputError(
-                f"--exit-weights needs {exits} numbers, one for each exit of {recipe.model} and "
-                f"not all 0, but got {list(recipe.exit_weights)}."
-            )
     return recipe
+
+
+def check_against_model(recipe: Recipe, stages: int) -> None:
+    """Refuse options that do not suit a model of so many `stages`."""
+    check_sequence(recipe.exits or (), stages)
+    weights = recipe.exit_weights
+    if weights is not None and (len(weights) != stages or not any(weights)):
+        raise InputError(
+            f"--exit-weights needs {stages} numbers, one for each stage of {recipe.model} and "
+            f"not all 0, but got {list(weights)}."
+        )
+
+
+def shown(value: Any) -> str:
+    """An option's value, near to how it is typed."""
+    several = isinstance(value, list | tuple) and not isinstance(value, Exit)
+    return ",".join(map(shown, value)) if several else str(value)
 
 
 def flag(option: object) -> str:
     """An option's name on the command line."""
     return "--" + str(option).replace("_", "-")
-
-
-def optimiser(recipe: Recipe, steps: int) -> optax.GradientTransformation:
-    """AdamW with the recipe's schedule over `steps` updates in all."""
-    return optax.adamw(learning_rates(recipe, steps), weight_decay=recipe.weight_decay)
-
-
-def learning_rates(recipe: Recipe, steps: int) -> optax.Schedule:
-    """The learning rate as a function of the step."""
-    peak = recipe.learning_rate
-    if recipe.schedule == "constant":
-        return optax.constant_schedule(peak)
-    rising = int(_WARM_UP * steps) if recipe.schedule == "one-cycle" else 0
-    return optax.warmup_cosine_decay_schedule(_START * peak, peak, rising, steps)

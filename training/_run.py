@@ -1,6 +1,5 @@
-"""`Run`: a trained model in its folder, and the format of that folder."""
+"""`Run`: a trained model in its folder."""
 
-import json
 import logging
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,66 +8,21 @@ from typing import Self
 
 import numpy as np
 import safetensors.numpy
-from pydantic import BaseModel, ValidationError
 
 from fredi_jax._base.errors import InputError
-from fredi_jax._base.files import PathLike, atomic_file, check_version, write_text
+from fredi_jax._base.files import PathLike, atomic_file
 from fredi_jax.models import _cost as cost
 from fredi_jax.models import _tensors as tensors
 from fredi_jax.models._backbone import Backbone
+from fredi_jax.models._builders import Builder, is_builder_name, name_of
+from fredi_jax.models._exits import Exit, by_depth
 from fredi_jax.models._registry import build
-from fredi_jax.training._history import Epoch, kept_epochs
-from fredi_jax.training._recipe import Recipe
+from fredi_jax.training._recipe import Recipe, epochs_to_train, exit_sizes, kept_by
+from fredi_jax.training._record import MODEL, Choice, Record
+from fredi_jax.training._scores import fair_score
 from fredi_jax.training._weights import read_safetensors
 
-FORMAT_VERSION = 1
-
-RECORD = "run.json"
-MODEL = "model.safetensors"
-CHECKPOINTS = "checkpoints"
-HISTORY = "history.csv"
-PLOT = "accuracy.png"
-
 _log = logging.getLogger(__name__)
-
-
-class Corpus(BaseModel):
-    """What a run learned from. It holds no path, so both the run and the data can move."""
-
-    name: str
-    classes: list[str]
-    training_images: int
-    validation_images: int
-    fingerprint: str
-
-
-class Record(BaseModel):
-    """The content of run.json."""
-
-    format_version: int = FORMAT_VERSION
-    recipe: Recipe
-    corpus: Corpus
-    weights_sha256: str | None = None
-    history: list[Epoch] = []
-
-    @classmethod
-    def read(cls, folder: Path) -> Self:
-        path = folder / RECORD
-        if not path.is_file():
-            raise InputError(f"{folder}: this is no run (no {RECORD}). Make one with fredi train.")
-        try:
-            content = json.loads(path.read_bytes())
-            check_version(path, "run", content.get("format_version"), FORMAT_VERSION)
-            return cls.model_validate(content)
-        except ValidationError as error:
-            first = error.errors()[0]
-            place = ".".join(map(str, first["loc"]))
-            raise InputError(f"{path}: damaged at {place}: {first['msg']}.") from error
-        except (json.JSONDecodeError, UnicodeError, AttributeError) as error:
-            raise InputError(f"{path}: damaged, not a JSON object ({error}).") from error
-
-    def write(self, folder: Path) -> None:
-        write_text(folder / RECORD, self.model_dump_json(indent=1) + "\n")
 
 
 def write_model(folder: Path, model: Backbone) -> None:
@@ -77,12 +31,45 @@ def write_model(folder: Path, model: Backbone) -> None:
         draft.write_bytes(safetensors.numpy.save(tensors.state_dict(model)))
 
 
-def read_model(folder: Path, name: str) -> Backbone:
-    """The kept weights in a new model."""
-    model, path = build(name), folder / MODEL
+def read_weights(folder: Path, network: Backbone, name: str, *, heads: bool = True) -> None:
+    """Give `network` the kept weights, of its stages alone unless `heads`."""
+    path = folder / MODEL
+    stored = read_safetensors(path)
+    if not heads:
+        stored = {key: x for key, x in stored.items() if not key.startswith(f"{tensors.HEADS}.")}
     complaint = f"{path}: these are not the weights of this {name} run. Tensors: {{faults}}."
-    tensors.assign(tensors.variables(model), read_safetensors(path), complaint)
-    return model
+    if is_builder_name(name):
+        complaint += " Pass the builder that it was trained with."
+    tensors.assign(tensors.variables(network, heads=heads), stored, complaint)
+
+
+def rebuild(folder: Path, record: Record, model: str | Builder | None) -> Backbone:
+    """The run's network, untrained. A user's comes only from `model`, never from the record."""
+    recipe = record.recipe
+    given = recipe.model if model is None else name_of(model)
+    if not is_builder_name(recipe.model):
+        if given != recipe.model:
+            raise InputError(
+                f"{folder}: this run began with --model {recipe.model}, not {given}. "
+                "Leave --model out."
+            )
+        return build(recipe.model, seed=recipe.seed)
+    if model is None or not is_builder_name(given):
+        raise InputError(
+            f"{folder}: this run has your own network, and opening a run executes no code by "
+            f"itself. Pass --model {recipe.model} (in Python, model=the builder)."
+        )
+    network = build(model, seed=recipe.seed, size=recipe.size)
+    found = [stage.macs for stage in cost.stage_costs(network, recipe.size)]
+    if found != record.stage_macs:
+        raise InputError(
+            f"{folder}: {given} is not the network that this run was trained with. Its stages cost "
+            f"{found} MACs, and those of {recipe.model} cost {record.stage_macs}. "
+            "Pass that builder, as it was then."
+        )
+    if given.rpartition(":")[2] != recipe.model.rpartition(":")[2]:
+        _log.warning("%s was trained with %s, and is opened with %s.", folder, recipe.model, given)
+    return network
 
 
 @dataclass(frozen=True, repr=False)
@@ -100,18 +87,34 @@ class Run:
     _record: Record
 
     @classmethod
-    def load(cls, path: PathLike) -> Self:
-        """Open a run's folder, wherever it has been moved and on any number of devices."""
+    def load(cls, path: PathLike, *, model: str | Builder | None = None) -> Self:
+        """Open a run's folder, wherever it has been moved and on any number of devices.
+
+        Args:
+            path: the folder.
+            model: for a run of your own network, its builder, or "FILE.py:NAME".
+        """
         folder = Path(path).expanduser()
         record = Record.read(folder)
-        done, planned = len(record.history), record.recipe.epochs
-        if not done:
+        done, planned = len(record.history), epochs_to_train(record.recipe)
+        if exit_sizes(record.recipe) and not record.choice:
+            raise InputError(
+                f"{folder}: training stopped before the exits were ready. "
+                "Continue with fredi train --resume."
+            )
+        if not done and not record.choice:
             raise InputError(
                 f"{folder}: no epoch has finished. Continue with fredi train --resume."
             )
         if done < planned:
             _log.warning("%s has finished %d of %d epochs; using the best.", folder, done, planned)
-        return cls(folder, read_model(folder, record.recipe.model), record)
+        network = rebuild(folder, record, model)
+        if record.choice:
+            if not all(1 <= exit.stage <= len(network.stages) for exit in record.exits):
+                raise InputError(f"{folder}: damaged, an exit follows no stage of its model.")
+            network.place_exits(record.exits)
+        read_weights(folder, network, record.recipe.model)
+        return cls(folder, network, record)
 
     @property
     def recipe(self) -> Recipe:
@@ -124,29 +127,64 @@ class Run:
         return list(self._record.corpus.classes)
 
     @property
+    def exits(self) -> tuple[Exit, ...]:
+        """The (size, stage) of each exit, with stages counted from 1."""
+        return self._record.exits
+
+    @property
+    def choice(self) -> Choice | None:
+        """With `sizes` or `exits`, the evidence for the exits: see the manual's run format."""
+        return self._record.choice
+
+    @property
     def history(self) -> np.ndarray:
-        """Validation accuracy, [epoch, exit]."""
-        return np.array([epoch.accuracy for epoch in self._record.history])
+        """Validation accuracy of the head after each stage, [epoch, stage]."""
+        accuracy = [epoch.accuracy for epoch in self._record.history]
+        return np.reshape(accuracy, (-1, len(self.model.stages)))
 
     @property
     def kept_epochs(self) -> list[int]:
-        """For each exit, the epoch (from 1) that its weights come from."""
-        return kept_epochs(self._record.history, self.recipe.heads_only)
+        """For each exit, the epoch (from 1) that its weights come from; 0 if none was needed."""
+        return self._record.kept_epochs
 
     @property
     def accuracy(self) -> np.ndarray:
-        """Validation accuracy of the kept weights at each exit."""
-        return self.history[np.array(self.kept_epochs) - 1, np.arange(self.model.exits)]
+        """Validation accuracy at each exit, less the luck of keeping the best of many epochs."""
+        return self._score("accuracy")
+
+    @property
+    def auc(self) -> np.ndarray:
+        """Area under the ROC curve at each exit, measured like `accuracy`; NaN if unknown."""
+        return self._score("auc")
+
+    @property
+    def average_precision(self) -> np.ndarray:
+        """Average precision at each exit, measured like `accuracy`; NaN if unknown."""
+        return self._score("average_precision")
+
+    def _score(self, name: str) -> np.ndarray:
+        if self.choice:
+            return self.choice.scores.column(name)
+        return fair_score(self._record.history, name, self.recipe.heads_only, kept_by(self.recipe))
 
     @cached_property
     def macs(self) -> np.ndarray:
         """Cumulative multiply-adds for one image to reach each exit."""
-        return cost.cumulative_macs(self.model, self.recipe.size)
+        return cost.macs(self.model, self.recipe.size)
+
+    @cached_property
+    def full_macs(self) -> int:
+        """The cost that a saving is measured against: all stages at `recipe.size`."""
+        if not self.choice:
+            return int(self.macs[-1])
+        size = self.recipe.size
+        costs = {size: cost.stage_costs(self.model, size)}
+        return int(cost.cumulative_macs(by_depth(size, len(self.model.stages)), costs)[-1])
 
     def __repr__(self) -> str:
         return f"Run({str(self.path)!r}, {self.recipe.model}, accuracy {self.accuracy[-1]:.3f})"
 
 
-def as_run(run: Run | PathLike) -> Run:
+def as_run(run: Run | PathLike, model: str | Builder | None = None) -> Run:
     """`run` itself, or the run in that folder."""
-    return run if isinstance(run, Run) else Run.load(run)
+    return run if isinstance(run, Run) else Run.load(run, model=model)

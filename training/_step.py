@@ -1,6 +1,7 @@
 """One update of a network with several exits.
 
-The loss is Σₑ wₑ · CE(logitsₑ, label), averaged over a batch's real images, with Σₑ wₑ = 1.
+The loss is Σₑ wₑ · CE(logitsₑ, label), averaged over a batch's real images, with Σₑ wₑ = 1. Each
+image's term is multiplied by the weight of its kind.
 """
 
 from collections.abc import Callable
@@ -14,9 +15,13 @@ from flax import nnx
 from jax import Array
 from jax.typing import DTypeLike
 from jaxtyping import Bool, Float, Int
+from numpy.typing import ArrayLike
 
-from fredi_jax.training._mesh import everywhere
-from fredi_jax.training._recipe import Recipe, optimiser
+from fredi_jax._base.cluster import over_devices
+from fredi_jax.training._recipe import Recipe
+
+_WARM_UP = 0.3  # share of the steps in which the one-cycle rate rises
+_START = 1 / 25  # of its peak
 
 
 class State(NamedTuple):
@@ -30,6 +35,20 @@ class State(NamedTuple):
 def compute_dtype(recipe: Recipe) -> DTypeLike:
     """The type that the stages compute in."""
     return jnp.bfloat16 if recipe.bfloat16 else jnp.float32
+
+
+def optimiser(recipe: Recipe, steps: int) -> optax.GradientTransformation:
+    """AdamW with the recipe's schedule over `steps` updates in all."""
+    return optax.adamw(learning_rates(recipe, steps), weight_decay=recipe.weight_decay)
+
+
+def learning_rates(recipe: Recipe, steps: int) -> optax.Schedule:
+    """The learning rate as a function of the step."""
+    peak = recipe.learning_rate
+    if recipe.schedule == "constant":
+        return optax.constant_schedule(peak)
+    rising = int(_WARM_UP * steps) if recipe.schedule == "one-cycle" else 0
+    return optax.warmup_cosine_decay_schedule(_START * peak, peak, rising, steps)
 
 
 def _variables(
@@ -46,33 +65,46 @@ def _values(network: nnx.Module, kind: type[nnx.Variable]) -> dict[str, Array]:
     return {path: variable.get_value() for path, variable in _variables(network, kind).items()}
 
 
+def _statistics(network: nnx.Module) -> dict[str, Array]:
+    """What the layers update themselves, random streams aside."""
+    return {
+        path: variable.get_value()
+        for path, variable in _variables(network).items()
+        if not isinstance(variable, nnx.Param | nnx.RngState)
+    }
+
+
 class Learner:
     """The compiled `step` and `predict` of a network, as pure functions of a `State`.
 
     `network(inputs, training=..., dtype=...)` gives logits of shape [image, exit, 2].
     """
 
-    def __init__(self, network: nnx.Module, recipe: Recipe, steps: int) -> None:
+    def __init__(
+        self, network: nnx.Module, recipe: Recipe, steps: int, class_weights: ArrayLike = (1, 1)
+    ) -> None:
+        self._class_weights = np.asarray(class_weights, np.float32)
         self._network = network
         self._recipe = recipe
         self._optimiser = optimiser(recipe, steps)
         self.step: Callable[..., tuple[State, Array]] = jax.jit(
-            self._step, donate_argnums=0, out_shardings=everywhere()
+            self._step, donate_argnums=0, out_shardings=over_devices()
         )
-        self.predict: Callable[..., Array] = jax.jit(self._predict, out_shardings=everywhere())
+        self.predict: Callable[..., Array] = jax.jit(self._predict, out_shardings=over_devices())
 
     def start(self) -> State:
         """The state before the first step, as NumPy arrays."""
         parameters = _values(self._network, nnx.Param)
         moments = jax.eval_shape(self._optimiser.init, parameters)  # AdamW starts from zeros
         zeros = jax.tree.map(lambda moment: np.zeros(moment.shape, moment.dtype), moments)
-        return jax.device_get(State(parameters, _values(self._network, nnx.BatchStat), zeros))
+        return jax.device_get(State(parameters, _statistics(self._network), zeros))
 
     def network(self, state: State) -> Any:
         """A copy of the network with the values of `state`."""
         network, values = nnx.clone(self._network), state.parameters | state.statistics
         for path, variable in _variables(network).items():
-            variable.set_value(values[path])
+            if path in values:
+                variable.set_value(values[path])
         return network
 
     def _predict(self, state: State, inputs: Array) -> Float[Array, "image exit 2"]:
@@ -85,11 +117,15 @@ class Learner:
 
         def mean_loss(parameters: dict[str, Array]) -> tuple[Array, dict[str, Array]]:
             network = self.network(state._replace(parameters=parameters))
+            # Dropout's masks depend on the seed and the step alone, so a resumed run has the same.
+            for key in _variables(network, nnx.RngKey).values():
+                key.set_value(jax.random.fold_in(key.get_value(), state.optimiser[0].count))
             logits = network(inputs, training=True, dtype=compute_dtype(self._recipe))
             losses = optax.softmax_cross_entropy(logits, jax.nn.one_hot(labels, 2)[:, None])
             shares = np.array(self._recipe.exit_weights or [1] * logits.shape[1], np.float32)
-            loss = (losses * (shares / shares.sum())).sum(1).mean(where=real)
-            return loss, _values(network, nnx.BatchStat)
+            weights = jnp.asarray(self._class_weights)[labels]
+            loss = (weights * (losses * (shares / shares.sum())).sum(1)).mean(where=real)
+            return loss, _statistics(network)
 
         (loss, statistics), gradients = jax.value_and_grad(mean_loss, has_aux=True)(
             state.parameters

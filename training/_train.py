@@ -5,30 +5,46 @@ from functools import partial
 from pathlib import Path, PurePath
 from typing import Any
 
-import numpy as np
-
+from fredi_jax._base import cluster
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike
-from fredi_jax._images import splits as _splits
-from fredi_jax._images.decoding import crop_and_flip
 from fredi_jax._images.images import Images, fingerprint
-from fredi_jax._images.layout import canonical
+from fredi_jax._images.reading import Reading
 from fredi_jax._images.sources import choose_split, open_splits
+from fredi_jax._images.splits import critical_classes, training_and_validation, with_pixel_range
 from fredi_jax.models import _tensors as tensors
 from fredi_jax.models._backbone import Backbone
+from fredi_jax.models._builders import Builder, is_builder_name
+from fredi_jax.models._cost import stage_costs
 from fredi_jax.models._registry import build
-from fredi_jax.training import _mesh, _run
-from fredi_jax.training._heads import Heads, pooled_features
-from fredi_jax.training._loop import Task, fit
-from fredi_jax.training._recipe import Recipe, checked, flag
-from fredi_jax.training._run import Corpus, Record, Run
-from fredi_jax.training._step import compute_dtype
+from fredi_jax.models._user import output_channels
+from fredi_jax.training import _advice, _choice_plot, _mesh, _record, _resume, _run, _tasks
+from fredi_jax.training._choice import fit_exits
+from fredi_jax.training._loop import fit
+from fredi_jax.training._recipe import (
+    Recipe,
+    all_sizes,
+    check_against_model,
+    checked,
+    epochs_to_train,
+    exit_sizes,
+)
+from fredi_jax.training._record import Corpus, Record
+from fredi_jax.training._run import Run
 from fredi_jax.training._weights import load_pretrained
 
 _log = logging.getLogger(__name__)
 
 
-def train(data: PathLike, out: PathLike, *, resume: bool = False, **options: Any) -> Run:
+def train(
+    data: PathLike,
+    out: PathLike,
+    *,
+    resume: bool = False,
+    labels: PathLike | None = None,
+    label_column: str | int | None = None,
+    **options: Any,
+) -> Run:
     """Train an early-exit model on all devices, with a checkpoint after every epoch.
 
     Args:
@@ -36,128 +52,116 @@ def train(data: PathLike, out: PathLike, *, resume: bool = False, **options: Any
             `tfds:NAME`; or a folder that TFDS prepared.
         out: the run's folder. One that already holds a run is refused, unless `resume`.
         resume: continue the run in `out`, if there is one, to the weights it would have reached
-            without the break. Options that are left out keep the run's values.
-        **options: fields of `Recipe`, such as `model="resnet18"` or `heads_only=True`.
+            without the break. Options that are left out keep the run's values, but `labels` and
+            the builder of your own network must be given again.
+        labels: a table that gives each file's class, in place of class folders.
+        label_column: the title or number of that table's column of classes.
+        **options: fields of `Recipe`, such as `heads_only=True` or `sizes=(96, 160, 224)`.
+            `model` is a name, or the builder of your own network as `models.build` takes it.
     """
+    cluster.connect()
     folder = Path(out).expanduser()
-    stored = _mesh.on_writer(partial(_earlier_record, folder, resume))
+    stored = _mesh.on_writer(partial(_resume.earlier_record, folder, resume))
     earlier = Record.model_validate(stored) if stored else None
-    recipe = _continued(folder, earlier, options) if earlier else checked(options)
+    recipe = _resume.continued(folder, earlier, options) if earlier else checked(options)
     _mesh.check_batch_size(recipe.batch_size)
-    splits = open_splits(data)
+    model = _network(folder, recipe, earlier, options.get("model"))
+    splits = open_splits(data, Reading(labels, label_column, recipe.ignore, recipe.pixel_range))
     # A wrong class name is refused before the slow parts.
-    _splits.critical_classes(choose_split(splits, "train"), recipe.critical)
-    history = earlier.history if earlier else []
-    model, digest = _starting_model(folder, recipe, earlier)
-    training, validation = _splits.training_and_validation(splits, recipe.seed)
-    critical = _splits.critical_classes(training, recipe.critical)
-    recipe = recipe.model_copy(update={"critical": critical})
-    corpus = _describe(training, validation)
-    if earlier and earlier.corpus.fingerprint != corpus.fingerprint:
-        raise InputError(
-            f"{data}: these are not the images that {folder} began with ({earlier.corpus.name}, "
-            f"{earlier.corpus.training_images} for training). Give those, or use another --out."
-        )
-    record = Record(recipe=recipe, corpus=corpus, weights_sha256=digest, history=history)
-    if len(history) == recipe.epochs:
-        _log.info("%s has already finished its %d epochs.", folder, recipe.epochs)
-        return Run(folder, model, record)
+    critical = critical_classes(choose_split(splits, "train"), recipe.critical)
+    if earlier:
+        _resume.check_critical(folder, earlier, critical)
+    digest = _load_weights(folder, model, recipe, earlier)
+    training, validation = training_and_validation(splits, recipe.seed)
+    if not earlier:
+        training, validation = with_pixel_range(training, validation)
+    critical = critical_classes(training, recipe.critical)
+    recipe = recipe.model_copy(update={"critical": critical, "pixel_range": training.pixel_range})
+    record = Record(
+        recipe=recipe,
+        corpus=_describe(training, validation),
+        weights_sha256=digest,
+        stage_macs=[stage.macs for stage in stage_costs(model, recipe.size)],
+        history=earlier.history if earlier else [],
+    )
+    if earlier:
+        _resume.check_corpus(folder, earlier, data, record.corpus)
+        if len(earlier.history) == epochs_to_train(recipe) and (
+            earlier.choice or not exit_sizes(recipe)
+        ):
+            _log.info("%s has already finished.", folder)
+            return _finished(folder, earlier, model)
+    seen = bool(exit_sizes(recipe)) and _advice.stages_have_seen(record)
+    _advice.check_counts(recipe, training, validation, seen)
+    _advice.note_unused(recipe, options)
     _mesh.on_writer(partial(record.write, folder))
     _log.info(
         "%s %s on %d images, with %d more for validation. Critical: %s.",
-        f"Resuming after epoch {len(history)}:" if history else "Training",
+        f"Resuming after epoch {len(record.history)}:" if record.history else "Training",
         *(recipe.model, len(training), len(validation), ", ".join(critical)),
     )
-    task = (_heads_task if recipe.heads_only else _whole_task)(model, recipe, training, validation)
-    return Run(folder, fit(folder, record, task, model), record)
+    if len(record.history) < epochs_to_train(recipe):
+        make_task = _tasks.heads_task if recipe.heads_only else _tasks.whole_task
+        model = fit(folder, record, make_task(model, recipe, training, validation), model)
+    if exit_sizes(recipe):
+        record.choice = fit_exits(model, recipe, training, validation, seen)
+        _mesh.on_writer(partial(_commit_exits, folder, record, model))
+    return Run(folder, model, record)
 
 
-def _earlier_record(folder: Path, resume: bool) -> dict[str, Any] | None:
-    if folder.is_file():
-        raise InputError(f"{folder}: this is a file. Give a folder for --out.")
-    if (folder / _run.RECORD).exists():
-        if resume:
-            return Record.read(folder).model_dump(mode="json")
-        raise InputError(
-            f"{folder}: there is a run here. Continue it with --resume, or use another --out."
-        )
-    for name in (_run.MODEL, _run.CHECKPOINTS, _run.HISTORY, _run.PLOT):
-        if (folder / name).exists():
-            raise InputError(f"{folder}: training would overwrite {name}. Use another --out.")
-    return None
+def _network(
+    folder: Path, recipe: Recipe, earlier: Record | None, given: str | Builder | None
+) -> Backbone:
+    """The recipe's network, untrained, if it suits all the options."""
+    if earlier:
+        return _run.rebuild(folder, earlier, given)
+    model = build(given or recipe.model, seed=recipe.seed, size=recipe.size)
+    check_against_model(recipe, len(model.stages))
+    if is_builder_name(recipe.model):
+        for size in set(all_sizes(recipe)) - {recipe.size}:
+            if tuple(output_channels(recipe.model, list(model.stages), size)) != model.channels:
+                raise InputError(
+                    f"{recipe.model}: its stages have other numbers of channels at {size} px than "
+                    f"at {recipe.size} px. Use one size."
+                )
+    return model
 
 
-def _continued(folder: Path, earlier: Record, options: dict[str, Any]) -> Recipe:
-    """The run's recipe. Only the number of epochs can change, and only at a constant rate."""
-    before = earlier.recipe.model_dump()
-    recipe = checked(before | options)
-    for name, value in recipe.model_dump().items():
-        if name == "critical":
-            same = not value or set(map(canonical, value)) == set(map(canonical, before[name]))
-        elif name == "epochs" and recipe.schedule == "constant":
-            same = value >= len(earlier.history)
-        else:
-            same = value == before[name]
-        if not same:
-            raise InputError(
-                f"{folder}: this run began with {flag(name)} {before[name]}, and cannot resume "
-                f"with {value}. Leave the option out, or use another --out."
-            )
-    return recipe.model_copy(update={"critical": earlier.recipe.critical})
+def _load_weights(
+    folder: Path, model: Backbone, recipe: Recipe, earlier: Record | None
+) -> str | None:
+    """Load the kept weights of a run under way, or else `weights`. Return the digest of those."""
+    if earlier and (earlier.history or earlier.choice):
+        # Whichever heads the file has, chosen exits get new ones after the last epoch.
+        _read_kept(folder, model, recipe, heads=not exit_sizes(recipe))
+        return earlier.weights_sha256
+    return None if recipe.weights is None else load_pretrained(model, recipe.model, recipe.weights)
 
 
-def _starting_model(
-    folder: Path, recipe: Recipe, earlier: Record | None
-) -> tuple[Backbone, str | None]:
-    """The kept model of a run under way, or else a new one; and the digest of its `weights`."""
-    model = build(recipe.model, seed=recipe.seed)
-    if earlier and earlier.history:
-        kept = _mesh.from_writer(
-            lambda: tensors.state_dict(_run.read_model(folder, recipe.model)),
-            tensors.state_dict(model),
-        )
-        tensors.assign(tensors.variables(model), kept, "{faults}")
-        return model, earlier.weights_sha256
-    if recipe.weights is None:
-        return model, None
-    return model, load_pretrained(model, recipe.model, recipe.weights)
+def _read_kept(folder: Path, model: Backbone, recipe: Recipe, heads: bool) -> None:
+    """Give every process the weights that the writing one reads."""
+
+    def read() -> dict[str, Any]:
+        _run.read_weights(folder, model, recipe.model, heads=heads)
+        return tensors.state_dict(model)
+
+    kept = _mesh.from_writer(read, tensors.state_dict(model))
+    tensors.assign(tensors.variables(model), kept, "{faults}")
 
 
-def _whole_task(model: Backbone, recipe: Recipe, training: Images, validation: Images) -> Task:
-    def inputs(epoch: int, indices: np.ndarray) -> np.ndarray:
-        if not recipe.augment:
-            return training.pixels(indices, recipe.size)
-        # Seeded for each image, so that the crops do not depend on how a batch is shared out.
-        randoms = (np.random.default_rng([recipe.seed, epoch, index + 1]) for index in indices)
-        pairs = zip(map(training.picture, indices), randoms, strict=True)
-        return np.stack([crop_and_flip(picture, recipe.size, random) for picture, random in pairs])
-
-    return Task(
-        network=model,
-        labels=training.labels(recipe.critical),
-        inputs=inputs,
-        validation_labels=validation.labels(recipe.critical),
-        validation_inputs=partial(validation.pixels, size=recipe.size),
-        keep=lambda trained, exits: trained,
-    )
+def _finished(folder: Path, record: Record, model: Backbone) -> Run:
+    if record.choice:
+        model.place_exits(record.exits)
+        _read_kept(folder, model, record.recipe, heads=True)
+    return Run(folder, model, record)
 
 
-def _heads_task(model: Backbone, recipe: Recipe, training: Images, validation: Images) -> Task:
-    features = pooled_features(model, training, recipe.size, compute_dtype(recipe))
-    validation_features = pooled_features(model, validation, recipe.size, compute_dtype(recipe))
-
-    def keep(heads: Heads, exits: list[int]) -> Backbone:
-        heads.fold_into(model, exits)
-        return model
-
-    return Task(
-        network=Heads(model.channels, features),
-        labels=training.labels(recipe.critical),
-        inputs=lambda epoch, indices: features[indices],
-        validation_labels=validation.labels(recipe.critical),
-        validation_inputs=validation_features.__getitem__,
-        keep=keep,
-    )
+def _commit_exits(folder: Path, record: Record, model: Backbone) -> None:
+    """The exits count as ready once run.json lists them, so that is written last."""
+    _run.write_model(folder, model)
+    if record.choice and record.choice.curves:
+        _choice_plot.draw(folder / _record.EXITS_PLOT, record.choice)
+    record.write(folder)
 
 
 def _describe(training: Images, validation: Images) -> Corpus:

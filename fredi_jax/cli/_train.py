@@ -7,17 +7,19 @@ import typer
 
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.memory import keep_freed_memory
-from fredi_jax.cli import _options
-from fredi_jax.cli._input_options import Data
-from fredi_jax.cli._output import print_json, print_table, say
+from fredi_jax.cli import _input_options, _options, _train_report
+from fredi_jax.cli._output import print_json, say
 
 
 def command(
     context: typer.Context,
-    data: Data,
+    data: _input_options.Data,
     out: Annotated[Path, typer.Option(metavar="RUN", help="Folder of the run.")],
     model: Annotated[
-        str, typer.Option(metavar="NAME", help="mobilenet_v2, shufflenet_v2 or resnet18.")
+        str,
+        typer.Option(
+            metavar="NAME", help="mobilenet_v2, shufflenet_v2, resnet18, or your FILE.py:NAME."
+        ),
     ] = "mobilenet_v2",
     weights: Annotated[
         str | None,
@@ -30,7 +32,29 @@ def command(
         list[str] | None,
         typer.Option(metavar="CLASS", help="A critical class; repeat it for several."),
     ] = None,
-    size: Annotated[int, typer.Option(help="Side of the resized images, in pixels.")] = 224,
+    sizes: Annotated[
+        str | None,
+        typer.Option(metavar="S1,S2,...", help="Choose the best exits at these sizes."),
+    ] = None,
+    exits: Annotated[
+        str | None,
+        typer.Option(metavar="SIZE:STAGE,...", help="Take these exits; stages count from 1."),
+    ] = None,
+    size: Annotated[
+        int,
+        typer.Option(
+            help="Side of the resized images, in pixels. With --sizes or --exits: of the plain "
+            "network that savings refer to, and by default their largest."
+        ),
+    ] = 224,
+    payload_bits: Annotated[
+        float | None,
+        typer.Option(help="Prefer exits whose features fit this.", show_default="a scenario's"),
+    ] = None,
+    labels: _input_options.Labels = None,
+    label_column: _input_options.LabelColumn = None,
+    ignore: _input_options.Ignore = None,
+    pixel_range: _input_options.PixelRange = None,
     epochs: Annotated[int, typer.Option(help="Passes over the training images.")] = 30,
     batch_size: Annotated[int, typer.Option(help="Images in a step, over all devices.")] = 64,
     learning_rate: Annotated[float, typer.Option(help="AdamW's highest rate.")] = 1e-3,
@@ -43,6 +67,17 @@ def command(
         str | None,
         typer.Option(
             metavar="W1,W2,...", help="Each exit's share of the loss.", show_default="equal"
+        ),
+    ] = None,
+    balance: Annotated[
+        bool, typer.Option("--balance", help="Weight the loss so that a rare kind counts half.")
+    ] = False,
+    keep: Annotated[
+        str | None,
+        typer.Option(
+            metavar="MEASURE",
+            help="Keep the best epoch by accuracy, loss, auc or average-precision; or last.",
+            show_default="accuracy; last with --sizes or --exits",
         ),
     ] = None,
     bfloat16: Annotated[bool, typer.Option("--bfloat16", help="Compute in bfloat16.")] = False,
@@ -68,29 +103,22 @@ def command(
     options = {name: context.params[name] for name in typed}
     if exit_weights is not None:
         options["exit_weights"] = _numbers(exit_weights)
-    run = training.train(data, out, resume=resume, **options)
+    run = training.train(
+        data, out, resume=resume, labels=labels, label_column=label_column, **options
+    )
     if not is_writer():
         return
-    exits = list(zip(run.macs.tolist(), run.accuracy.tolist(), run.kept_epochs, strict=True))
     if json:
-        fields = ("macs", "accuracy", "epoch")
-        print_json(
-            {
-                "run": out,
-                "recipe": run.recipe.model_dump(),
-                "classes": run.classes,
-                "exits": [dict(zip(fields, row, strict=True)) for row in exits],
-            }
-        )
+        print_json(_train_report.as_json(run, out))
         return
-    print_table(
-        ["exit", "MACs", "validation accuracy", "kept epoch"],
-        [
-            [str(number), f"{macs:,}", f"{accuracy:.3f}", str(epoch)]
-            for number, (macs, accuracy, epoch) in enumerate(exits, 1)
-        ],
-    )
-    say(f"The run is in {out}. Next: fredi traces {out} {data} --out traces.npz")
+    _train_report.show(run)
+    again = {
+        "--model": model if ":" in model else None,
+        "--labels": labels,
+        "--label-column": label_column,
+    }
+    flags = "".join(f" {flag} {value}" for flag, value in again.items() if value)
+    say(f"The run is in {out}. Next: fredi traces {out} {data}{flags} --out traces.npz")
 
 
 def _numbers(text: str) -> list[float]:

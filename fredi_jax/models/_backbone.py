@@ -1,8 +1,10 @@
-"""An early-exit network: a sequence of stages with a pooled linear head after each."""
+"""An early-exit network: a sequence of stages and pooled linear heads on their outputs."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from flax import nnx
@@ -10,7 +12,8 @@ from jax import Array
 from jax.typing import DTypeLike
 from jaxtyping import Float, UInt8
 
-from fredi_jax.models._layers import Chain, Head
+from fredi_jax.models._exits import Exit, passes
+from fredi_jax.models._layers import Head
 
 _IMAGENET_MEAN = 255 * np.array([0.485, 0.456, 0.406], np.float32)
 _IMAGENET_DEVIATION = 255 * np.array([0.229, 0.224, 0.225], np.float32)
@@ -23,9 +26,9 @@ FeatureMaps = Float[Array, "image height width channel"]
 class Architecture:
     """What a model's file describes."""
 
-    stages: Sequence[Chain]
+    stages: Sequence[nnx.Module]
     channels: Sequence[int]  # of each stage's output
-    classifier: str  # name of the ImageNet classifier in weight files, which the heads replace
+    classifier: str = ""  # name of the ImageNet classifier in weight files; the heads replace it
     timm_names: Mapping[str, str] = field(default_factory=dict)  # by torchvision's, if different
 
 
@@ -43,36 +46,79 @@ def pool(features: FeatureMaps) -> Float[Array, "image channel"]:
     return features.mean((1, 2), dtype=jnp.float32)
 
 
+def _at_size(pixels: Pixels | Mapping[int, Pixels], size: int) -> Pixels:
+    if isinstance(pixels, Mapping):
+        return pixels[size]
+    if pixels.shape[1:3] == (size, size):
+        return pixels
+    shape = (len(pixels), size, size, 3)
+    resized = jax.image.resize(jnp.asarray(pixels, jnp.float32), shape, "bilinear")
+    return jnp.round(resized).astype(jnp.uint8)
+
+
 class Backbone(nnx.Module):
-    """Stages and their heads. Batch norms use their stored statistics unless `training`."""
+    """An early-exit model: stages, and a head of pooling and a linear layer for each exit.
+
+    `build` makes one. Batch norms use their stored statistics, and dropout is off, unless
+    `training`.
+
+    Attributes:
+        stages: each is called as `stage(x, training)` on [image, height, width, channel].
+        heads: one for each exit.
+        channels: of each stage's output.
+        chosen: the (size, stage) of each exit, or None for an exit after every stage.
+    """
 
     def __init__(self, architecture: Architecture) -> None:
         self.stages = nnx.List(architecture.stages)
-        self.heads = nnx.List(Head(channels) for channels in architecture.channels)
         self.channels = tuple(architecture.channels)
+        self.place_exits(None)
+
+    def place_exits(self, chosen: Sequence[Exit] | None) -> None:
+        """Replace the heads by untrained ones, at the `chosen` exits or after every stage."""
+        stages = range(1, len(self.stages) + 1) if chosen is None else [x.stage for x in chosen]
+        self.chosen = None if chosen is None else tuple(chosen)
+        self.heads = nnx.List(Head(self.channels[stage - 1]) for stage in stages)
 
     @property
     def exits(self) -> int:
-        return len(self.stages)
-
-    def stage(self, index: int, x: FeatureMaps) -> tuple[FeatureMaps, Float[Array, "image 2"]]:
-        """Run one stage on the output of the one before; return its features and its logits."""
-        features = self.stages[index](x, False)
-        return features, self.heads[index](pool(features))
+        """The number of exits."""
+        return len(self.heads)
 
     def pooled(
-        self, pixels: Pixels, *, training: bool = False, dtype: DTypeLike = jnp.float32
+        self,
+        pixels: Pixels,
+        depth: int | None = None,
+        *,
+        training: bool = False,
+        dtype: DTypeLike = jnp.float32,
     ) -> list[Float[Array, "image channel"]]:
-        """What each head sees. The stages compute in `dtype`."""
+        """The pooled output of the first `depth` stages, or of all. They compute in `dtype`."""
         x, pooled = normalise(pixels, dtype), []
-        for stage in self.stages:
+        for stage in list(self.stages)[:depth]:
             x = stage(x, training)
             pooled.append(pool(x))
         return pooled
 
     def __call__(
-        self, pixels: Pixels, *, training: bool = False, dtype: DTypeLike = jnp.float32
+        self,
+        pixels: Pixels | Mapping[int, Pixels],
+        *,
+        training: bool = False,
+        dtype: DTypeLike = jnp.float32,
     ) -> Float[Array, "image exit 2"]:
-        """The logits (normal, critical) of every exit."""
-        pooled = self.pooled(pixels, training=training, dtype=dtype)
-        return jnp.stack([head(x) for head, x in zip(self.heads, pooled, strict=True)], axis=1)
+        """The logits (normal, critical) of every exit.
+
+        Args:
+            pixels: RGB bytes. With chosen exits, either a batch for each of their sizes, or one
+                batch of pictures, which is resized to each as Pillow would, up to rounding.
+        """
+        run = partial(self.pooled, training=training, dtype=dtype)
+        if self.chosen is None:
+            [batch] = pixels.values() if isinstance(pixels, Mapping) else [pixels]
+            seen = run(batch)
+        else:
+            sizes = passes(self.chosen).items()
+            pooled = {size: run(_at_size(pixels, size), stages[-1]) for size, stages in sizes}
+            seen = [pooled[size][stage - 1] for size, stage in self.chosen]
+        return jnp.stack([head(x) for head, x in zip(self.heads, seen, strict=True)], axis=1)

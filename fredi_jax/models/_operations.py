@@ -4,6 +4,7 @@ Feature maps are [image, height, width, channel] and kernels [height, width, in,
 Accelerators get XLA's primitives; CPUs get the equivalent forms of `cpu`.
 """
 
+from contextlib import AbstractContextManager
 from functools import partial
 
 import jax
@@ -14,6 +15,15 @@ from fredi_jax.models import _cpu as cpu
 
 _EPSILON = 1e-5
 _POSITIONS = (0, 1, 2)
+
+
+def full_precision() -> AbstractContextManager:
+    """Have the products traced inside use all bits of float32.
+
+    GPUs and TPUs round their inputs by default, which moves margins enough that thresholds would
+    not carry over from one machine to another.
+    """
+    return jax.default_matmul_precision("highest")
 
 
 def xla_convolve(x: Array, kernel: Array, stride: int) -> Array:

@@ -1,24 +1,40 @@
-"""A backbone's weights as PyTorch keeps them: torchvision's names and axis order."""
+"""A backbone's weights by name.
+
+Built-in stages and all heads have torchvision's names and axis order. A user's stages have Flax's
+order, and their attribute paths as names, such as stages.0.conv.kernel.
+"""
 
 from collections.abc import Mapping
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from flax import nnx
 
 from fredi_jax._base.errors import InputError
 from fredi_jax.models._backbone import Backbone
 from fredi_jax.models._layers import ConvNorm
+from fredi_jax.models._user import UserStage
 
 HEADS = "exits"  # the heads' tensors are exits.0.weight, exits.0.bias and so on
 
 # Axes from Flax's order to PyTorch's, by the number of axes.
 _TO_TORCH = {1: (0,), 2: (1, 0), 4: (3, 2, 0, 1)}
+_USER_STAGES = "stages"
 _LISTED = 4
 
 
 def variables(model: Backbone, *, heads: bool = True) -> dict[str, nnx.Variable]:
     """The model's variables by tensor name."""
+    named = _by_path(model) if isinstance(model.stages[0], UserStage) else _as_torchvision(model)
+    if heads:
+        for index, head in enumerate(model.heads):
+            named[f"{HEADS}.{index}.weight"] = head.kernel
+            named[f"{HEADS}.{index}.bias"] = head.bias
+    return named
+
+
+def _as_torchvision(model: Backbone) -> dict[str, nnx.Variable]:
     named: dict[str, nnx.Variable] = {}
     for _, layer in nnx.iter_modules(model):
         if isinstance(layer, ConvNorm):
@@ -28,17 +44,24 @@ def variables(model: Backbone, *, heads: bool = True) -> dict[str, nnx.Variable]
             named[f"{norm}.bias"] = layer.bias
             named[f"{norm}.running_mean"] = layer.mean
             named[f"{norm}.running_var"] = layer.variance
-    if heads:
-        for index, head in enumerate(model.heads):
-            named[f"{HEADS}.{index}.weight"] = head.kernel
-            named[f"{HEADS}.{index}.bias"] = head.bias
     return named
+
+
+def _by_path(model: Backbone) -> dict[str, nnx.Variable]:
+    """A user's floating-point variables. Random keys and counters are no weights."""
+    return {
+        ".".join(map(str, [_USER_STAGES, *path])): node
+        for path, node in nnx.iter_graph([stage.module for stage in model.stages])
+        if isinstance(node, nnx.Variable)
+        and hasattr(node, "dtype")
+        and jnp.issubdtype(node.dtype, np.floating)
+    }
 
 
 def state_dict(model: Backbone) -> dict[str, np.ndarray]:
     """Every tensor of the model."""
     return {
-        name: np.ascontiguousarray(np.asarray(variable.get_value()).transpose(_axes(variable)))
+        name: np.asarray(variable.get_value()).transpose(_axes(name, variable)).copy()
         for name, variable in variables(model).items()
     }
 
@@ -48,7 +71,7 @@ def assign(
 ) -> None:
     """Fill every target from the tensor of its name, or change nothing and say what is wrong."""
     shapes = {
-        name: tuple(variable.shape[axis] for axis in _axes(variable))
+        name: tuple(variable.shape[axis] for axis in _axes(name, variable))
         for name, variable in targets.items()
     }
     shared = [name for name in targets if name in tensors]
@@ -66,12 +89,13 @@ def assign(
     if found:
         raise InputError(complaint.replace("{faults}", "; ".join(found)))
     for name, variable in targets.items():
-        tensor = tensors[name].astype(np.float32).transpose(np.argsort(_axes(variable)))
+        tensor = tensors[name].astype(variable.dtype).transpose(np.argsort(_axes(name, variable)))
         variable.set_value(jax.device_put(tensor))
 
 
-def _axes(variable: nnx.Variable) -> tuple[int, ...]:
-    return _TO_TORCH[len(variable.shape)]
+def _axes(name: str, variable: nnx.Variable) -> tuple[int, ...]:
+    count = len(variable.shape)
+    return tuple(range(count)) if name.startswith(f"{_USER_STAGES}.") else _TO_TORCH[count]
 
 
 def _listing(fault: str, names: list[str]) -> str:

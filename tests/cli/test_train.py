@@ -24,7 +24,11 @@ def test_from_images_to_traces_with_relative_paths(fredi, tmp_path):
     trained = fredi("train", "data", "--out", "runs/a", *tiny.FLAGS, *options)
     assert trained.status == 0 and trained.err.count("Epoch 3/3") == 1
     assert trained.json["recipe"]["exit_weights"] == [1, 1, 2]
-    assert [sorted(exit) for exit in trained.json["exits"]] == [["accuracy", "epoch", "macs"]] * 3
+    assert [(exit["size"], exit["stage"]) for exit in trained.json["exits"]] == [
+        (8, 1),
+        (8, 2),
+        (8, 3),
+    ]
 
     (tmp_path / "runs/a").rename(tmp_path / "moved")
     again = fredi("train", "data", "--out", "moved", "--resume")

@@ -10,7 +10,7 @@ from flax import nnx
 
 from fredi_jax.models import _cost as cost
 from fredi_jax.models import _tensors as tensors
-from fredi_jax.models._backbone import normalise
+from fredi_jax.models._backbone import normalise, pool
 from fredi_jax.models._registry import ARCHITECTURES, build
 from support import reference, tiny
 
@@ -45,7 +45,7 @@ def test_cost_is_torchvisions_with_heads_for_the_classifier(
     name, exits, published_macs, classifier_inputs
 ):
     model = build(name)
-    macs = cost.cumulative_macs(model, 224)
+    macs = cost.macs(model, 224)
     assert len(macs) == model.exits == exits
     assert (np.diff(macs) > 0).all()
     with_classifier = macs[-1] - 2 * sum(model.channels) + 1000 * classifier_inputs
@@ -56,8 +56,12 @@ def test_cost_and_shapes_by_hand():
     with tiny.registered():
         model = build("tiny")
     stages = [5 * 5 * 27 * 4 + 2 * 4, 5 * 5 * 9 * 4 + 2 * 4, 5 * 5 * 4 * 6 + 2 * 6]
-    assert cost.cumulative_macs(model, 9).tolist() == np.cumsum(stages).tolist()
-    assert cost.feature_shapes(model, 9) == [(5, 5, 4), (5, 5, 4), (5, 5, 6)]
+    assert cost.macs(model, 9).tolist() == np.cumsum(stages).tolist()
+    assert [stage.shape for stage in cost.stage_costs(model, 9)] == [
+        (5, 5, 4),
+        (5, 5, 4),
+        (5, 5, 6),
+    ]
 
 
 def test_stages_run_alone_give_the_whole_networks_logits():
@@ -65,9 +69,9 @@ def test_stages_run_alone_give_the_whole_networks_logits():
         model = reference.seeded("tiny")
     pixels = reference.pixels(9)
     x, whole = normalise(pixels), reference.logits(model, pixels)
-    for index in range(model.exits):
-        x, logits = jax.jit(lambda x, index=index: model.stage(index, x))(x)
-        np.testing.assert_allclose(logits, whole[:, index], atol=1e-5)
+    for index, (stage, head) in enumerate(zip(model.stages, model.heads, strict=True)):
+        x = jax.jit(lambda x, stage=stage: stage(x, False))(x)
+        np.testing.assert_allclose(head(pool(x)), whole[:, index], atol=1e-5)
 
 
 @pytest.mark.parametrize("name", list(ARCHITECTURES))

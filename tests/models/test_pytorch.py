@@ -76,7 +76,7 @@ def test_macs_match_pytorchs_counter(name):
     with FlopCounterMode(display=False) as counter:
         network(torch.zeros(1, 3, 75, 75))
     convolutions = counter.get_flop_counts()["Global"][torch.ops.aten.convolution] // 2
-    assert cost.cumulative_macs(model, 75)[-1] == convolutions + 2 * sum(model.channels)
+    assert cost.macs(model, 75)[-1] == convolutions + 2 * sum(model.channels)
 
 
 def test_gradients_and_statistics_of_a_training_step_match():

@@ -12,7 +12,7 @@ from scipy.special import log_softmax
 from fredi_jax import InputError, training
 from fredi_jax.models import _tensors as tensors
 from fredi_jax.models._registry import build
-from fredi_jax.training import _checkpoints, _history, _loop, _mesh, _recipe, _run
+from fredi_jax.training import _checkpoints, _history, _loop, _mesh, _record, _scores, _step
 from fredi_jax.training._step import Learner
 from support import reference, tiny
 
@@ -42,14 +42,14 @@ def test_all_exits_learn_and_the_folder_is_complete(run):
 
 def test_the_final_exit_chooses_the_epoch_unless_the_heads_are_independent():
     results = [([0.9, 0.7], [1, 1]), ([0.6, 0.8], [1, 2]), ([0.5, 0.8], [1, 1]), ([0, 0], [0, 0])]
-    history = [_history.Epoch(loss=0, accuracy=a, validation_loss=b) for a, b in results]
-    assert _history.kept_epochs(history, heads_only=False) == [3, 3]
-    assert _history.kept_epochs(history, heads_only=True) == [1, 3]
+    history = [_scores.Epoch(loss=0, accuracy=a, validation_loss=b) for a, b in results]
+    assert _scores.kept_epochs(history, heads_only=False) == [3, 3]
+    assert _scores.kept_epochs(history, heads_only=True) == [1, 3]
 
 
 def test_every_image_counts_once_in_an_epoch():
     order = np.random.default_rng(0).permutation(19)
-    batches = jax.device_get(list(_mesh.batches(lambda indices: indices, order, 8)))
+    batches = jax.device_get(list(_mesh.batches(lambda _, indices: indices, order, 8)))
     assert [len(batch) for batch, _ in batches] == [8, 8, 8]
     assert np.concatenate([batch[real] for batch, real in batches]).tolist() == order.tolist()
 
@@ -80,7 +80,7 @@ def test_the_loss_is_the_weighted_cross_entropy_of_the_real_images(bfloat16, tol
     ],
 )
 def test_schedules(schedule, expected):
-    rates = _recipe.learning_rates(training.Recipe(schedule=schedule, learning_rate=1), 100)
+    rates = _step.learning_rates(training.Recipe(schedule=schedule, learning_rate=1), 100)
     np.testing.assert_allclose([rates(step) for step in (0, 30, 65, 100)], expected, atol=1e-3)
 
 
@@ -205,7 +205,7 @@ def test_the_critical_class_is_not_guessed(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": _run.FORMAT_VERSION + 1}, "run format version 2"),
+        ({"format_version": _record.FORMAT_VERSION + 1}, "run format version 3"),
         ({"corpus": None}, "damaged at corpus"),
         ({"history": []}, "no epoch has finished"),
     ],
