@@ -26,7 +26,10 @@ WITH_COMMANDS = ("traces", "thresholds", "planning")
 
 
 def blocks(page):
-    return re.findall(r"^```(\w+)\n(.*?)^```", PAGES[page].read_text("utf-8"), re.M | re.S)
+    """The language and text of each block of code, but for those that name another test."""
+    pattern = r"^(?:<!-- tested in (\S+) -->\s*)?```(\w+)\n(.*?)^```"
+    found = re.findall(pattern, PAGES[page].read_text("utf-8"), re.M | re.S)
+    return [(language, text) for test, language, text in found if not test]
 
 
 def stand_in_for_pytorch():
@@ -67,6 +70,8 @@ def test_links_and_options_exist(page):
         if anchor:
             titles = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M)
             assert anchor in [title.lower().replace(" ", "-") for title in titles]
+    for test in re.findall(r"<!-- tested in (\S+) -->", text):
+        assert (ROOT / test).is_file()
     commands = typer.main.get_command(_build()).commands
     for name, rest in re.findall(r"fredi ([a-z]+) ([^`\n#]*)", text.replace("\\\n", "")):
         known = {flag for option in commands[name].params for flag in option.opts}
