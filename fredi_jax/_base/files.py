@@ -67,7 +67,10 @@ def atomic_folder(path: PathLike) -> Iterator[Path]:
                 if place.is_file():
                     _duplicate(place, kept)
                 _replace(draft, place)
-                undo.callback(*((kept.replace, place) if kept.exists() else (place.replace, draft)))
+                if kept.exists():
+                    undo.callback(kept.replace, place)
+                else:
+                    undo.callback(place.replace, draft)
             undo.pop_all()
 
 
