@@ -1,13 +1,12 @@
 """`fredi screen`."""
 
-import contextlib
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from fredi_jax._base.errors import InputError, check_choice
-from fredi_jax.cli import _options, _run_options
+from fredi_jax.cli import _input_options, _options, _run_options
 from fredi_jax.cli._output import print_json, print_table, say
 
 if TYPE_CHECKING:
@@ -19,27 +18,26 @@ Split = Annotated[
 NoCache = Annotated[
     bool, typer.Option("--no-cache", help="Do not keep compilations for the next run.")
 ]
-
-
-def compilations(no_cache: bool) -> contextlib.AbstractContextManager[None]:
-    """The context in which a command compiles its stages."""
-    from fredi_jax._base.cache import cached_compilations
-
-    return contextlib.nullcontext() if no_cache else cached_compilations()
+RunOrFile = Annotated[
+    Path,
+    typer.Argument(metavar="RUN", help="Folder that fredi train wrote, or a file of fredi export."),
+]
+Thresholds = Annotated[
+    tuple[float, float] | None,
+    typer.Option(metavar="LOW HIGH", help="Normal at or below LOW, critical at or above HIGH."),
+]
+Margins = Annotated[
+    bool, typer.Option("--margins", help="The thresholds are margins, not probabilities.")
+]
 
 
 def command(
-    run: _run_options.RunFolder,
+    run: RunOrFile,
     images: Annotated[
         str, typer.Argument(metavar="IMAGES", help="An image, a folder, a zip or tfds:NAME.")
     ],
-    thresholds: Annotated[
-        tuple[float, float],
-        typer.Option(metavar="LOW HIGH", help="Normal at or below LOW, critical at or above HIGH."),
-    ],
-    margins: Annotated[
-        bool, typer.Option("--margins", help="The thresholds are margins, not probabilities.")
-    ] = False,
+    thresholds: Thresholds = None,
+    margins: Margins = False,
     split: Split = "test",
     scenario: Annotated[
         Path | None, typer.Option(help="Compare each offload with this scenario's payload.")
@@ -51,6 +49,10 @@ def command(
         Path | None,
         typer.Option(metavar="FILE.safetensors", help="Save the result with its feature maps."),
     ] = None,
+    model: _run_options.Model = None,
+    labels: _input_options.Labels = None,
+    label_column: _input_options.LabelColumn = None,
+    ignore: _input_options.Ignore = None,
     no_cache: NoCache = False,
     as_json: _options.Json = False,
 ) -> None:
@@ -60,11 +62,18 @@ def command(
 
     if out:
         check_name(out)
-    payload_bits = _payload_bits(scenario, ue)
-    with compilations(no_cache):
-        result = runtime.screen(
-            run, images, *thresholds, margins=margins, split=split, payload_bits=payload_bits
-        )
+    result = runtime.screen(
+        run,
+        images,
+        *(thresholds or ()),
+        margins=margins,
+        split=split,
+        payload_bits=_payload_bits(scenario, ue),
+        model=model,
+        labels=labels,
+        label_column=label_column,
+        ignore=ignore,
+    )
     if out:
         result.save(out)
     if as_json:
@@ -75,12 +84,13 @@ def command(
 
 def _payload_bits(path: Path | None, ue: str | None) -> float:
     from fredi_jax._network.files.schema import DEFAULTS
-    from fredi_jax._network.scenario import Scenario
 
     if path is None:
         if ue is not None:
             raise InputError("--ue names a UE of a scenario. Give --scenario as well.")
         return DEFAULTS["payload_bits"]
+    from fredi_jax._network.scenario import Scenario
+
     scenario = Scenario.load(path)
     payloads = dict(zip(scenario.ue_names, scenario.payload_bits.tolist(), strict=True))
     if ue is None:

@@ -1,5 +1,8 @@
+from .device.export import export as export
+from .device.onnx.exported import Exported as Exported
 from .device.screen import screen as screen
 from .device.screening import Screening as Screening
+from .device.traces import extract_traces as extract_traces
 from .edge.classifier import EdgeClassifier as EdgeClassifier
 from .edge.cloud import cloud_round as cloud_round
 from .edge.received import Received as Received

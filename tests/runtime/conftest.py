@@ -1,8 +1,8 @@
-import numpy as np
 import pytest
 
 from fredi_jax import training
-from support import tiny
+from support import own, tiny
+from support.pictures import separating_pairs
 
 CLASSES = ("cats", "deer", "dogs")  # one for each colour channel
 
@@ -33,14 +33,29 @@ def run(_tiny_backbone, images, tmp_path_factory):
 
 
 @pytest.fixture(scope="package")
+def sized_run(run, images, tmp_path_factory):
+    """Exits that skip a stage, start again at a larger size, and share a pass."""
+    options = {"model": "tiny", "weights": run.path / "model.safetensors", "heads_only": True}
+    folder = tmp_path_factory.mktemp("sized_run")
+    return training.train(images, folder, critical=["deer"], exits="8:2,14:1,14:3", **options)
+
+
+@pytest.fixture(scope="package")
+def own_run(images, tmp_path_factory):
+    options = tiny.OPTIONS | {"model": own.own, "epochs": 1}
+    return training.train(images, tmp_path_factory.mktemp("own_run"), critical=["deer"], **options)
+
+
+@pytest.fixture(scope="package", params=["run", "sized_run", "own_run"])
+def any_run(request):
+    return request.getfixturevalue(request.param)
+
+
+@pytest.fixture(scope="package")
 def traces(run, images):
     return training.extract_traces(run, images)
 
 
 @pytest.fixture(scope="package")
 def pairs(traces):
-    """Margins far from any observed one, so that rounding cannot change a decision."""
-    seen = np.unique(traces.margins)
-    between = (seen[:-1] + seen[1:])[np.diff(seen) > 1e-3] / 2
-    marks = np.quantile(between, [0.05, 0.25, 0.5, 0.75, 0.95], method="nearest").tolist()
-    return [(low, high) for low in marks for high in marks if low <= high]
+    return separating_pairs(traces.margins)

@@ -1,8 +1,7 @@
-"""`fredi screen` and `fredi simulate`."""
+"""`fredi screen`."""
 
 import numpy as np
 import pytest
-from PIL import Image
 
 from fredi_jax import training
 from support import networks, tiny
@@ -37,22 +36,3 @@ def test_a_second_process_compiles_no_stage(run, images, tmp_path):
     first, second = stages(["miss", "hit"]), stages(["miss", "hit"])
     assert first["miss"] >= 3 and first["hit"] == second["miss"] == 0 and second["hit"] >= 3
     assert any((tmp_path / "cache/fredi_jax/compiled").iterdir())
-
-
-def test_simulate_reports_by_period_and_continues_from_its_classifier(fredi, run, images):
-    arguments = ["simulate", "net.toml", run.path, images, "--periods", 4, "--no-cache"]
-    outputs = ["--save-classifier", "edge.safetensors", "--plot", "periods.png", "--json"]
-    report = fredi(*arguments, "--head", "classical", *outputs).json
-    assert [row["period"] for row in report["periods"]] == [1, 2, 3, 4]
-    assert {"detections", "overflow", "mean_delay_s", "fairness", "accuracy"} < {*report["total"]}
-    assert np.asarray(Image.open("periods.png")).std() > 0
-    table = fredi(*arguments, "--classifier", "edge.safetensors")
-    assert table.status == 0 and "classical edge classifier" in table.out
-    assert f"{report['total']['overflow']} events were over capacity" in table.out
-
-
-def test_an_infeasible_scenario_is_not_simulated(fredi, run, images):
-    networks.tiny(security=[1, 5, 1], traces=None).save("net.toml")
-    outcome = fredi("simulate", "net.toml", run.path, images, "--json")
-    assert (outcome.status, outcome.json["periods"]) == (3, [])
-    assert "yard" in outcome.json["reasons"][0]

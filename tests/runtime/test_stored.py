@@ -35,6 +35,19 @@ def test_the_kept_samples_of_version_1_open_and_work_together(images):
     assert verdicts.tolist() == ["normal", "normal", "deer", "deer", "dogs", "dogs"]
 
 
+def test_a_screening_keeps_the_cost_that_its_saving_is_measured_against():
+    old, new = (Screening.load(FORMATS / f"screening_v{x}.safetensors") for x in (1, 2))
+    assert old.full_macs == old.macs[-1] and new.full_macs < new.macs[-1]
+    assert new.saving == pytest.approx(1 - new.macs[new.exit].mean() / new.full_macs)
+
+
+def test_the_kept_export_of_version_1_gives_its_kept_screening(images):
+    kept = Screening.load(FORMATS / "screening_v2.safetensors")
+    again = training.screen(FORMATS / "export_v1.onnx", images / "test/deer")
+    assert again.exit.tolist() == kept.exit.tolist() and again.full_macs == kept.full_macs
+    np.testing.assert_allclose(again.margin, kept.margin, atol=1e-4)
+
+
 def test_the_kept_run_of_version_1_resumes(images, tmp_path):
     before = Run.load(shutil.copytree(FORMATS / "run_v1", tmp_path / "run"))
     after = training.train(images, before.path, resume=True, epochs=4)
@@ -45,7 +58,7 @@ def test_the_kept_run_of_version_1_resumes(images, tmp_path):
 @pytest.mark.parametrize(
     ("metadata", "message"),
     [
-        ({"screening": json.dumps({"format_version": 2})}, "screening format version 2"),
+        ({"screening": json.dumps({"format_version": 3})}, "screening format version 3"),
         ({"screening": json.dumps({"format_version": 1})}, "damaged"),
         ({"edge classifier": "{}"}, "holds no screening"),
     ],

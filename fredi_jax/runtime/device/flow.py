@@ -42,10 +42,12 @@ def flow(
     arrivals: Iterable[tuple[int, int, Any]],
     count: int,
     leaves: Callable[[float], bool],
+    next_input: Callable[[int, int, Any], Any] = lambda image, stage, features: features,
 ) -> Iterator[Departure]:
     """Run up to `count` (image, stage, input) from that stage until the margin `leaves`.
 
     Images depart out of order, at the last exit at the latest. Memory does not grow with `count`.
+    `next_input` gives what an image takes to a stage, from its features after the one before.
     """
     threads = thread_count(count)
     queues = [deque[tuple[int, Any]]() for _ in range(stages.exits)]
@@ -54,17 +56,17 @@ def flow(
     def departs(stage: int, margin: float) -> bool:
         return stage == stages.exits - 1 or leaves(margin)
 
-    def run(stage: int, rows: Rows) -> tuple[int, Rows, Any]:
+    def run(stage: int, images: tuple[int, ...], rows: Rows) -> tuple[int, Rows, Any]:
         """Where stages take one image at a time, it goes straight on, while it is in the cache."""
         rows, margins = stages.run(stage, rows, threads >= _CORES)
         if len(rows) > 1 or departs(stage, margins[0]) or batch_sizes(rows[0].size)[0] > 1:
             return stage, rows, margins
-        return run(stage + 1, rows)
+        return run(stage + 1, images, [next_input(images[0], stage + 1, rows[0])])
 
     def start(stage: int, size: int) -> None:
         while len(queues[stage]) >= size:
             images, rows = zip(*(queues[stage].popleft() for _ in range(size)), strict=True)
-            work = partial(run, stage, rows)
+            work = partial(run, stage, images, rows)
             running.append((images, pool.submit(work).result if threads > 1 else work))
 
     def arrive(image: int, stage: int, row: Any) -> None:
@@ -79,7 +81,7 @@ def flow(
                 if departs(stage, margin):
                     yield Departure(image, stage, margin, features)
                 else:
-                    arrive(image, stage + 1, features)
+                    arrive(image, stage + 1, next_input(image, stage + 1, features))
 
     with ThreadPoolExecutor(threads) as pool:
         for arrival in arrivals:

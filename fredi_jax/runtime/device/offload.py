@@ -1,15 +1,13 @@
 """What a device sends to its server: one exit's feature map in int8."""
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from jaxtyping import ArrayLike, Float, Int8
+from jaxtyping import Float, Int8
 
-from fredi_jax.runtime.device.flow import flow
-from fredi_jax.runtime.device.stages import Stages
+LEVELS = 127
+LEAST_SCALE = np.finfo(np.float32).tiny
 
-_LEVELS = 127
 _SCALE_BYTES = 4
 
 
@@ -21,10 +19,10 @@ class Offload(NamedTuple):
     scale: np.float32
 
     @classmethod
-    def of(cls, exit: int, features: Float[ArrayLike, "height width channel"]) -> Self:
-        """Quantise symmetrically, so that the largest magnitude becomes 127."""
+    def of(cls, exit: int, features: Any) -> Self:
+        """Quantise a feature map symmetrically, so that the largest magnitude becomes 127."""
         exact = np.asarray(features)
-        scale = np.maximum(np.abs(exact).max() / np.float32(_LEVELS), np.finfo(np.float32).tiny)
+        scale = np.maximum(np.abs(exact).max() / np.float32(LEVELS), LEAST_SCALE)
         return cls(exit, np.rint(exact / scale).astype(np.int8), scale)
 
     @property
@@ -37,14 +35,9 @@ class Offload(NamedTuple):
         return self.values * self.scale
 
 
-def resume(stages: Stages, offloads: Sequence[Offload]) -> Iterator[tuple[int, np.ndarray]]:
-    """Each offload's index with the last stage's feature map, in no particular order."""
-    unfinished = []
-    for index, offload in enumerate(offloads):
-        if offload.exit == stages.exits - 1:
-            yield index, offload.restored()
-        else:
-            unfinished.append((index, offload))
-    arrivals = ((index, offload.exit + 1, offload.restored()) for index, offload in unfinished)
-    for departure in flow(stages, arrivals, len(unfinished), lambda margin: False):
-        yield departure.image, np.asarray(departure.features)
+class Verdict(NamedTuple):
+    """Where an image left, its margin there, and its offload if it is critical."""
+
+    exit: int
+    margin: float
+    offload: Offload | None

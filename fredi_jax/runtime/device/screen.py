@@ -1,162 +1,187 @@
-"""`screen`: a trained model on a device, stopping each image at its exit."""
+"""`screen`: a trained model on a device, stopping each image at its exit.
+
+JAX is imported only for a run, and not for an exported file.
+"""
 
 import logging
 import math
 import numbers
 import os
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from jaxtyping import ArrayLike
-from PIL import Image
 
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike
 from fredi_jax._base.progress import track
-from fredi_jax._images.decoding import resize
 from fredi_jax._images.images import Images, streamed
 from fredi_jax._images.layout import checked_split
 from fredi_jax._images.sources import choose_split, open_splits
 from fredi_jax._network.files.schema import DEFAULTS
 from fredi_jax._search.rule import checked_pair, to_margin
-from fredi_jax.runtime.device.flow import flow
-from fredi_jax.runtime.device.offload import Offload
+from fredi_jax.runtime.device.arrays import as_rgb_bytes, checked_arrays
+from fredi_jax.runtime.device.offload import Verdict
+from fredi_jax.runtime.device.onnx.exported import Exported, as_exported, as_float32
 from fredi_jax.runtime.device.screening import Screening
-from fredi_jax.runtime.device.stages import stages_of
-from fredi_jax.training._run import Run, as_run
+
+if TYPE_CHECKING:
+    from fredi_jax.models._builders import Builder
+    from fredi_jax.training import Run
 
 _log = logging.getLogger(__name__)
-_DECODED_TOGETHER = 8
+_LOADED_TOGETHER = 8
 
-Pixels = np.ndarray | InputError  # an image at the model's size, or why there is none
+Pair = tuple[float, float]  # margins
 
 
 def screen(
-    run: Run | PathLike,
-    images: PathLike | ArrayLike | Sequence[Any],
-    low: float,
-    high: float,
+    run: "Run | Exported | PathLike",
+    images: Any,
+    low: float | None = None,
+    high: float | None = None,
     *,
     margins: bool = False,
     split: str = "test",
     payload_bits: float = DEFAULTS["payload_bits"],
+    model: "str | Builder | None" = None,
+    labels: PathLike | None = None,
+    label_column: str | None = None,
+    ignore: str | Sequence[str] | None = None,
 ) -> Screening:
-    """Run a model stage by stage, and stop each image at the exit that `decide` gives it.
+    """Run a model from exit to exit, and stop each image at the one that `decide` gives it.
 
-    Pass the same `Run` to later calls: it keeps the compiled stages.
+    Pass the same `Run` or `Exported` to later calls: it keeps what was compiled.
 
     Args:
-        run: a `Run` or its folder.
+        run: a `Run` or its folder, which runs in JAX; or an `Exported` or its .onnx file, which
+            runs in ONNX Runtime.
         images: an image file, a folder or zip with or without class folders, or `tfds:NAME`; or
-            RGB bytes of any size, as one [height, width, 3] array or several.
-        low, high: the thresholds, as probabilities or, with `margins`, as margins.
+            RGB bytes of any size, as one [height, width, 3] array or several. A run with a pixel
+            range also takes arrays of its camera's own values, in colour or grey.
+        low, high: the thresholds, as probabilities or, with `margins`, as margins. An exported
+            file has its own.
         split: the split folder to take, if there are any.
         payload_bits: the scenario's payload, which each offload is compared with.
+        model: for a run of your own network, its builder.
+        labels, label_column, ignore: how to read the images, as in `train`.
     """
-    pair = checked_pair(low, high, margins)
+    pair = None
+    if low is not None and high is not None:
+        given = checked_pair(low, high, margins)
+        pair = tuple((given if margins else to_margin(given)).tolist())
     if not (isinstance(payload_bits, numbers.Real) and 0 < payload_bits < math.inf):
         raise InputError(f"payload_bits must be a positive number, but is {payload_bits}.")
     split = checked_split(split)
-    run = as_run(run)
-    low, high = pair if margins else to_margin(pair)
+    gate: Run | Exported | None = as_exported(run, model)
+    if pair is None:
+        pair = _own_thresholds(gate if low is high else None)
+    if gate is None:
+        from fredi_jax.training._run import as_run
+
+        gate = as_run(run, model)
+    reading = gate._record.reading(labels, label_column, ignore)
     if isinstance(images, str | os.PathLike):
-        source = choose_split(open_splits(images), split)
-        return screen_images(run, source, low, high, payload_bits)
-    arrays = _checked_arrays(images)
-    pixels = (_resized(array, run.recipe.size) for array in arrays)
+        source = choose_split(open_splits(images, reading), split)
+        return screen_images(gate, source, *pair, payload_bits)
+    if labels or ignore:
+        raise InputError("labels and ignore name files. Leave them out for arrays.")
+    arrays = checked_arrays(images, reading.pixel_range)
     names = list(map(str, range(len(arrays))))
-    return _screen(run, pixels, names, [""] * len(names), low, high, payload_bits)
+
+    def picture(index: int) -> np.ndarray:
+        return as_rgb_bytes(arrays[index], reading.pixel_range)
+
+    return _screen(gate, picture, names, [""] * len(names), pair, payload_bits)
 
 
 def screen_images(
-    run: Run, images: Images, low: float, high: float, payload_bits: float
+    run: "Run | Exported", images: Images, low: float, high: float, payload_bits: float
 ) -> Screening:
     """`screen` for an open source, with margins as thresholds."""
-    pixels = _decoded(images, run.recipe.size)
-    return _screen(run, pixels, images.names, images.classes, low, high, payload_bits)
+    return _screen(run, images.picture, images.names, images.classes, (low, high), payload_bits)
 
 
-def backbone_of(run: Run) -> str:
-    """What two runs must share for one to resume from the other's feature maps."""
-    return f"{run.recipe.model} at {run.recipe.size} px, weights {stages_of(run.model).digest[:16]}"
+def backbone_of(run: "Run | Exported") -> str:
+    """What two models must share for one to resume from the other's feature maps."""
+    if isinstance(run, Exported):
+        return run._description.backbone
+    from fredi_jax.runtime.device.stages import compiled
+
+    return compiled(run).backbone
+
+
+def _own_thresholds(exported: Any) -> Pair:
+    if exported is None:
+        raise InputError(
+            "Give both thresholds (--thresholds LOW HIGH), which fredi thresholds finds. "
+            "Only an exported file has its own."
+        )
+    if exported._description.placeholder_thresholds:
+        _log.warning(
+            "%s was exported without thresholds, so these are placeholders. "
+            "fredi traces and fredi thresholds find some that suit your budget.",
+            exported.path,
+        )
+    return exported.thresholds
 
 
 def _screen(
-    run: Run,
-    pixels: Iterable[Pixels],
+    run: "Run | Exported",
+    picture: Callable[[int], Any],
     names: Sequence[str],
     classes: Sequence[str],
-    low: float,
-    high: float,
+    pair: Pair,
     payload_bits: float,
 ) -> Screening:
-    kept: list[int] = []
-    faults: dict[str, InputError] = {}
+    faults: dict[int, InputError] = {}
 
-    def arrivals() -> Iterator[tuple[int, int, np.ndarray]]:
-        for index, found in enumerate(track(pixels, "Screening", len(names))):
-            if isinstance(found, InputError):
-                faults[names[index]] = found
-                if len(faults) == len(names):
-                    raise InputError(f"No image can be read. {found}")
-                _log.warning("Skipped %s", found)
-            else:
-                kept.append(index)
-                yield len(kept) - 1, 0, found
+    def each(work: Callable[[Any], Any]) -> Iterator[Any]:
+        for index, found in enumerate(
+            track(_worked(work, picture, len(names)), "Screening", len(names))
+        ):
+            if not isinstance(found, InputError):
+                yield found
+                continue
+            faults[index] = found
+            if len(faults) == len(names):
+                raise InputError(f"No image can be read. {found}")
+            _log.warning("Skipped %s", found)
 
-    exits, margins, offloads = np.zeros(len(names), np.int64), np.zeros(len(names)), {}
-    departures = flow(
-        stages_of(run.model), arrivals(), len(names), lambda margin: not low < margin < high
-    )
-    for image, exit, margin, features in departures:
-        exits[image], margins[image] = exit, margin
-        if margin >= high and margin > low:
-            offloads[image] = Offload.of(exit, features)
+    if isinstance(run, Exported):
+        verdicts: list[Verdict] = list(each(partial(run._verdict, as_float32(*pair))))
+    else:
+        from fredi_jax.runtime.device import engine
+
+        found = dict(engine.verdicts(run, each(partial(engine.at_sizes, run)), len(names), *pair))
+        verdicts = [found[image] for image in range(len(found))]
+    kept = [index for index in range(len(names)) if index not in faults]
     return Screening(
         names=tuple(names[index] for index in kept),
         classes=tuple(classes[index] for index in kept),
-        skipped=tuple(faults),
-        exit=exits[: len(kept)],
-        margin=margins[: len(kept)],
+        skipped=tuple(names[index] for index in faults),
+        exit=np.array([verdict.exit for verdict in verdicts], np.int64),
+        margin=np.array([verdict.margin for verdict in verdicts], np.float64),
         macs=run.macs,
+        full_macs=run.full_macs,
         payload_bits=float(payload_bits),
-        _offloads=dict(sorted(offloads.items())),
+        _offloads={image: x.offload for image, x in enumerate(verdicts) if x.offload},
         _backbone=backbone_of(run),
     )
 
 
-def _decoded(images: Images, size: int) -> Iterator[Pixels]:
-    def decode(index: int) -> Pixels:
+def _worked(work: Callable[[Any], Any], picture: Callable[[int], Any], count: int) -> Iterable[Any]:
+    """What `work` makes of each picture, on all cores, or why there is no picture."""
+
+    def attempt(index: int) -> Any:
         try:
-            return resize(images.picture(index), size)
+            return work(picture(index))
         except InputError as error:
             return error
 
-    chunks = images.chunks(_DECODED_TOGETHER)
-    for chunk in streamed(lambda indices: list(map(decode, indices)), chunks):
-        yield from chunk
-
-
-def _checked_arrays(images: Any) -> list[np.ndarray]:
-    """One array for each image."""
-    wanted = "Give a path, or RGB values from 0 to 255 as [height, width, 3] integers"
-    try:
-        several = len(images) == 0 or np.ndim(images[0]) != 2
-        every = images if isinstance(images, Sequence) else np.asarray(images)
-        arrays = list(map(np.asarray, every if several else [every]))
-    except (TypeError, ValueError, KeyError) as error:
-        raise InputError(f"These are no images ({error}). {wanted}.") from error
-    if not arrays:
-        raise InputError(f"There are no images. {wanted}.")
-    for index, array in enumerate(arrays):
-        if array.shape[2:] != (3,) or not array.size or array.dtype.kind not in "iu":
-            raise InputError(f"Image {index} is {array.dtype} {list(array.shape)}. {wanted}.")
-        if array.dtype != np.uint8 and not 0 <= array.min() <= array.max() <= 255:
-            raise InputError(f"Image {index} runs from {array.min()} to {array.max()}. {wanted}.")
-    return arrays
-
-
-def _resized(array: np.ndarray, size: int) -> np.ndarray:
-    array = array.astype(np.uint8, copy=False)
-    return array if array.shape[:2] == (size, size) else resize(Image.fromarray(array), size)
+    if count == 1:
+        return [attempt(0)]
+    length = min(_LOADED_TOGETHER, -(-count // (os.cpu_count() or 1)))
+    chunks = (range(count)[start : start + length] for start in range(0, count, length))
+    return (x for chunk in streamed(lambda part: list(map(attempt, part)), chunks) for x in chunk)

@@ -17,12 +17,13 @@ _COLUMNS = {"exit": np.int64, "margin": np.float64, "scale": np.float32}
 
 class _Record(Header):
     kind = "screening"
-    newest = 1
+    newest = 2
 
     names: list[str] = Field(min_length=1)
     classes: list[str]
     skipped: list[str]
     macs: list[PositiveInt]
+    full_macs: PositiveInt | None = None  # since version 2
     payload_bits: PositiveFloat
     backbone: str
 
@@ -38,6 +39,7 @@ class Screening:
         margin: its critical logit minus its normal logit there.
         macs: cumulative multiply-adds of reaching each exit.
         payload_bits: what the link was planned to carry for one event.
+        full_macs: the cost that `saving` is measured against; by default the last of `macs`.
     """
 
     names: tuple[str, ...]
@@ -49,6 +51,10 @@ class Screening:
     payload_bits: float
     _offloads: dict[int, Offload]  # of the critical images, in their order
     _backbone: str
+    full_macs: int = 0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "full_macs", int(self.full_macs or self.macs[-1]))
 
     def __len__(self) -> int:
         return len(self.names)
@@ -85,8 +91,8 @@ class Screening:
 
     @property
     def saving(self) -> float:
-        """The share of the whole network's multiply-adds that was not computed."""
-        return float(1 - self.macs[self.exit].mean() / self.macs[-1])
+        """The share of the plain network's multiply-adds that was not computed."""
+        return float(1 - self.macs[self.exit].mean() / self.full_macs)
 
     def _of_offloads(self, field: str, dtype: type) -> np.ndarray:
         values: np.ndarray = np.zeros(len(self), dtype)
@@ -126,6 +132,7 @@ class Screening:
             classes=list(self.classes),
             skipped=list(self.skipped),
             macs=self.macs.tolist(),
+            full_macs=self.full_macs,
             payload_bits=self.payload_bits,
             backbone=self._backbone,
         )
@@ -159,6 +166,7 @@ class Screening:
             exit=exits,
             margin=tensors["margin"],
             macs=np.array(record.macs),
+            full_macs=record.full_macs or 0,
             payload_bits=record.payload_bits,
             _offloads=offloads,
             _backbone=record.backbone,

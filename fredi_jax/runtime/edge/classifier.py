@@ -20,6 +20,7 @@ from fredi_jax._base.errors import InputError, check_choice, import_extra
 from fredi_jax._base.files import PathLike
 from fredi_jax._base.progress import track
 from fredi_jax._images.layout import canonical
+from fredi_jax.models._builders import Builder
 from fredi_jax.runtime._stored import Header
 from fredi_jax.runtime.device.screen import backbone_of
 from fredi_jax.runtime.device.screening import Screening
@@ -55,6 +56,7 @@ class EdgeClassifier:
         head: "hybrid" has a variational quantum circuit and needs the `quantum` extra. "classical"
             has a dense layer with as many parameters. "auto" is hybrid if the extra is installed.
         qubits: 3, 6, 9 or 12; for the classical head, the width of that layer.
+        model: for a run of your own network, its builder.
 
     Attributes:
         classes: "normal", for the devices' false alarms, then the run's critical classes.
@@ -62,7 +64,13 @@ class EdgeClassifier:
     """
 
     def __init__(
-        self, run: Run | PathLike, *, head: str = "auto", qubits: int = 6, seed: int = 0
+        self,
+        run: Run | PathLike,
+        *,
+        head: str = "auto",
+        qubits: int = 6,
+        seed: int = 0,
+        model: str | Builder | None = None,
     ) -> None:
         check_choice("head", head, ("auto", *layers.HEADS))
         if head == "auto":
@@ -71,7 +79,7 @@ class EdgeClassifier:
             import_extra("pennylane", "quantum")
         if qubits not in layers.QUBITS:
             raise InputError(f"qubits must be one of {layers.QUBITS}, but is {qubits!r}.")
-        self._run = as_run(run)
+        self._run = as_run(run, model)
         self.head, self.qubits = head, int(qubits)
         self.classes = ("normal", *self._run.recipe.critical)
         channels, seed = self._run.model.channels[-1], check_count("seed", seed, least=0)
@@ -96,7 +104,7 @@ class EdgeClassifier:
         """Each event's probability of each of `classes`."""
         self._check_backbone("These events", events._store.backbone)
         logits = np.zeros((len(events), len(self.classes)))
-        for batch, real in _batches(np.arange(len(events))):
+        for batch, real in _batches(events, np.arange(len(events))):
             found = layers.logits(self.head, self.parameters, events._maps(batch))
             logits[batch[real]] = np.asarray(found)[real]
         return softmax(logits, axis=1)
@@ -130,9 +138,10 @@ class EdgeClassifier:
         if not len(events):
             raise InputError("There are no events to train on. Lower the upper threshold.")
         labels, random = self._labels(events.classes), np.random.default_rng(seed)
-        steps = epochs * math.ceil(len(events) / _BATCH)
+        steps = epochs * len(events._batches(np.arange(len(events)), _BATCH))
         rates = learning_rate * np.cos(np.pi / 2 * np.arange(steps) / steps) ** 2
-        batches = (x for _ in range(epochs) for x in _batches(random.permutation(len(events))))
+        orders = (random.permutation(len(events)) for _ in range(epochs))
+        batches = (batch for order in orders for batch in _batches(events, order))
         state = jax.device_put((self.parameters, _ADAM.init(self.parameters)))
         for rate, (batch, real) in zip(track(rates, "Edge training"), batches, strict=True):
             state = _step(self.head, state, events._maps(batch), labels[batch], real, shift, rate)
@@ -147,10 +156,12 @@ class EdgeClassifier:
         _Record(**record, backbone=backbone_of(self._run)).write(path, self.parameters)
 
     @classmethod
-    def load(cls, path: PathLike, run: Run | PathLike) -> Self:
+    def load(
+        cls, path: PathLike, run: Run | PathLike, *, model: str | Builder | None = None
+    ) -> Self:
         """Read what `save` wrote, for the run that it was trained with."""
         record, tensors = _Record.read(path)
-        fresh = cls(run, head=record.head, qubits=record.qubits)
+        fresh = cls(run, head=record.head, qubits=record.qubits, model=model)
         fresh._check_run(str(path), record.backbone, record.classes[1:])
         for name, like in fresh.parameters.items():
             found = tensors.get(name)
@@ -208,10 +219,9 @@ def check_training(epochs: int, learning_rate: float, seed: int) -> None:
         raise InputError(f"The learning rate must be a positive number, but is {learning_rate!r}.")
 
 
-def _batches(order: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Batches of one size, and which of their places are real: the last is filled with repeats."""
-    for start in range(0, len(order), _BATCH):
-        part = order[start : start + _BATCH]
+def _batches(events: Received, order: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Batches of one size, and which of their places are real: repeats fill a short one."""
+    for part in events._batches(order, _BATCH):
         yield np.resize(part, _BATCH), np.arange(_BATCH) < len(part)
 
 

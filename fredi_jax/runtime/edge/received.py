@@ -2,7 +2,7 @@
 
 import tempfile
 import weakref
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -10,39 +10,59 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from fredi_jax._base.progress import track
-from fredi_jax.runtime.device.offload import Offload, resume
-from fredi_jax.runtime.device.screen import backbone_of
-from fredi_jax.runtime.device.stages import stages_of
+from fredi_jax.runtime.device.flow import flow
+from fredi_jax.runtime.device.offload import Offload
+from fredi_jax.runtime.device.stages import compiled
 from fredi_jax.training._run import Run
 
 
+def resume(run: Run, offloads: Sequence[Offload]) -> Iterator[tuple[int, np.ndarray]]:
+    """Each offload's index with the last stage's feature map, in no particular order."""
+    stages, unfinished = compiled(run).by_stage, dict[int, list[tuple[int, int]]]()
+    for index, offload in enumerate(offloads):
+        size, done = run.exits[offload.exit]
+        if done == stages.exits:
+            yield index, offload.restored()
+        else:
+            unfinished.setdefault(size, []).append((index, done))
+    for same_size in unfinished.values():  # only these can share a batch
+        arrivals = ((index, done, offloads[index].restored()) for index, done in same_size)
+        for departure in flow(stages, arrivals, len(same_size), lambda margin: False):
+            yield departure.image, np.asarray(departure.features)
+
+
 class Store:
-    """Resumed feature maps in a temporary file, so that their number is not bound by memory."""
+    """Resumed feature maps in a temporary file, so that their number is not bound by memory.
+
+    A map's height and width depend on the size of the exit that it came from.
+    """
 
     def __init__(self, run: Run) -> None:
-        self.backbone = backbone_of(run)
-        self._stages = stages_of(run.model)
+        self.backbone = compiled(run).backbone
+        self._run = run
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
         weakref.finalize(self, self._file.close)
-        self._count = 0
-        self._shape: tuple[int, ...] = ()
+        self._starts = [0]
+        self.shapes: list[tuple[int, ...]] = []
 
     def add(self, offloads: Sequence[Offload]) -> Int[np.ndarray, " offload"]:
         """Resume the backbone from each offload, and return the rows of the results."""
         rows = np.zeros(len(offloads), np.int64)
-        for index, features in track(resume(self._stages, offloads), "Resuming", len(rows)):
-            self._file.seek(self._count * features.nbytes)
-            self._file.write(features.tobytes())
-            rows[index], self._shape = self._count, features.shape
-            self._count += 1
+        for index, features in track(resume(self._run, offloads), "Resuming", len(rows)):
+            self._file.seek(self._starts[-1])
+            self._file.write(features.astype(np.float32, copy=False).tobytes())
+            rows[index] = len(self.shapes)
+            self._starts.append(self._file.tell())
+            self.shapes.append(features.shape)
         return rows
 
     def read(
         self, rows: Int[np.ndarray, " event"]
     ) -> Float[np.ndarray, "event height width channel"]:
-        maps = np.empty((len(rows), *self._shape), np.float32)
+        """The maps in `rows`, which must have one shape."""
+        maps = np.empty((len(rows), *self.shapes[rows[0]]), np.float32)
         for row, features in zip(rows.tolist(), maps, strict=True):
-            self._file.seek(row * features.nbytes)
+            self._file.seek(self._starts[row])
             self._file.readinto(features.data)
         return maps
 
@@ -72,6 +92,18 @@ class Received:
         return replace(
             self, images=self.images[picked], classes=self.classes[picked], _rows=self._rows[picked]
         )
+
+    def _batches(self, order: np.ndarray, length: int) -> list[np.ndarray]:
+        """The events of `order`, up to `length` at a time and each time with maps of one shape."""
+        batches: list[list[int]] = []
+        filling: dict[tuple[int, ...], list[int]] = {}
+        for event, row in zip(order.tolist(), self._rows[order].tolist(), strict=True):
+            shape = self._store.shapes[row]
+            if shape not in filling or len(filling[shape]) == length:
+                batches.append([])
+                filling[shape] = batches[-1]
+            filling[shape].append(event)
+        return list(map(np.array, batches))
 
     def _maps(self, events: np.ndarray) -> np.ndarray:
         return self._store.read(self._rows[events])

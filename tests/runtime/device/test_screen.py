@@ -12,6 +12,7 @@ from fredi_jax import InputError, training
 from fredi_jax.models._backbone import normalise
 from fredi_jax.runtime.device import stages
 from support.exit_rule import classify
+from support.pictures import assorted, margins_of, separating_pairs
 
 
 @pytest.fixture
@@ -45,6 +46,37 @@ def test_decisions_and_exits_are_those_of_the_rule(run, images, traces, pairs, c
     assert len(reached) == 6  # both decisions at every exit
 
 
+@pytest.mark.parametrize("cache", [2**17, 1])
+def test_exits_by_size_follow_the_rule_and_run_nothing_more(sized_run, cache, batches, monkeypatch):
+    monkeypatch.setattr(stages, "_CACHED_VALUES", cache)
+    pictures = assorted()
+    margins, reached = margins_of(sized_run, pictures), set()
+    for low, high in [*separating_pairs(margins), (-np.inf, np.inf)]:
+        batches.clear()
+        result = training.screen(sized_run, pictures, low, high, margins=True)
+        assert list(zip(result.critical, result.exit, strict=True)) == [
+            classify(trace, low, high) for trace in margins
+        ]
+        assert [sum(batches[exit]) for exit in range(3)] == [
+            (result.exit >= exit).sum() for exit in range(3)
+        ]
+        reached |= set(result.exit.tolist())
+    assert reached == {0, 1, 2}
+    # Every image has been through the whole network, and through two stages at 8 px before that.
+    assert result.saving == pytest.approx(1 - sized_run.macs[-1] / sized_run.full_macs)
+    assert result.saving < 0
+
+
+def test_the_lowered_programs_ask_for_full_precision(any_run):
+    size = any_run.exits[0].size
+    first = (
+        stages.compiled(any_run).by_exit._spread[0].trace(np.zeros((1, size, size, 3), np.uint8))
+    )
+    lines = first.lower(lowering_platforms=["cuda"]).as_text().splitlines()
+    products = [x for x in lines if "stablehlo.convolution" in x or "stablehlo.dot_general" in x]
+    assert len(products) >= 2 and all("HIGHEST" in line for line in products)
+
+
 def test_probabilities_as_thresholds(run, images, traces):
     for low, high in [(0, 1), (0, 0), (1, 1), (0.35, 0.7)]:
         result = training.screen(run.path, images, low, high)
@@ -71,7 +103,7 @@ def test_any_number_of_images_compiles_a_few_sizes(run, images, traces, pairs, b
         result = training.screen(run, pixels[:count], *pairs[4], margins=True)
         for stage, sizes in batches.items():
             assert sum(sizes) == (result.exit >= stage).sum()
-    compiled = stages.stages_of(run.model)
+    compiled = stages.compiled(run).by_exit
     assert 0 < max(call._cache_size() for call in compiled._spread + compiled._serial) <= 3
 
 
@@ -87,7 +119,7 @@ def test_the_offload_is_the_exits_feature_map_in_int8(run, images, traces, pairs
     result = training.screen(run, images, *pairs[3], margins=True, payload_bits=8 * 68)
     x, maps = normalise(np.stack([pixels_of(images, name) for name in traces.names])), []
     for stage in range(3):
-        x, _ = jax.jit(run.model.stage, static_argnums=0)(stage, x)
+        x = run.model.stages[stage](x, False)
         maps.append(np.asarray(x))
     assert list(result.features) == np.flatnonzero(result.critical).tolist() != []
     for image, values in result.features.items():

@@ -6,12 +6,14 @@ import sys
 import jax
 import numpy as np
 import pytest
+from PIL import Image
 from scipy.linalg import expm
 
 from fredi_jax import InputError, training
 from fredi_jax.runtime import EdgeClassifier, cloud_round
 from fredi_jax.runtime.edge import head
 from support import tiny
+from support.pictures import assorted, margins_of, separating_pairs
 
 
 def receive_all(run, images, split):
@@ -64,6 +66,32 @@ def test_the_backbone_resumes_from_any_exit(run, images, traces, pairs):
         np.testing.assert_allclose(critical - normal, expected, atol=0.05)
         assert received.classes.tolist() == traces.classes[received.images].tolist()
     assert exits == {0, 1, 2}
+
+
+def test_events_from_exits_at_several_sizes_are_resumed_and_learned_together(sized_run):
+    pictures, classes = assorted(), ["cats"] * 16 + ["deer"] * 16
+    classifier, sizes = EdgeClassifier(sized_run, head="classical"), [8, 14, 14]
+    pairs = separating_pairs(margins_of(sized_run, pictures))
+    screenings = [training.screen(sized_run, pictures, *pair, margins=True) for pair in pairs]
+    mixed = [x for x in screenings if len({sizes[exit] for exit in x.exit[x.critical]}) == 2]
+    screening = max(mixed, key=lambda x: x.critical.sum())
+    events = classifier.receive(screening, classes=classes)
+    for event, image in enumerate(events.images):
+        size = sizes[screening.exit[image]]
+        pixels = Image.fromarray(pictures[image]).resize((size, size), Image.Resampling.BILINEAR)
+        expected = sized_run.model.pooled(np.asarray(pixels)[None])[-1]
+        np.testing.assert_allclose(events._maps([event]).mean((1, 2)), expected, atol=0.05)
+    servers = [events.take(slice(first, None, 2)) for first in range(2)]
+    trained = cloud_round(classifier, servers, epochs=20, learning_rate=0.01)
+    alone = [trained.probabilities(events.take([event]))[0] for event in range(len(events))]
+    np.testing.assert_allclose(trained.probabilities(events), alone, atol=1e-5)
+    assert trained.accuracy(events) > max(0.8, classifier.accuracy(events))
+
+
+def test_offloads_of_other_exits_on_the_same_backbone_are_refused(run, sized_run):
+    screening = training.screen(sized_run, assorted(), 0, 0)
+    with pytest.raises(InputError, match="exits 8:2,14:1,14:3.*Use one run"):
+        EdgeClassifier(run, head="classical").receive(screening)
 
 
 @pytest.mark.parametrize("kind", ["hybrid", "classical"])

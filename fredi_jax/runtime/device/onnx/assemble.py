@@ -1,0 +1,79 @@
+"""The exit rule around a model's exits, as nested `If` operators."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import onnx
+
+from fredi_jax.runtime.device.offload import LEAST_SCALE, LEVELS
+from fredi_jax.runtime.device.onnx.nodes import (
+    Answer,
+    Kind,
+    Node,
+    choose,
+    constant,
+    nodes_of,
+    op,
+    ordered,
+)
+from fredi_jax.runtime.device.onnx.scope import Scope
+
+_IMAGE = Kind(np.uint8, ["height", "width", 3])
+_NUMBER = Kind(np.float32, [])
+_FEATURES = Kind(np.int8, ["map_height", "map_width", "map_channels"])
+
+
+def with_rule(image: Node, answers: Sequence[Answer]) -> onnx.ModelProto:
+    """The model for a device. Its thresholds have the defaults 0."""
+    low, high, scope = Node("Input"), Node("Input"), Scope()
+    scope.input(image, "image", _IMAGE)
+    scope.input(low, "margin_low", _NUMBER, np.zeros((), np.float32))
+    scope.input(high, "margin_high", _NUMBER, np.zeros((), np.float32))
+    scope.share_weights(nodes_of(answers))
+    for exit in reversed(range(len(answers))):
+        for node in ordered(answers[exit]):
+            node.label = f"exit{exit}/"
+    kinds = {
+        "critical": Kind(np.bool_, []),
+        "exit": Kind(np.int64, []),
+        "margins": Kind(np.float32, [len(answers)]),
+        "features": _FEATURES,
+        "scale": _NUMBER,
+    }
+    results = _leaving(answers, len(answers) - 1, low, high)
+    for exit in reversed(range(len(answers) - 1)):
+        features, margin = answers[exit]
+        unsure = op("And", op("Greater", margin, low), op("Less", margin, high))
+        # A runtime fuses a dequantisation only with the operators of its own graph.
+        handed_on = features.inputs if features.op == "DequantizeLinear" else [features]
+        leaving = _leaving(answers, exit, low, high)
+        results = choose(unsure, results, leaving, list(kinds.values()), before=handed_on)
+    return scope.model({name: (x, kinds[name]) for name, x in zip(kinds, results, strict=True)})
+
+
+def _leaving(answers: Sequence[Answer], exit: int, low: Node, high: Node) -> list[Node]:
+    """The outputs for an image that leaves at `exit`."""
+    features, margin = answers[exit]
+    critical = op(
+        "Squeeze", op("And", op("GreaterOrEqual", margin, high), op("Greater", margin, low))
+    )
+    unseen = [np.full(1, np.nan, np.float32)] * (len(answers) - 1 - exit)
+    margins = op("Concat", *(answer.margin for answer in answers[: exit + 1]), *unseen, axis=0)
+    nothing = [constant(np.zeros((0, 0, 0), np.int8)), constant(np.float32(0))]
+    offload = choose(critical, _offload(features), nothing, [_FEATURES, _NUMBER])
+    return [critical, constant(exit), margins, *offload]
+
+
+def _offload(features: Node) -> list[Node]:
+    """What `Offload.of` computes."""
+    largest = op("ReduceMax", op("Abs", features), keepdims=0)
+    scale = op("Max", op("Div", largest, np.float32(LEVELS)), LEAST_SCALE)
+    return [op("QuantizeLinear", op("Squeeze", features, [0]), scale, np.int8(0)), scale]
+
+
+def without_rule(image: Node, results: Sequence[Node]) -> onnx.ModelProto:
+    """A model that computes all of `results`, in float32, for checks and calibration."""
+    scope = Scope()
+    scope.input(image, "image", _IMAGE)
+    floats = (op("Cast", node, to=onnx.TensorProto.FLOAT) for node in results)
+    return scope.model({f"output{i}": (x, Kind(np.float32)) for i, x in enumerate(floats)})

@@ -1,0 +1,38 @@
+"""A run's exits as ONNX operators, from the picture to each feature map and margin."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+from jax import Array
+
+from fredi_jax.models._backbone import normalise, pool
+from fredi_jax.models._layers import Head
+from fredi_jax.runtime.device.onnx.fuse import fuse
+from fredi_jax.runtime.device.onnx.layout import plain, stored
+from fredi_jax.runtime.device.onnx.nodes import Answer, Node
+from fredi_jax.runtime.device.onnx.translate import translate
+from fredi_jax.runtime.device.stages import Part
+
+
+def answers_of(
+    parts: Sequence[Part], sizes: Sequence[int], pixels: dict[int, Node]
+) -> list[Answer]:
+    """The exit after each part. `pixels` holds [1, size, size, 3] bytes for each size."""
+    answers = []
+    for part, size in zip(parts, sizes, strict=True):
+        if not part.done:
+            x = translate(normalise, plain(pixels[size], (1, size, size, 3)), "The input", np.uint8)
+        for number, stage in enumerate(part.stages, part.done + 1):
+            x = translate(lambda x, stage=stage: stage(x, False), x, f"Stage {number}")
+        margin = translate(partial(_margin, part.head), x, "A head")
+        # Channels go last from one exit to the next, as integer kernels and offloads have them.
+        x = plain(stored(x), x.shape)
+        answers.append(Answer(x.node, stored(margin)))
+    fuse(answers)
+    return answers
+
+
+def _margin(head: Head, features: Array) -> Array:
+    logits = head(pool(features))
+    return logits[:, 1] - logits[:, 0]
