@@ -9,10 +9,11 @@ import numpy as np
 
 from fredi_jax._network.scenario import Scenario
 from fredi_jax._search.capacity import whole
-from fredi_jax.solvers.common.network import Effort, Network, Search
+from fredi_jax.solvers.common.effort import Effort
+from fredi_jax.solvers.common.network import Network, Search
 from fredi_jax.solvers.joint import search as _joint
 from fredi_jax.solvers.joint.envelope import jain_envelope
-from fredi_jax.solvers.joint.menu import Menu
+from fredi_jax.solvers.joint.knapsack import Options
 from fredi_jax.solvers.stage_a import allocate as _allocate
 
 _ENVELOPE_SECONDS = 20
@@ -58,16 +59,16 @@ def fair(
     if first.choice is None:
         return first, {}
     worth, floor = log_worth(scenario, utility)
-    menu, each = Menu.of(worth, whole_caps(scenario)), np.arange(network.ues)
+    options, each = Options.of(worth, whole_caps(scenario)), np.arange(network.ues)
     value = float(worth[each, whole(first.capacity)].sum())
     theorem = _theorem_bound(scenario, utility, first.bound)
     search = Search(first.choice, first.capacity, value, max(theorem, floor - 1))
     if method == "fredi":
-        search.tighten(_joint.upper_bound(in_whole_events(network), menu, effort))
+        search.tighten(_joint.upper_bound(in_whole_events(network), options, effort))
     else:
         # The least capacity that gives the same detections.
-        search.capacity = np.where(menu.size <= whole(first.capacity)[:, None], menu.size, 0).max(1)
-        _joint.solve(in_whole_events(network), menu, search, effort)
+        search.capacity = np.where(options.size <= whole(first.capacity)[:, None], options.size, 0).max(1)
+        _joint.solve(in_whole_events(network), options, search, effort)
 
     scale = float(scenario.weight.mean())
     objective, bound = (
@@ -98,18 +99,18 @@ def total_utility(
     scenario: Scenario, network: Network, utility: np.ndarray, effort: Effort
 ) -> tuple[Search, dict[str, Any]]:
     """The "sum-utility" method. Weights play no part, but the gap is still over Σ ρ."""
-    network, menu, search = (
+    network, options, search = (
         in_whole_events(network),
-        Menu.of(utility, whole_caps(scenario)),
+        Options.of(utility, whole_caps(scenario)),
         Search(),
     )
     scale = min(float(scenario.weight.mean()), 1)
     effort = dataclasses.replace(effort, tolerance=scale * effort.tolerance)
-    _joint.solve(network, menu, search, effort)
+    _joint.solve(network, options, search, effort)
     if search.choice is None:
         return search, {}
     seconds = _ENVELOPE_SECONDS if effort.left == math.inf else effort.left
-    envelope = jain_envelope(network, menu, search, Effort(1e-7 * network.ues, seconds))
+    envelope = jain_envelope(network, options, search, Effort(1e-7 * network.ues, seconds))
     if envelope is None and search.value > 0:
         _log.info("The Jain envelope was not proven in time. A longer time limit may settle it.")
     return search, {

@@ -16,8 +16,8 @@ from fredi_jax.solvers._methods import in_whole_events, log_worth
 from fredi_jax.solvers._plan import plan_on
 from fredi_jax.solvers._response import Responses
 from fredi_jax.solvers.common.reasons import build_network
-from fredi_jax.solvers.joint.menu import Menu
-from fredi_jax.solvers.joint.search import MenuModel
+from fredi_jax.solvers.joint.knapsack import Options
+from fredi_jax.solvers.joint.search import OptionModel
 from fredi_jax.solvers.stage_a.allocate import link_caps, start_effort
 
 GAP = 1e-4
@@ -34,13 +34,13 @@ def plain_milp(scenario: Scenario, responses: Responses) -> tuple[float, float]:
     capacity at which the TPR rises. The time leaves out the building of the model."""
     network, _ = build_network(scenario)
     assert network is not None  # drawn scenarios have a solution
-    menu = Menu.of(log_worth(scenario, responses.utility)[0], link_caps(scenario))
-    detecting = menu.size[network.ue] > 0
-    model = MenuModel(in_whole_events(network), menu, detecting, menu.value)
+    options = Options.of(log_worth(scenario, responses.utility)[0], link_caps(scenario))
+    detecting = options.size[network.ue] > 0
+    model = OptionModel(in_whole_events(network), options, detecting, options.value)
     model.set(mip_feasibility_tolerance=1e-6)
     effort = start_effort(scenario, GAP, SECONDS)
     taken = model.solve(effort).taken
-    return effort.spent, -np.inf if taken is None else menu.value[model.slots][taken].sum()
+    return effort.spent, -np.inf if taken is None else options.value[model.slots][taken].sum()
 
 
 def against_milp(seeds: int) -> harness.Row:

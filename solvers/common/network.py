@@ -20,7 +20,7 @@ FULL = 1 + 1e-12
 
 @dataclass(frozen=True)
 class Network:
-    """The links that a UE may choose from, sorted by UE. Every UE has at least one.
+    """The links that a UE may choose from, sorted by UE and then server. Every UE has at least one.
 
     A link's bandwidth is a share of its server's, so the solvers never see hertz.
     """
@@ -54,6 +54,21 @@ class Network:
     def first(self) -> Int[np.ndarray, " ue"]:
         """Each UE's first link."""
         return np.searchsorted(self.ue, np.arange(self.ues))
+
+    @functools.cached_property
+    def shares(self) -> Float[np.ndarray, "ue+1 server"]:
+        """`share` for every pair, infinite without a link. The last row, of zeros, is no UE's."""
+        shares = np.full((self.ues + 1, self.servers), np.inf)
+        shares[self.ue, self.server], shares[-1] = self.share, 0
+        return shares
+
+    @functools.cached_property
+    def _pairs(self) -> Int[np.ndarray, " link"]:
+        return self.ue * self.servers + self.server
+
+    def link(self, ue: np.ndarray, server: np.ndarray) -> np.ndarray:
+        """The links between pairs that have one."""
+        return np.searchsorted(self._pairs, ue * self.servers + server)
 
     def best(self, score: Float[np.ndarray, " link"]) -> Choice:
         """Each UE's link with the highest score."""

@@ -1,35 +1,38 @@
-"""From prices to an association: round the market's fractions, then move and swap UEs."""
+"""From prices to an association: round the fractions, then move and swap UEs."""
 
 import math
 
 import numpy as np
 from jaxtyping import Float
 
-from fredi_jax.solvers.common.local_search import Tables, improve
-from fredi_jax.solvers.common.network import Choice, Effort, Network, Search
-from fredi_jax.solvers.common.prices import Demand, Market, Quote, quotes
+from fredi_jax.solvers.common.moves import Tables, improve
+from fredi_jax.solvers.common.effort import Effort
+from fredi_jax.solvers.common.network import Choice, Network, Search
+from fredi_jax.solvers.common.demand import Demand
+from fredi_jax.solvers.common.prices import PriceBound, price_bounds
+from fredi_jax.solvers.common.relaxation import Fractions
 
 # Multiples of a server's price at which its value is tabulated: dense near 1, and 0.
 _OCTAVES = 0.005 * 2.0 ** np.arange(10)
 _PRICE_GRID = np.concatenate([[0, 1], np.exp(_OCTAVES), np.exp(-_OCTAVES)])
 
 
-def diffuse(network: Network, market: Market) -> Choice:
+def diffuse(network: Network, fractions: Fractions) -> Choice:
     """Round by error diffusion: each UE goes where the earlier ones left the most owed.
 
     Every server ends within about one UE of its fractional load, however many UEs are split.
     """
-    choice = network.best(market.odds)
-    likely = np.flatnonzero(market.odds > 1e-3 * market.odds[choice][network.ue])
+    choice = network.best(fractions.odds)
+    likely = np.flatnonzero(fractions.odds > 1e-3 * fractions.odds[choice][network.ue])
     edges = np.searchsorted(network.ue[likely], np.arange(network.ues + 1))
     split = np.flatnonzero(np.diff(edges) > 1)
 
-    used = np.bincount(network.server, market.odds * network.share, network.servers)
+    used = np.bincount(network.server, fractions.odds * network.share, network.servers)
     share = network.share * (used > 0.9)[network.server] / network.share[choice].mean()
-    size = market.size / max(market.size[choice].mean(), 1e-9)
+    size = fractions.size / max(fractions.size[choice].mean(), 1e-9)
     order = split[np.argsort(-size[choice[split]], kind="stable")]
     servers, odds, sizes, shares = (
-        column[likely].tolist() for column in (network.server, market.odds, size, share)
+        column[likely].tolist() for column in (network.server, fractions.odds, size, share)
     )
     # What each server holds beyond its fractional load. The choice keeps the squares of it least.
     extra_size, extra_share = [0.0] * network.servers, [0.0] * network.servers
@@ -60,28 +63,28 @@ def price_tables(network: Network, demand: Demand, prices: Float[np.ndarray, " s
 
 def price_and_round(
     network: Network, demand: Demand, price: float, search: Search, effort: Effort
-) -> Quote:
-    """Improve `search` from both sides as the market cools. Returns the lowest quote."""
+) -> PriceBound:
+    """Improve `search` from both sides as the temperature falls. Returns the lowest bound."""
     seen = []
-    for quote in quotes(network, demand, price, effort):
-        seen.append(quote)
-        search.tighten(quote.bound)
+    for priced in price_bounds(network, demand, price, effort):
+        seen.append(priced)
+        search.tighten(priced.bound)
         # While the fractions themselves lose more than the tolerance, rounding them cannot win.
-        promising = quote.fractional_value >= search.bound - effort.tolerance
-        if not search.settled(effort) and (promising or quote.last):
-            _round(network, demand, quote, search, effort)
+        promising = priced.fractional_value >= search.bound - effort.tolerance
+        if not search.settled(effort) and (promising or priced.last):
+            _round(network, demand, priced, search, effort)
         if search.settled(effort):
             break
-    return min(seen, key=lambda quote: quote.bound)
+    return min(seen, key=lambda priced: priced.bound)
 
 
-def _round(network: Network, demand: Demand, quote: Quote, search: Search, effort: Effort) -> None:
-    choice = diffuse(network, quote.market)
+def _round(network: Network, demand: Demand, priced: PriceBound, search: Search, effort: Effort) -> None:
+    choice = diffuse(network, priced.fractions)
     if network.fits(choice):
         search.offer(choice, *demand.split(network, choice))
     if not search.settled(effort):
-        tables = price_tables(network, demand, quote.market.capacity_price)
+        tables = price_tables(network, demand, priced.capacity_price)
         target = search.bound - effort.tolerance / 2
-        choice = improve(network, tables, choice, quote.surplus, target, effort)
+        choice = improve(network, tables, choice, priced.surplus, target, effort)
         if network.fits(choice):
             search.offer(choice, *demand.split(network, choice))

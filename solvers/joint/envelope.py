@@ -6,10 +6,11 @@ options that the UEs pick.
 
 import numpy as np
 
-from fredi_jax.solvers.common.network import Effort, Network, Search
-from fredi_jax.solvers.common.prices import quotes
+from fredi_jax.solvers.common.effort import Effort
+from fredi_jax.solvers.common.network import Network, Search
+from fredi_jax.solvers.common.prices import price_bounds
 from fredi_jax.solvers.joint import search as _joint
-from fredi_jax.solvers.joint.menu import Menu
+from fredi_jax.solvers.joint.knapsack import Options
 from fredi_jax.solvers.joint.subsets import solve_small
 
 # Totals that differ by less than this are the same total.
@@ -17,12 +18,12 @@ _SAME = 1e-6
 
 
 def jain_envelope(
-    network: Network, menu: Menu, best: Search, effort: Effort
+    network: Network, options: Options, best: Search, effort: Effort
 ) -> tuple[float, float] | None:
     """The least and greatest Jain's index at the total of `best`; None if unproven in time."""
     if best.value <= 0:
         return None
-    most, least = (_extreme_squares(network, menu, best, sign, effort) for sign in (1, -1))
+    most, least = (_extreme_squares(network, options, best, sign, effort) for sign in (1, -1))
     if most is None or least is None:
         return None
     scale = best.value**2 / network.ues
@@ -30,28 +31,28 @@ def jain_envelope(
 
 
 def _extreme_squares(
-    network: Network, menu: Menu, best: Search, sign: int, effort: Effort
+    network: Network, options: Options, best: Search, sign: int, effort: Effort
 ) -> float | None:
     """The greatest (`sign` 1) or least (−1) Σ U²."""
     assert best.choice is not None
-    squares = np.where(np.isfinite(menu.value), menu.value, 0) ** 2
+    squares = np.where(np.isfinite(options.value), options.value, 0) ** 2
 
     # A slight tilt makes the squares break ties between equal totals, and nothing more.
-    tilted = Menu(menu.size, menu.value + sign * _SAME / network.ues * squares)
+    tilted = Options(options.size, options.value + sign * _SAME / network.ues * squares)
     capacity = _proven_capacities(network, tilted, best, effort)
     if capacity is not None:
-        slots = np.arange(network.ues), (menu.size == capacity[:, None]).argmax(1)
-        if abs(menu.value[slots].sum() - best.value) <= _SAME:
+        slots = np.arange(network.ues), (options.size == capacity[:, None]).argmax(1)
+        if abs(options.value[slots].sum() - best.value) <= _SAME:
             return float(squares[slots].sum())
     if not effort.left:
         return None
 
-    price = _joint.pool(network, menu).price
-    quote = min(quotes(network, menu, price, effort), key=lambda quote: quote.bound)
-    allowed = _joint.contenders(network, menu, quote, best.value - _SAME)
-    model = _joint.MenuModel(network, menu, allowed, sign * squares)
+    price = _joint.pool(network, options).price
+    priced = min(price_bounds(network, options, price, effort), key=lambda priced: priced.bound)
+    allowed = _joint.contenders(network, options, priced, best.value - _SAME)
+    model = _joint.OptionModel(network, options, allowed, sign * squares)
     columns, total = np.arange(len(model.links)), np.array([best.value + _SAME])
-    model.add_rows(0 * columns, columns, menu.value[model.slots], total, best.value - _SAME)
+    model.add_rows(0 * columns, columns, options.value[model.slots], total, best.value - _SAME)
     answer = model.solve(effort, model.start(best))
     if answer.taken is None:
         return None
@@ -60,16 +61,16 @@ def _extreme_squares(
 
 
 def _proven_capacities(
-    network: Network, menu: Menu, start: Search, effort: Effort
+    network: Network, options: Options, start: Search, effort: Effort
 ) -> np.ndarray | None:
     """The capacities of an exact optimum, where one is found without branching."""
     assert start.choice is not None
-    if small := solve_small(network, menu):
+    if small := solve_small(network, options):
         return small.capacity
-    pooled = _joint.pool(network, menu)
+    pooled = _joint.pool(network, options)
     if pooled.bound - pooled.value > 1e-13 * network.ues:
         return None
-    capacity = menu.size[np.arange(network.ues), pooled.option]
-    choice = _joint.house(network, menu, pooled, start.choice, effort)
+    capacity = options.size[np.arange(network.ues), pooled.option]
+    choice = _joint.fit_pooled(network, options, pooled, start.choice, effort)
     loads = np.bincount(network.server[choice], capacity, network.servers)
     return capacity if (loads <= network.capacity).all() else None

@@ -5,23 +5,23 @@ import math
 import numpy as np
 
 from fredi_jax.solvers.common.network import FULL, Network, Search
-from fredi_jax.solvers.joint.menu import Menu
+from fredi_jax.solvers.joint.knapsack import Options
 
 _MAX_UES = 10
 _MAX_WORK = 20_000_000
 _MAX_ASSOCIATIONS = 100_000
 
 
-def solve_small(network: Network, menu: Menu) -> Search | None:
+def solve_small(network: Network, options: Options) -> Search | None:
     """The proven optimum, or None if the instance is too large for this method."""
     if network.ues > _MAX_UES:
         return None
-    rooms = np.minimum(network.capacity, menu.size.max(1).sum()).astype(np.int64)
+    rooms = np.minimum(network.capacity, options.size.max(1).sum()).astype(np.int64)
     reach = np.bincount(network.ue).tolist()
-    work = 2**network.ues * (int(rooms.max()) + 1) * menu.size.shape[1]
+    work = 2**network.ues * (int(rooms.max()) + 1) * options.size.shape[1]
     if work > _MAX_WORK or math.prod(reach) > _MAX_ASSOCIATIONS:
         return None
-    worth = _subset_values(menu, rooms.max())
+    worth = _subset_values(options, rooms.max())
 
     choices = np.indices(reach).reshape(network.ues, -1).T + network.first
     servers, shares = network.server[choices], network.share[choices]
@@ -33,14 +33,14 @@ def solve_small(network: Network, menu: Menu) -> Search | None:
     search = Search(bound=float(values.max()))
     if search.bound > -np.inf:
         best = choices[values.argmax()]
-        search.offer(best, *menu.split(network, best))
+        search.offer(best, *options.split(network, best))
     return search
 
 
-def _subset_values(menu: Menu, room: int) -> np.ndarray:
+def _subset_values(options: Options, room: int) -> np.ndarray:
     """[subset, capacity]: the most that the UEs in a bit mask are worth together."""
     without = np.zeros((1, room + 1))
-    for sizes, values in zip(menu.size.astype(np.int64), menu.value, strict=True):
+    for sizes, values in zip(options.size.astype(np.int64), options.value, strict=True):
         joined = np.full(without.shape, -np.inf)
         usable = np.isfinite(values) & (sizes <= room)
         for size, value in zip(sizes[usable], values[usable], strict=True):

@@ -10,7 +10,8 @@ import numpy as np
 from jaxtyping import Float
 
 from fredi_jax.solvers.common.milp import AssociationModel
-from fredi_jax.solvers.common.network import Choice, Effort, Network, Search
+from fredi_jax.solvers.common.effort import Effort
+from fredi_jax.solvers.common.network import Choice, Network, Search
 from fredi_jax.solvers.common.rounding import price_and_round
 from fredi_jax.solvers.stage_a.demand import LogDemand
 
@@ -21,13 +22,13 @@ def solve(network: Network, demand: LogDemand, effort: Effort) -> Search:
     """Maximise Σ ρ ln w."""
     price, bound = demand.pooled(network.pooled_capacity)
     search = Search(bound=bound)
-    market = price_and_round(network, demand, price, search, effort).market
+    priced = price_and_round(network, demand, price, search, effort)
     if search.settled(effort) or not effort.left:
         return search
 
     model = _CutModel(network, demand)
     for multiple in _FIRST_CUTS:
-        model.cut(multiple * np.maximum(market.capacity_price, demand.lowest_price.min()))
+        model.cut(multiple * np.maximum(priced.capacity_price, demand.lowest_price.min()))
     if search.choice is not None:
         model.cut(demand.server_prices(network, search.choice))
     half = dataclasses.replace(effort, tolerance=effort.tolerance / 2)

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from fredi_jax._base.errors import InputError, import_extra
-from fredi_jax.solvers.common.network import Effort, Network, Search
+from fredi_jax.solvers.common.effort import Effort
+from fredi_jax.solvers.common.network import Network, Search
 from fredi_jax.solvers.stage_a.demand import LogDemand
 
 _LICENCE_HELP = (

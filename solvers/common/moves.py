@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Float, Int
 
-from fredi_jax.solvers.common.network import FULL, Choice, Effort, Network
+from fredi_jax.solvers.common.effort import Effort
+from fredi_jax.solvers.common.network import FULL, Choice, Network
 
 _PASSES = 200
 _SWAPS_A_PASS = 30_000
@@ -66,7 +67,7 @@ def improve(
     random = np.random.default_rng(0)
     for _ in range(_PASSES):
         standing = _Standing(network, tables, choice)
-        if standing.values.sum() >= target or (not effort.left and network.fits(choice)):
+        if standing.values.sum() >= target or (effort.over() and network.fits(choice)):
             break
         others = np.flatnonzero(choice[network.ue] != np.arange(len(network.ue)))
         gains = standing.change(enter=others) + standing.change(leave=choice)[network.ue[others]]

@@ -1,4 +1,4 @@
-"""The joint problem's objective: each UE picks one capacity from a menu, as in a knapsack."""
+"""The joint problem's objective: each UE picks one capacity, as in a multiple-choice knapsack."""
 
 import functools
 from dataclasses import dataclass
@@ -7,8 +7,9 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from fredi_jax.solvers.common.network import Choice, Network
+from fredi_jax.solvers.joint.hull import Hull
+from fredi_jax.solvers.joint.tables import CapacityTables
 
-_CHUNK_CELLS = 2**16
 _MAX_TABLE_CELLS = 20_000_000
 
 
@@ -23,16 +24,16 @@ class Packing:
 
 
 @dataclass(frozen=True)
-class Menu:
+class Options:
     """The whole capacities at which a UE's value rises, from 0 up. Spare slots are worth −∞."""
 
     size: Float[np.ndarray, "ue option"]
     value: Float[np.ndarray, "ue option"]
 
     @classmethod
-    def of(cls, worth: Float[np.ndarray, "ue capacity"], cap: Int[np.ndarray, " ue"]) -> "Menu":
+    def of(cls, worth: Float[np.ndarray, "ue capacity"], cap: Int[np.ndarray, " ue"]) -> "Options":
         """From each UE's value at every capacity, of which it may take up to `cap`."""
-        rises = np.diff(worth, axis=1, prepend=-np.inf) > 0
+        rises = np.diff(np.maximum.accumulate(worth, axis=1), axis=1, prepend=-np.inf) > 0
         rises &= np.arange(worth.shape[1]) <= cap[:, None]
         ue, capacity = np.nonzero(rises)
         slot = np.arange(len(ue)) - np.searchsorted(ue, ue)
@@ -47,27 +48,17 @@ class Menu:
         lost = self.value.max(1, keepdims=True) - self.value
         return np.min(lost / np.maximum(saved, 1), axis=1, where=saved > 0, initial=1)
 
+    @functools.cached_property
+    def _hull(self) -> Hull:
+        return Hull.of(self.size, self.value)
+
     def surplus(self, ue: np.ndarray, price: np.ndarray) -> np.ndarray:
-        gains = (v[ue] - price * s[ue] for s, v in zip(self.size.T, self.value.T, strict=True))
-        return functools.reduce(np.maximum, gains)
+        return self._hull.surplus(ue, price)
 
     def respond(
         self, ue: np.ndarray, price: np.ndarray, temperature: float
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The soft maximum over options, and the mean and variance of the size under it."""
-        surplus, mean, square = np.empty((3, len(ue)))
-        stride = max(_CHUNK_CELLS // self.size.shape[1], 1)
-        for start in range(0, len(ue), stride):
-            part = slice(start, start + stride)
-            size = self.size[ue[part]]
-            gain = (self.value[ue[part]] - price[part, None] * size) / temperature
-            top = gain.max(1)
-            odds = np.exp(np.maximum(gain - top[:, None], -50))
-            total = odds.sum(1)
-            surplus[part] = temperature * (top + np.log(total))
-            mean[part] = np.einsum("lk,lk->l", odds, size) / total
-            square[part] = np.einsum("lk,lk,lk->l", odds, size, size) / total
-        return surplus, mean, np.maximum(square - mean**2, 0) / temperature
+        return self._hull.respond(ue, price, temperature)
 
     def split(self, network: Network, choice: Choice) -> tuple[np.ndarray, float]:
         capacity, value = np.zeros(network.ues), 0.0
@@ -75,6 +66,9 @@ class Menu:
             packing = self.pack(ues, room)
             capacity[ues], value = self.size[ues, packing.option], value + packing.value
         return capacity, value
+
+    def valuation(self, network: Network, prices: np.ndarray) -> CapacityTables | None:
+        return CapacityTables.of(network, self.size, self.value)
 
     def pack(self, ues: np.ndarray, room: float) -> Packing:
         """The best options of `ues` whose sizes sum to at most `room`.
