@@ -1,8 +1,10 @@
 """Pretrained weights from a file or the Hugging Face hub, loaded strictly."""
 
 import hashlib
+import itertools
 import os
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 import ml_dtypes
@@ -19,34 +21,78 @@ _TORCH_ENDINGS = (".pth", ".pt", ".bin", ".ckpt", ".tar")
 _HUB_NAME = re.compile(r"\w[\w.-]*/\w[\w.-]*")
 _DTYPES = {"F64": np.float64, "F32": np.float32, "F16": np.float16, "BF16": ml_dtypes.bfloat16}
 _COUNTER = "num_batches_tracked"
+_WRAPPERS = 3  # as in module.model.backbone.
+
+Tensors = dict[str, np.ndarray]
 
 
 def load_pretrained(model: Backbone, name: str, weights: PathLike) -> str:
     """Fill the stages of a `name` model, and return the SHA-256 of the file.
 
-    The tensors have torchvision's or timm's names. The file's classifier or heads are passed
-    over; any other tensor that is missing, unused or of another shape is an error.
+    The tensors have torchvision's or timm's names, or for a user's model those of its runs, perhaps
+    under a wrapper's prefix. The file's classifier or heads are passed over; any other tensor that
+    is missing, unused or of another shape is an error.
     """
     path = _locate(os.fspath(weights))
     read = _read_torch if path.suffix.lower() in _TORCH_ENDINGS else read_safetensors
-    architecture = ARCHITECTURES[name]()
-    found = {key.removeprefix("module."): tensor for key, tensor in read(path).items()}
-    for key in list(found):
-        if key.split(".")[0] in (architecture.classifier, tensors.HEADS) or key.endswith(_COUNTER):
-            del found[key]
-    targets = tensors.variables(model, heads=False)
-    as_timm = {
-        f"{architecture.timm_names.get(layer, layer)}.{part}": targets[f"{layer}.{part}"]
-        for layer, _, part in (key.rpartition(".") for key in targets)
-    }
-    tensors.assign(
-        max(targets, as_timm, key=lambda names: len(names.keys() & found.keys())),
-        found,
-        f"{weights}: these are not {name} weights. Tensors: {{faults}}. "
-        "Choose the model they were made for with --model.",
-    )
+    stored = read(path)
+    try:
+        _fill(model, name, stored, f"{weights}: these are not {name} weights. Tensors: {{faults}}.")
+    except InputError as error:
+        if other := next((n for n in ARCHITECTURES if n != name and _fits(n, stored)), None):
+            raise InputError(
+                f"{weights}: these are {other} weights, not {name} ones. Pass --model {other}."
+            ) from error
+        raise
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _fits(name: str, stored: Tensors) -> bool:
+    try:
+        _fill(Backbone(ARCHITECTURES[name]()), name, stored, "")
+    except InputError:
+        return False
+    return True
+
+
+def _fill(model: Backbone, name: str, stored: Tensors, complaint: str) -> None:
+    own = tensors.variables(model, heads=False)
+    namings, classifier = [own], None
+    if name in ARCHITECTURES:
+        architecture = ARCHITECTURES[name]()
+        as_timm = {
+            f"{architecture.timm_names.get(layer, layer)}.{part}": own[f"{layer}.{part}"]
+            for layer, _, part in (key.rpartition(".") for key in own)
+        }
+        namings, classifier = [own, as_timm], architecture.classifier
+    found, targets = max(
+        itertools.product(_unwrapped(stored), namings),
+        key=lambda pair: len(pair[0].keys() & pair[1].keys()),
+    )
+    stages = {
+        key: tensor
+        for key, tensor in found.items()
+        if key.split(".")[0] not in (classifier, tensors.HEADS) and not key.endswith(_COUNTER)
+    }
+    tensors.assign(targets, stages, complaint)
+
+
+def _unwrapped(stored: Tensors) -> Iterator[Tensors]:
+    """The tensors as they are, and those under each prefix that a wrapper may have added.
+
+    What lies beside the prefix, such as the wrapper's own head, is no part of the backbone.
+    """
+    parts = {key: key.replace("_orig_mod.", "").split(".") for key in stored}
+    prefixes = {
+        tuple(own[:n]) for own in parts.values() for n in range(min(len(own), _WRAPPERS + 1))
+    }
+    for prefix in sorted(prefixes, key=lambda prefix: (len(prefix), prefix)) or [()]:
+        yield {
+            ".".join(own[len(prefix) :]): stored[key]
+            for key, own in parts.items()
+            if tuple(own[: len(prefix)]) == prefix
+        }
 
 
 def read_safetensors(path: Path) -> dict[str, np.ndarray]:

@@ -2,11 +2,23 @@
 
 import fnmatch
 import logging
-from collections.abc import Sequence
+import re
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+
+import numpy as np
 
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.text import counted, listed
-from fredi_jax._images.layout import canonical
+from fredi_jax._images.decoding import decode
+from fredi_jax._images.layout import Folder, canonical, folder_of, split_named, without_ending
+
+_MASK_WORDS = "masks?|gt|ground[ _-]?truths?|labels?|seg|segmentations?|annotations?"
+_MASK_FOLDER = re.compile(f"(?:.*[ _-])?(?:{_MASK_WORDS})")
+_MASK_AFFIX = re.compile(rf"^(?:{_MASK_WORDS})[ _.-]|[ _.-]?(?:{_MASK_WORDS})(?:[ _-]?\d)?$")
+# In a mask, so many values cover this share of the pixels, even with soft edges or as a JPEG.
+_MASK_VALUES, _MASK_COVER = 8, 0.85
+_LOOKED_AT = 5  # pictures of each kind of candidate
 
 _log = logging.getLogger(__name__)
 
@@ -29,6 +41,78 @@ def not_ignored(source: str, paths: Sequence[str], globs: Sequence[str]) -> list
             kept = _without(kept, ignored, f"by --ignore {glob!r}")
         else:
             _log.info("--ignore %r matches no image.", glob)
+    return kept
+
+
+def without_masks(paths: Sequence[str], read: Callable[[str], bytes]) -> list[str]:
+    """The paths less the masks that belong to other pictures.
+
+    A name makes a candidate. Where it could as well be a class's, as "with_mask" is, the pixels of
+    a few candidates decide for all of their kind.
+    """
+    stems = {path: canonical(without_ending(path.rpartition("/")[2])) for path in paths}
+    folders: dict[str, set[Folder]] = defaultdict(set)
+    for path, stem in stems.items():
+        folders[stem].add(folder_of(path))
+    jpegs = {canonical(without_ending(p)) for p in paths if re.search(r"\.jpe?g$", p, re.I)}
+    kinds: dict[tuple[str, bool], list[str]] = defaultdict(list)
+    for path, stem in stems.items():
+        folder, bare = folder_of(path), _MASK_AFFIX.sub("", stem)
+        named = [name for name in map(canonical, folder) if _MASK_FOLDER.fullmatch(name)]
+        if bare != stem and folder in folders.get(bare, ()):
+            kinds["beside", "mask" in stem].append(path)
+        elif named and len(folders.get(bare, ())) > (folder in folders.get(bare, ())):
+            kinds[named[-1], named[-1] == "masks"].append(path)
+        elif named and named[-1] in ("masks", "ground_truth"):
+            kinds[named[-1], False].append(path)
+        elif (
+            not path.lower().endswith(("jpg", "jpeg")) and canonical(without_ending(path)) in jpegs
+        ):
+            kinds["same name", False].append(path)
+    masks = [
+        path
+        for (_, sure), own in kinds.items()
+        if sure or all(_is_flat(read, path) for path in own[:: len(own) // _LOOKED_AT + 1])
+        for path in own
+    ]
+    if not masks or len(masks) == len(paths):
+        return list(paths)
+    return _without(paths, sorted(masks), "as masks")
+
+
+def _is_flat(read: Callable[[str], bytes], path: str) -> bool:
+    try:
+        decoded = decode(read(path))
+    except Exception:  # it is named later, if it stays
+        return True
+    pixels = decoded if isinstance(decoded, np.ndarray) else np.asarray(decoded.convert("L"))
+    counts = np.sort(np.unique(pixels, return_counts=True)[1])
+    return bool(counts[-_MASK_VALUES:].sum() >= _MASK_COVER * pixels.size)
+
+
+def without_copies(paths: Sequence[str]) -> list[str]:
+    """The paths less those in a folder that repeats the folders around it, as unzipping leaves."""
+    children: dict[Folder, set[str]] = defaultdict(set)
+    for folder in set(map(folder_of, paths)):
+        for depth in range(len(folder)):
+            children[folder[:depth]].add(folder[depth])
+    kept = list(paths)
+    for inner in sorted(children, key=lambda folder: (len(folder), folder)):
+        for outer in (inner[:depth] for depth in range(len(inner))):
+            shared = children[inner] & children[outer]
+            if len(shared) < 2 or any(map(split_named, inner[len(outer) :])):
+                continue
+            starts = tuple("/".join([*inner, name, ""]) for name in shared)
+            inside, there = [path for path in kept if path.startswith(starts)], set(kept)
+            moved = ("/".join([*outer, *path.split("/")[len(inner) :]]) for path in inside)
+            if 2 * sum(path in there for path in moved) > len(inside):
+                kept = _without(kept, inside, f"in {'/'.join(inner)}, a copy of the corpus")
+            elif inside:
+                _log.warning(
+                    "%s has the folders %s, as the corpus has, but other files. If it is no class "
+                    "of its own, merge it or leave it out with --ignore.",
+                    *("/".join(inner), listed(sorted(shared))),
+                )
     return kept
 
 

@@ -42,8 +42,9 @@ def _open_files(source: str, path: Path, reading: Reading) -> dict[str, Images]:
             "JPEG, PNG or similar files."
         )
     paths = left_out.not_ignored(source, paths, reading.ignore)
+    paths = left_out.without_masks(paths, lambda name: read(keys[name]))
     if reading.labels is None:
-        arranged = layout.arrange(paths)
+        arranged = layout.arrange(left_out.without_copies(paths))
     else:
         arranged = label_table.arrange(paths, reading.labels, reading.label_column)
     return {

@@ -2,7 +2,7 @@
 
 import contextlib
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ from fredi_jax._base.progress import track
 from fredi_jax._images.images import Images
 from fredi_jax._images.layout import UNSPLIT, split_named
 from fredi_jax._images.reading import Reading
+from fredi_jax._images.records import READERS
 
 PREFIX = "tfds:"
 
@@ -34,13 +35,37 @@ def open_splits(source: str, reading: Reading) -> dict[str, Images]:
     if reading.labels is not None:
         raise InputError(f"{source}: a TFDS data set has its own labels. Leave out --labels.")
     with _library(source) as tfds:
-        raw = tfds.decode.DeserializeMethod.RAW_BYTES
         if source.startswith(PREFIX):
-            splits = tfds.data_source(source.removeprefix(PREFIX), deserialize_method=raw)
+            builder = tfds.builder(source.removeprefix(PREFIX))
+            if not builder.is_prepared():
+                tfds.data_source(source.removeprefix(PREFIX))  # in a format with random access
+                builder = tfds.builder(source.removeprefix(PREFIX))
         else:
             builder = tfds.builder_from_directory(prepared_folder(Path(source).expanduser()))
-            splits = builder.as_data_source(deserialize_method=raw)
-    return _arrange(source, splits, tfds)
+        splits = _records(builder, tfds)
+    if len(splits) == 1:
+        chosen = {UNSPLIT: next(iter(splits))}
+    else:
+        named = {split_named(name): name for name in sorted(splits, key=len)[::-1]}
+        chosen = {split: name for split, name in named.items() if split}
+    if not chosen:
+        raise InputError(f"{source}: none of {', '.join(splits)} is a train, val or test split.")
+    features = builder.info.features
+    return {
+        split: _images(source, name, splits[name], features, tfds) for split, name in chosen.items()
+    }
+
+
+def _records(builder: Any, tfds: Any) -> dict[str, Sequence[bytes]]:
+    """Each split's serialised examples. TFDS's own readers give random access to ArrayRecord only."""
+    file_format = builder.info.file_format
+    reader = READERS.get(file_format.value if file_format else "tfrecord")
+    if reader is None:
+        return builder.as_data_source(deserialize_method=tfds.decode.DeserializeMethod.RAW_BYTES)
+    return {
+        str(name): reader([Path(path) for path in split.filepaths])
+        for name, split in builder.info.splits.items()
+    }
 
 
 @contextlib.contextmanager
@@ -51,7 +76,7 @@ def _library(source: str) -> Iterator[Any]:
         with contextlib.redirect_stdout(sys.stderr):
             yield tfds
     except Exception as error:
-        cause = str(error).strip().partition("\n")[0]
+        cause = " ".join(str(error).strip().partition("\n\n")[0].split())[:400]
         if isinstance(error, ImportError) and "tensorflow" in str(error).lower():
             raise InputError(
                 f"{source}: preparing this data set needs TensorFlow, though reading it does not. "
@@ -61,24 +86,13 @@ def _library(source: str) -> Iterator[Any]:
         raise InputError(f"{source}: TFDS cannot open this data set. {cause}") from error
 
 
-def _arrange(source: str, splits: dict[str, Any], tfds: Any) -> dict[str, Images]:
-    if len(splits) == 1:
-        return {UNSPLIT: _images(source, next(iter(splits.values())), tfds)}
-    chosen = {split_named(str(name)): splits[name] for name in sorted(splits, key=len)[::-1]}
-    images = {name: _images(source, records, tfds) for name, records in chosen.items() if name}
-    if not images:
-        raise InputError(f"{source}: none of {', '.join(splits)} is a train, val or test split.")
-    return images
-
-
-def _images(source: str, records: Any, tfds: Any) -> Images:
+def _images(source: str, split: str, records: Sequence[bytes], features: Any, tfds: Any) -> Images:
     # TFDS's own way to parse a record without decoding its image imports TensorFlow.
     from tensorflow_datasets.proto import tf_example_pb2
 
     def parsed(index: int) -> Any:
         return tf_example_pb2.Example.FromString(records[index]).features.feature
 
-    features = records.dataset_info.features
     image = _feature(source, features, tfds.features.Image, "image")
     label = _feature(source, features, tfds.features.ClassLabel, "label")
     known, names, classes = features[label].names, [], []
@@ -86,7 +100,7 @@ def _images(source: str, records: Any, tfds: Any) -> Images:
         record = parsed(index)
         given = (record[key].bytes_list.value for key in _NAME_FEATURES if key in record)
         name = next((value[0].decode(errors="replace") for value in given if value), None)
-        names.append(name or f"{records.split}/{index}")
+        names.append(name or f"{split}/{index}")
         number = record[label].int64_list.value[0]
         classes.append(known[number] if number >= 0 else "")
 

@@ -21,7 +21,7 @@ HEADS = "exits"  # the heads' tensors are exits.0.weight, exits.0.bias and so on
 # Axes from Flax's order to PyTorch's, by the number of axes.
 _TO_TORCH = {1: (0,), 2: (1, 0), 4: (3, 2, 0, 1)}
 _USER_STAGES = "stages"
-_LISTED = 4
+_LISTED = 2
 
 
 def variables(model: Backbone, *, heads: bool = True) -> dict[str, nnx.Variable]:

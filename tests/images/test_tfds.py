@@ -2,6 +2,8 @@
 
 import importlib.util
 import io
+import struct
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -69,6 +71,33 @@ def test_a_name_and_its_prepared_folder_give_the_original_images(data_dir):
             kind, number = name.split(".")
             assert test.classes[index] == kind
             np.testing.assert_array_equal(test.picture(index), tiny.picture(kind, int(number)))
+
+
+@pytest.mark.parametrize("file_format", ["parquet", "tfrecord"])
+def test_other_file_formats_give_the_same_images(tmp_path, file_format):
+    builder = FrediPets(data_dir=tmp_path, file_format="parquet")
+    builder.download_and_prepare()
+    folder = Path(builder.data_dir)
+    if file_format == "tfrecord":  # TFDS needs TensorFlow to write these
+        import pyarrow.parquet
+
+        for shard in folder.glob("*.parquet*"):
+            records = pyarrow.parquet.read_table(shard).column(0).to_pylist()
+            framed = b"".join(struct.pack("<Q4x", len(r)) + r + bytes(4) for r in records)
+            shard.with_name(shard.name.replace("parquet", "tfrecord")).write_bytes(framed)
+            shard.unlink()
+        info = folder / "dataset_info.json"
+        info.write_text(info.read_text().replace("parquet", "tfrecord"))
+    test = open_splits(folder)["test"]
+    assert len(test) == 6
+    for index, name in enumerate(test.names):
+        kind, number = name.split(".")
+        assert test.classes[index] == kind
+        np.testing.assert_array_equal(test.picture(index), tiny.picture(kind, int(number)))
+    shard = next(folder.glob(f"*-test.{file_format}*"))
+    shard.write_bytes(shard.read_bytes()[:-9])
+    with pytest.raises(InputError, match=r"cannot open this data set"):
+        open_splits(folder)
 
 
 def test_training_and_traces(tmp_path):

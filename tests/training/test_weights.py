@@ -54,8 +54,15 @@ def test_a_tensor_that_does_not_fit_is_named(tmp_path, weights, change, message)
 
 def test_weights_of_another_architecture_are_an_error(tmp_path):
     path = tiny.write_weights(tmp_path / "w.safetensors", "shufflenet_v2")
-    with pytest.raises(InputError, match=r"not mobilenet_v2 weights.*features\.0\.0.*conv1\.0"):
+    with pytest.raises(InputError, match=r"are shufflenet_v2 weights.*--model shufflenet_v2\.$"):
         load_pretrained(build("mobilenet_v2"), "mobilenet_v2", path)
+
+
+@pytest.mark.parametrize("prefix", ["model.", "_orig_mod.", "module.model.backbone.", "net.0."])
+def test_a_wrappers_prefix_and_its_own_head_are_passed_over(tmp_path, weights, prefix):
+    stored = {prefix + key: value for key, value in weights.items()}
+    loaded = load(tmp_path, stored | {f"{prefix.replace('backbone', 'head')}fc.bias": np.ones(2)})
+    assert all(np.array_equal(loaded[key], weights[key]) for key in weights)
 
 
 def test_timm_names_reach_the_same_layers(tmp_path):
