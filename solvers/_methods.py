@@ -1,28 +1,28 @@
 """The planning methods, on each UE's utility at every capacity."""
 
-import dataclasses
 import logging
 import math
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from jaxtyping import Float
 
 from fredi_jax._network.scenario import Scenario
 from fredi_jax._search.capacity import whole
-from fredi_jax.solvers.common.effort import Effort
+from fredi_jax.solvers.common.effort import Effort, difference
 from fredi_jax.solvers.common.network import Network, Search
 from fredi_jax.solvers.joint import search as _joint
 from fredi_jax.solvers.joint.envelope import jain_envelope
 from fredi_jax.solvers.joint.knapsack import Options
 from fredi_jax.solvers.stage_a import allocate as _allocate
 
-_ENVELOPE_SECONDS = 20
+# The envelope is an extra. It gets this long, or a quarter of what a time limit leaves.
+_ENVELOPE_SECONDS = 5
+# How far the penalty lies below the lowest total without one: far more than any rounding.
+_PENALTY_MARGIN = 2
 
 _log = logging.getLogger(__name__)
-
-
-def difference(bound: float, objective: float) -> float:
-    return 0.0 if bound == objective else bound - objective  # both can be −∞
 
 
 def whole_caps(scenario: Scenario) -> np.ndarray:
@@ -31,19 +31,33 @@ def whole_caps(scenario: Scenario) -> np.ndarray:
 
 def in_whole_events(network: Network) -> Network:
     """A fraction of an event is of no use to a threshold."""
-    return dataclasses.replace(network, capacity=1.0 * whole(np.minimum(network.capacity, 1e15)))
+    return replace(network, capacity=1.0 * whole(np.minimum(network.capacity, 1e15)))
 
 
-def log_worth(scenario: Scenario, utility: np.ndarray) -> tuple[np.ndarray, float]:
-    """ρ ln U at every capacity for ρ of mean 1, and a floor under every finite total.
+@dataclass(frozen=True)
+class LogWorth:
+    """ρ ln U at every capacity, in the finite numbers that the solvers need, for ρ of mean 1.
 
-    In place of ln 0 stands a penalty that puts any total below the floor. So if some UE must go
-    without detections, the solvers still leave out as few as they can and serve the rest well.
+    In place of ln 0 stands a `penalty` below the total of any plan in which every UE detects
+    something. So if some UE must go without, the solvers leave out as few as they can, and still
+    serve the rest well.
     """
-    weight = scenario.weight / scenario.weight.mean()
-    worth = weight[:, None] * np.log(np.where(utility > 0, utility, 1))
-    floor = float(worth.min(1).sum()) - 1
-    return np.where(utility > 0, worth, floor - 1), floor
+
+    table: Float[np.ndarray, "ue capacity"]
+    penalty: float
+    mean_weight: float
+
+    @classmethod
+    def of(cls, scenario: Scenario, utility: np.ndarray) -> "LogWorth":
+        mean_weight = float(scenario.weight.mean())
+        finite = scenario.weight[:, None] / mean_weight * np.log(np.where(utility > 0, utility, 1))
+        penalty = float(finite.min(1).sum()) - _PENALTY_MARGIN
+        return cls(np.where(utility > 0, finite, penalty), penalty, mean_weight)
+
+    def objective(self, total: float) -> float:
+        """Σ ρ ln U for a total of the table's entries: −∞ if one of them is the penalty."""
+        penalised = total <= self.penalty + _PENALTY_MARGIN / 2
+        return -math.inf if penalised else self.mean_weight * total
 
 
 def fair(
@@ -55,30 +69,33 @@ def fair(
     effort: Effort,
 ) -> tuple[Search, dict[str, Any]]:
     """FREDI's two stages, and for "joint" the search that starts from them."""
-    first = _allocate.stage_a(scenario, network, solver, effort)
+    worth, whole_events = LogWorth.of(scenario, utility), in_whole_events(network)
+    options, search = Options.of(worth.table, whole_caps(scenario)), Search()
+    if method == "fredi":  # the bound comes first, as Stage A may use all the time that is left
+        search.tighten(_joint.upper_bound(whole_events, options, effort.within(effort.left / 4)))
+    start_only = method == "joint" and not network.small
+    first = _allocate.stage_a(scenario, network, solver, replace(effort, start_only=start_only))
     if first.choice is None:
         return first, {}
-    worth, floor = log_worth(scenario, utility)
-    options, each = Options.of(worth, whole_caps(scenario)), np.arange(network.ues)
-    value = float(worth[each, whole(first.capacity)].sum())
-    theorem = _theorem_bound(scenario, utility, first.bound)
-    search = Search(first.choice, first.capacity, value, max(theorem, floor - 1))
-    if method == "fredi":
-        search.tighten(_joint.upper_bound(in_whole_events(network), options, effort))
-    else:
-        # The least capacity that gives the same detections.
-        search.capacity = np.where(options.size <= whole(first.capacity)[:, None], options.size, 0).max(1)
-        _joint.solve(in_whole_events(network), options, search, effort)
 
-    scale = float(scenario.weight.mean())
-    objective, bound = (
-        scale * total if total > floor else -math.inf for total in (search.value, search.bound)
-    )
+    reserved = whole(first.capacity)
+    value = float(worth.table[np.arange(network.ues), reserved].sum())
+    theorem = _theorem_bound(scenario, utility, first.bound)
+    search.tighten(max(theorem, worth.penalty))
+    if method == "fredi":
+        search.offer(first.choice, first.capacity, value)
+    else:
+        enough = np.where(options.size <= reserved[:, None], options.size, 0).max(1)
+        search.offer(first.choice, enough, value)  # the least capacity for the same detections
+        effort.monitor.follow("joint", search, worth.objective)
+        _joint.solve(whole_events, options, search, effort)
+
+    objective = worth.objective(search.value)
     return search, {
         "status": _allocate.solved_status(first if method == "fredi" else search, effort),
         "objective": objective,
-        "bound": max(bound, objective),
-        "theorem_gap": max(difference(scale * theorem, objective), 0.0),
+        "bound": max(worth.objective(search.bound), objective),
+        "theorem_gap": max(difference(worth.mean_weight * theorem, objective), 0.0),
     }
 
 
@@ -99,19 +116,16 @@ def total_utility(
     scenario: Scenario, network: Network, utility: np.ndarray, effort: Effort
 ) -> tuple[Search, dict[str, Any]]:
     """The "sum-utility" method. Weights play no part, but the gap is still over Σ ρ."""
-    network, options, search = (
-        in_whole_events(network),
-        Options.of(utility, whole_caps(scenario)),
-        Search(),
-    )
-    scale = min(float(scenario.weight.mean()), 1)
-    effort = dataclasses.replace(effort, tolerance=scale * effort.tolerance)
+    network, options = in_whole_events(network), Options.of(utility, whole_caps(scenario))
+    search, effort = Search(), effort.to(min(float(scenario.weight.mean()), 1) * effort.tolerance)
+    effort.monitor.follow("sum-utility", search, float)
     _joint.solve(network, options, search, effort)
     if search.choice is None:
         return search, {}
-    seconds = _ENVELOPE_SECONDS if effort.left == math.inf else effort.left
-    envelope = jain_envelope(network, options, search, Effort(1e-7 * network.ues, seconds))
-    if envelope is None and search.value > 0:
+    effort.monitor.follow("Jain envelope", search, float)
+    extra = effort.within(_ENVELOPE_SECONDS if effort.left == math.inf else effort.left / 4)
+    envelope = jain_envelope(network, options, search, extra.to(1e-7 * network.ues))
+    if envelope is None and search.value > 0 and not effort.monitor.interrupted:
         _log.info("The Jain envelope was not proven in time. A longer time limit may settle it.")
     return search, {
         "status": _allocate.solved_status(search, effort),

@@ -12,13 +12,14 @@ import numpy as np
 
 from fredi_jax import Scenario, draw_scenario
 from fredi_jax.solvers import Plan
-from fredi_jax.solvers._methods import in_whole_events, log_worth
+from fredi_jax.solvers._call import start_effort
+from fredi_jax.solvers._methods import LogWorth, in_whole_events
 from fredi_jax.solvers._plan import plan_on
 from fredi_jax.solvers._response import Responses
 from fredi_jax.solvers.common.reasons import build_network
 from fredi_jax.solvers.joint.knapsack import Options
 from fredi_jax.solvers.joint.search import OptionModel
-from fredi_jax.solvers.stage_a.allocate import link_caps, start_effort
+from fredi_jax.solvers.stage_a.allocate import link_caps
 
 GAP = 1e-4
 SECONDS = 20
@@ -34,7 +35,7 @@ def plain_milp(scenario: Scenario, responses: Responses) -> tuple[float, float]:
     capacity at which the TPR rises. The time leaves out the building of the model."""
     network, _ = build_network(scenario)
     assert network is not None  # drawn scenarios have a solution
-    options = Options.of(log_worth(scenario, responses.utility)[0], link_caps(scenario))
+    options = Options.of(LogWorth.of(scenario, responses.utility).table, link_caps(scenario))
     detecting = options.size[network.ue] > 0
     model = OptionModel(in_whole_events(network), options, detecting, options.value)
     model.set(mip_feasibility_tolerance=1e-6)

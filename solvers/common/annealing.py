@@ -14,10 +14,10 @@ from fredi_jax.solvers.common.network import FULL, Choice, Network, Search
 # How often a server gives up no UE, one and two.
 _GROUP_ODDS = (0.2, 0.65, 0.15)
 # The noise begins at this share of a server's part of the gap, and fades by the second factor.
-_FIRST_NOISE, _FADING = eval(__import__("os").environ.get("NZ","0.05,0.1"))
+_FIRST_NOISE, _FADING = eval(__import__("os").environ.get("NZ", "0.05,0.1"))
 # Seconds between offers of the best association, which cost about as much as a few turns.
 _OFFER_SECONDS = 0.5
-CC,PP,F0,UP,DOWN,OFF=eval(__import__("os").environ.get("CC","0,1"))
+CC, PP, F0, UP, DOWN, OFF = eval(__import__("os").environ.get("CC", "0,1,1e-1,1.2,0.9,0.05"))
 
 
 def anneal(
@@ -38,7 +38,11 @@ def anneal(
     for noise in first * _FADING ** np.linspace(0, 1, turns):
         choice, value = _exchange(network, valuation, choice, noise, fine, random)
         overdrawn = network.bandwidth_used(choice) > FULL
-        fine = np.where(overdrawn, np.minimum(fine*UP,1e6), fine) if overdrawn.any() else fine*DOWN
+        fine = (
+            np.where(overdrawn, np.minimum(fine * UP, 1e6), fine)
+            if overdrawn.any()
+            else fine * DOWN
+        )
         if value > record + 1e-12 * abs(record) and network.fits(choice):
             best, record = choice, value
         if search.bound <= record + effort.tolerance or effort.over():
@@ -50,7 +54,12 @@ def anneal(
 
 
 def _exchange(
-    network: Network, valuation: Valuation, choice: Choice, noise: float, fine, random: np.random.Generator
+    network: Network,
+    valuation: Valuation,
+    choice: Choice,
+    noise: float,
+    fine,
+    random: np.random.Generator,
 ) -> tuple[Choice, float]:
     """One turn: the new association and its value."""
     from scipy.optimize import linear_sum_assignment
@@ -68,7 +77,11 @@ def _exchange(
     source, server = source[needed], server[needed]
     values, blurred = np.full((2, *fitting.shape), -np.inf)
     values[source, server] = valuation.unions(kept, moved, server, source)
-    blurred[source, server] = values[source, server] + noise * (random.gumbel(size=len(source)) - CC*used[source, server]**PP) - fine[server]*np.where(used[source,server]>FULL,used[source,server]-1+OFF,0)
+    blurred[source, server] = (
+        values[source, server]
+        + noise * (random.gumbel(size=len(source)) - CC * used[source, server] ** PP)
+        - fine[server] * np.where(used[source, server] > FULL, used[source, server] - 1 + OFF, 0)
+    )
 
     source, server = linear_sum_assignment(blurred[alike], maximize=True)
     group, place = np.nonzero(moved != NOBODY)

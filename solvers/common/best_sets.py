@@ -39,7 +39,9 @@ class Columns:
         ours, theirs = self.sets.shape, other.sets.shape
         sets = np.full((ours[0] + theirs[0], max(ours[1], theirs[1])), NOBODY)
         sets[: ours[0], : ours[1]], sets[ours[0] :, : theirs[1]] = self.sets, other.sets
-        return Columns(np.append(self.server, other.server), sets, np.append(self.value, other.value))
+        return Columns(
+            np.append(self.server, other.server), sets, np.append(self.value, other.value)
+        )
 
 
 def rank_in_server(server: np.ndarray, score: np.ndarray) -> Int[np.ndarray, " row"]:
@@ -81,7 +83,9 @@ class SetSearch:
     def _add(self, tables: np.ndarray, links: np.ndarray) -> np.ndarray:
         return self.valuation.add(tables, links) - self.cost[links, None]
 
-    def above(self, floor: PerServer, width: int, effort: Effort) -> tuple[Columns, PerServer] | None:
+    def above(
+        self, floor: PerServer, width: int, effort: Effort
+    ) -> tuple[Columns, PerServer] | None:
         """Sets with a profit above `floor`, and the most that any other set can have.
 
         Only the `width` most promising branches of a server are followed. None if time ran out.

@@ -9,6 +9,8 @@ by what its sets fall short of their servers' best, so only sets near the best c
 Branching over those finds it, or proves that there is none.
 """
 
+import os
+
 import numpy as np
 
 from fredi_jax.solvers.common.best_sets import Columns, SetSearch, rank_in_server
@@ -18,15 +20,14 @@ from fredi_jax.solvers.common.highs import Answer, Model
 from fredi_jax.solvers.common.network import Choice, Network, Search
 from fredi_jax.solvers.common.prices import PriceBound
 
-import os
-P=lambda k,d: float(os.environ.get(k,d))
-_BOX = P("BOX",0.01)
-_SMOOTHING = P("SM",0.5)
-_NEW_A_SERVER = P("NEW",8)
-_FIRST_WIDTH, _MOST_BRANCHES = int(P("W",16)), 200_000
+P = lambda k, d: float(os.environ.get(k, d))
+_BOX = P("BOX", 0.01)
+_SMOOTHING = P("SM", 0.5)
+_NEW_A_SERVER = P("NEW", 8)
+_FIRST_WIDTH, _MOST_BRANCHES = int(P("W", 16)), 200_000
 _ROUNDS = 300
 _NODES = 200
-DEBUG=P("DEBUG",0)
+DEBUG = P("DEBUG", 0)
 
 
 class _Partition(Model):
@@ -41,7 +42,10 @@ class _Partition(Model):
     def add(self, rows: np.ndarray, values: np.ndarray, entry: float = 1) -> None:
         """Add a column for each line of `rows`."""
         filled, count = rows != NOBODY, len(rows)
-        starts, entries = filled.sum(1).cumsum() - filled.sum(1), np.full(filled.sum(), entry, float)
+        starts, entries = (
+            filled.sum(1).cumsum() - filled.sum(1),
+            np.full(filled.sum(), entry, float),
+        )
         limits = np.zeros(count), np.full(count, np.inf)
         self.highs.addCols(count, values, *limits, len(entries), starts, rows[filled], entries)
 
@@ -101,10 +105,28 @@ class ColumnGeneration:
                 self.prices, self.bound, self.best = prices, bound, best
                 search.tighten(bound)
             enough = max(0.1 * effort.tolerance, 0.03 * (self.bound - search.value))
-            if DEBUG: print(it, f"{effort.spent:.2f}", width, len(columns.server), len(self.pool.server), *(f"{x/network.ues:.2e}" for x in (bound-search.value, self.bound-search.value, relaxed-search.value, unsure)))
+            if DEBUG:
+                print(
+                    it,
+                    f"{effort.spent:.2f}",
+                    width,
+                    len(columns.server),
+                    len(self.pool.server),
+                    *(
+                        f"{x / network.ues:.2e}"
+                        for x in (
+                            bound - search.value,
+                            self.bound - search.value,
+                            relaxed - search.value,
+                            unsure,
+                        )
+                    ),
+                )
             if search.settled(effort) or self.bound - relaxed < enough:
                 return
-            if unsure > max(0.3 * (self.bound - relaxed), enough / 2) or (it == 0 and unsure > enough):
+            if unsure > max(0.3 * (self.bound - relaxed), enough / 2) or (
+                it == 0 and unsure > enough
+            ):
                 if 4 * width * network.servers <= _MOST_BRANCHES:
                     width *= 4
                 elif not len(columns.server):
@@ -127,12 +149,12 @@ class ColumnGeneration:
         assert search.choice is not None
         network, prices = self.network, self.prices
         floor = self.best - (self.bound - search.value - effort.tolerance / 2)
-        if (found := self._sets(prices).above(floor, max(4*width, 256), effort)) is None:
+        if (found := self._sets(prices).above(floor, max(4 * width, 256), effort)) is None:
             return
         columns, others = found
         profit = columns.profit(prices)
         best = np.maximum(columns.best(prices, network.servers), others)
-        beyond = rank_in_server(columns.server, best[columns.server]*0+profit) >= width
+        beyond = rank_in_server(columns.server, best[columns.server] * 0 + profit) >= width
         np.maximum.at(others, columns.server[beyond], profit[beyond])
         unseen = float(prices.sum() + best.sum() - (best - others).min())
         columns = self._columns_of(search.choice) + columns.take(~beyond)
@@ -141,7 +163,7 @@ class ColumnGeneration:
         model.highs.changeColsIntegrality(count, np.arange(count), np.ones(count, np.uint8))
         model.set(mip_max_nodes=_NODES, objective_target=search.bound - effort.tolerance)
 
-        model.set(**eval(os.environ.get("OPT","{}")))
+        model.set(**eval(os.environ.get("OPT", "{}")))
 
         def take(answer: Answer) -> None:
             search.tighten(max(answer.bound, unseen, search.value))
@@ -152,5 +174,13 @@ class ColumnGeneration:
                 if network.fits(choice):
                     search.offer(choice, *self.demand.split(network, choice))
 
-        a=model.branch(effort.to(effort.tolerance / 2), 1.0 * (np.arange(count) < network.servers), take)
-        if DEBUG: print("milp", count, (a.bound-search.value)/network.ues, (unseen-search.value)/network.ues)
+        a = model.branch(
+            effort.to(effort.tolerance / 2), 1.0 * (np.arange(count) < network.servers), take
+        )
+        if DEBUG:
+            print(
+                "milp",
+                count,
+                (a.bound - search.value) / network.ues,
+                (unseen - search.value) / network.ues,
+            )

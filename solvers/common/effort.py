@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from types import FrameType
-from typing import Any
+from typing import Any, Protocol
 
 _REPORT_SECONDS = 1.0
 
@@ -20,8 +20,8 @@ class Progress:
 
     Attributes:
         phase: "stage A", "joint", "sum-utility" or "Jain envelope".
-        objective: that of the best plan so far, or −∞ before the first. `allocate` and the
-            method "fredi" report Stage A's objective, and the other methods their own.
+        objective: that of the best plan so far, or −∞ before the first. In the phase
+            "stage A" it is the objective of `allocate`.
         bound: no plan exceeds it.
         gap: their difference over Σ ρ.
         seconds: since the solve began, as `solve_seconds` counts them.
@@ -47,6 +47,13 @@ class Interrupted(KeyboardInterrupt):
         self.result = result
 
 
+class Standing(Protocol):
+    """The best total so far, and a bound on any."""
+
+    value: float
+    bound: float
+
+
 class Monitor:
     """What all phases of one solve share: the user's callback, and whether Ctrl-C was pressed."""
 
@@ -60,9 +67,10 @@ class Monitor:
         self._last: tuple[str, float, float] | None = None
         self._due = 0.0
 
-    def follow(self, phase: str, read: Callable[[], tuple[float, float]]) -> None:
-        """From here on, report the objective and the bound that `read` returns."""
-        self.phase, self._read = phase, read
+    def follow(self, phase: str, search: Standing, objective: Callable[[float], float]) -> None:
+        """From here on, report on `search`, whose totals give the user's `objective`."""
+        self.phase = phase
+        self._read = lambda: (objective(search.value), objective(max(search.bound, search.value)))
 
     def report(self, seconds: float) -> None:
         """Call back if there is news, or if the last call is a second old."""
@@ -108,12 +116,16 @@ class Monitor:
 
 @dataclass(frozen=True)
 class Effort:
-    """Stop when bound and objective are within `tolerance`, after `seconds`, or on Ctrl-C."""
+    """Stop when bound and objective are within `tolerance`, after `seconds`, or on Ctrl-C.
+
+    A search with `start_only` is the start of another, and ends once it has a rounded solution.
+    """
 
     tolerance: float
     seconds: float = math.inf
     start: float = field(default_factory=time.perf_counter)
     monitor: Monitor = field(default_factory=Monitor)
+    start_only: bool = False
 
     @property
     def spent(self) -> float:

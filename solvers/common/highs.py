@@ -71,9 +71,13 @@ class Model:
         def solve() -> None:
             # Not `startSolve`, whose lock is shared by all models of a process.
             self.highs.run()
-            self.highspy.Highs.resetThreadScheduler(False)  # or Windows can hang at the thread's end
+            self.highspy.Highs.resetThreadScheduler(
+                False
+            )  # or Windows can hang at the thread's end
 
-        return worker.run(solve, self.highs.cancelSolve, effort, patience=_PATIENCE_SECONDS, poll=poll)
+        return worker.run(
+            solve, self.highs.cancelSolve, effort, patience=_PATIENCE_SECONDS, poll=poll
+        )
 
     def branch(
         self, effort: Effort, start: np.ndarray | None, found: Callable[[Answer], object]

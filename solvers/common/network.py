@@ -16,6 +16,7 @@ Choice = Int[np.ndarray, " ue"]
 
 # Rounding in a sum of bandwidth shares is no overdraft.
 FULL = 1 + 1e-12
+_FEW_UES, _FEW_SERVERS = 10, 4
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,11 @@ class Network:
     @property
     def servers(self) -> int:
         return len(self.capacity)
+
+    @property
+    def small(self) -> bool:
+        """Whether branching on single links ends at once."""
+        return self.ues <= _FEW_UES and self.servers <= _FEW_SERVERS
 
     @property
     def pooled_capacity(self) -> float:

@@ -55,16 +55,30 @@ def count_bounds(
     """Tighten one of `price_bounds` by holding each server to a whole number of UEs."""
     counts = np.bincount(network.server, start.fractions.odds, network.servers).astype(np.int64)
     prices = np.vstack([start.fractions.prices, np.zeros(network.servers)]).repeat(2, axis=1)
-    return _cool(Relaxation.split(network, counts, counts+1), demand, prices, _TEMPERATURES[int(__import__("os").environ.get("T0",1)):], effort)
+    return _cool(
+        Relaxation.split(network, counts, counts + 1),
+        demand,
+        prices,
+        _TEMPERATURES[int(__import__("os").environ.get("T0", 1)) :],
+        effort,
+    )
 
 
 def pooled_count_bounds(network, demand, start, effort):
     capacity, kind, alike = np.unique(network.capacity, return_inverse=True, return_counts=True)
     ue, server = np.divmod(np.arange(network.ues * len(alike)), len(alike))
-    pooled = Network(ue, server, 0.0*ue, 0.0*ue, capacity * alike)
-    counts = (np.bincount(kind[network.server], start.fractions.odds, len(alike)) / alike).astype(int)
-    prices = np.outer([1,0,0], np.bincount(kind, start.capacity_price) / alike).repeat(2, axis=1)
-    return _cool(Relaxation.split(pooled, counts*alike, (counts+1)*alike), demand, prices, _TEMPERATURES+(2e-6,), effort)
+    pooled = Network(ue, server, 0.0 * ue, 0.0 * ue, capacity * alike)
+    counts = (np.bincount(kind[network.server], start.fractions.odds, len(alike)) / alike).astype(
+        int
+    )
+    prices = np.outer([1, 0, 0], np.bincount(kind, start.capacity_price) / alike).repeat(2, axis=1)
+    return _cool(
+        Relaxation.split(pooled, counts * alike, (counts + 1) * alike),
+        demand,
+        prices,
+        _TEMPERATURES + (2e-6,),
+        effort,
+    )
 
 
 def _cool(
@@ -81,7 +95,9 @@ def _cool(
         surplus = demand.surplus(relaxation.ue, prices[0][relaxation.case]) - fees
         ue_price = np.maximum.reduceat(surplus, relaxation.first)
         bound = float(incomes.max(1).sum() + ue_price.sum())
-        least_fees = np.minimum.reduceat(prices[1][relaxation.case] * relaxation.need[0], relaxation.first)
+        least_fees = np.minimum.reduceat(
+            prices[1][relaxation.case] * relaxation.need[0], relaxation.first
+        )
         if least_fees.sum() > prices[1].sum() * (1 + ROUNDING):
             bound = -np.inf
         value = float(fractions.case_odds @ incomes.ravel() + fractions.odds @ surplus)

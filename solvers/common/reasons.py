@@ -6,8 +6,9 @@ from fredi_jax._network.fields import listing
 from fredi_jax._network.links import Links, feasible_links
 from fredi_jax._network.reach import why_stranded
 from fredi_jax._network.scenario import Scenario
+from fredi_jax.solvers.common.effort import Effort
 from fredi_jax.solvers.common.milp import AssociationModel
-from fredi_jax.solvers.common.network import FULL, Effort, Network, Search
+from fredi_jax.solvers.common.network import FULL, Network, Search
 
 _SECONDS_TO_EXPLAIN = 5
 
@@ -46,14 +47,13 @@ def explain_failure(
 ) -> tuple[str, list[str]]:
     """The status and reasons of a search that found nothing."""
     if search.bound > -np.inf:
+        stopped = "The solver stopped before it found an association that fits the bandwidth."
         return "no_solution", [
-            "The solver stopped before it found an association that fits the servers' bandwidth. "
-            "Raise the time limit."
+            stopped + " Raise the time limit." * (not effort.monitor.interrupted)
         ]
     links = np.arange(len(network.ue))
     model = AssociationModel(network, links, np.ones(len(links)), optional=True)
-    seconds = min(effort.left, _SECONDS_TO_EXPLAIN)
-    served = model.solve(Effort(max(0.5, 0.01 * network.ues), seconds)).taken
+    served = model.solve(effort.within(_SECONDS_TO_EXPLAIN).to(max(0.5, 0.01 * network.ues))).taken
     left_out = np.arange(network.ues)
     if served is not None:
         left_out = np.setdiff1d(left_out, network.ue[served])

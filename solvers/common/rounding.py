@@ -5,10 +5,10 @@ import math
 import numpy as np
 from jaxtyping import Float
 
-from fredi_jax.solvers.common.moves import Tables, improve
-from fredi_jax.solvers.common.effort import Effort
-from fredi_jax.solvers.common.network import Choice, Network, Search
 from fredi_jax.solvers.common.demand import Demand
+from fredi_jax.solvers.common.effort import Effort
+from fredi_jax.solvers.common.moves import Tables, improve
+from fredi_jax.solvers.common.network import Choice, Network, Search
 from fredi_jax.solvers.common.prices import PriceBound, price_bounds
 from fredi_jax.solvers.common.relaxation import Fractions
 
@@ -78,7 +78,9 @@ def price_and_round(
     return min(seen, key=lambda priced: priced.bound)
 
 
-def _round(network: Network, demand: Demand, priced: PriceBound, search: Search, effort: Effort) -> None:
+def _round(
+    network: Network, demand: Demand, priced: PriceBound, search: Search, effort: Effort
+) -> None:
     choice = diffuse(network, priced.fractions)
     if network.fits(choice):
         search.offer(choice, *demand.split(network, choice))

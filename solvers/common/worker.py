@@ -1,6 +1,7 @@
 """Run a native solver in a thread, so that the caller's can report progress and hear Ctrl-C."""
 
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 
@@ -42,8 +43,10 @@ def run(
     finally:
         if not outcome.done():
             cancel()
-    if not wait([outcome], patience).done:
-        return False
+    cancelled = time.perf_counter()
+    while not wait([outcome], _POLL_SECONDS).done:
+        if time.perf_counter() - cancelled > patience:
+            return False
     outcome.result()
     return True
 

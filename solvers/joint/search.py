@@ -5,9 +5,9 @@ import logging
 import numpy as np
 from jaxtyping import Bool, Float
 
-from fredi_jax.solvers.common.moves import Tables, improve
-from fredi_jax.solvers.common.milp import AssociationModel
 from fredi_jax.solvers.common.effort import Effort
+from fredi_jax.solvers.common.milp import AssociationModel
+from fredi_jax.solvers.common.moves import Tables, improve
 from fredi_jax.solvers.common.network import Choice, Network, Search
 from fredi_jax.solvers.common.prices import PriceBound, price_bounds
 from fredi_jax.solvers.common.rounding import price_and_round
@@ -59,12 +59,14 @@ def solve(network: Network, options: Options, search: Search, effort: Effort) ->
         _branch(network, options, priced, search, effort)
 
 
-def fit_pooled(network: Network, options: Options, pooled: Packing, start: Choice, effort: Effort) -> Choice:
+def fit_pooled(
+    network: Network, options: Options, pooled: Packing, start: Choice, effort: Effort
+) -> Choice:
     """Move and swap UEs so that the servers hold the pooled capacities, or nearly."""
     size = options.size[network.ue, pooled.option[network.ue]]
     # A server is worth min(0, its capacity − its load).
     tables = Tables(np.outer(network.capacity, [0, 1]), np.outer(-size, [0, 1]))
-    choice = improve(network, tables, start, np.zeros(len(size)), 0, Effort(0, effort.left))
+    choice = improve(network, tables, start, np.zeros(len(size)), 0, effort.to(0))
     return choice if network.fits(choice) else start
 
 
@@ -73,7 +75,7 @@ def contenders(
 ) -> Bool[np.ndarray, "link option"]:
     """The options that a plan worth at least `value` can use.
 
-    A plan falls short of the priced's bound by at least what each UE loses at the priced's prices.
+    A plan falls short of the prices' bound by at least what each UE loses at those prices.
     """
     size = options.size[network.ue]
     surplus = options.value[network.ue] - priced.capacity_price[network.server, None] * size
@@ -93,8 +95,8 @@ class OptionModel(AssociationModel):
         allowed: Bool[np.ndarray, "link option"],
         values: Float[np.ndarray, "ue option"],
     ) -> None:
-        links, options = np.nonzero(allowed)
-        self.slots = network.ue[links], options
+        links, slots = np.nonzero(allowed)
+        self.slots = network.ue[links], slots
         self.sizes = options.size[self.slots]
         super().__init__(network, links, values[self.slots])
         self.add_rows(network.server[links], np.arange(len(links)), self.sizes, network.capacity)
@@ -107,8 +109,12 @@ class OptionModel(AssociationModel):
         return 1.0 * ((search.choice[ue] == self.links) & (search.capacity[ue] == self.sizes))
 
 
-def _branch(network: Network, options: Options, priced: PriceBound, search: Search, effort: Effort) -> None:
-    model = OptionModel(network, options, contenders(network, options, priced, search.value), options.value)
+def _branch(
+    network: Network, options: Options, priced: PriceBound, search: Search, effort: Effort
+) -> None:
+    model = OptionModel(
+        network, options, contenders(network, options, priced, search.value), options.value
+    )
     if len(model.links) > _SLOW_COLUMNS and effort.left == np.inf:
         _log.info("Branching to close the gap. This can be slow; a time limit or wider gap helps.")
     model.set(objective_target=search.bound - effort.tolerance, presolve="off")

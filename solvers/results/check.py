@@ -133,7 +133,9 @@ def _by_class(traces: Traces, low: float, high: float) -> tuple[list[float], lis
 
     critical, exits = decide(traces, low, high, margins=traces._form == "margins")
     classes = [traces.labels == label for label in (0, 1)]
-    return [critical[own].mean() for own in classes], [traces.macs[exits[own]].mean() for own in classes]
+    return [critical[own].mean() for own in classes], [
+        traces.macs[exits[own]].mean() for own in classes
+    ]
 
 
 def verify(scenario: Scenario, result: Allocation) -> None:

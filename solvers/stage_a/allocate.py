@@ -1,26 +1,25 @@
 """`allocate`: Stage A behind one result type, whichever back end solves it."""
 
 import functools
-import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fredi_jax._base.errors import InputError, check_choice
+from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike, atomic_file
 from fredi_jax._network.scenario import Scenario
-from fredi_jax.solvers._call import DEFAULT_GAP, Call, start_effort  # noqa: F401
-from fredi_jax.solvers.common.effort import Progress
-from fredi_jax.solvers.common.network import Effort, Network, Search
+from fredi_jax.solvers._call import DEFAULT_GAP, Call
+from fredi_jax.solvers.common.effort import Effort, Progress
+from fredi_jax.solvers.common.network import Network, Search
 from fredi_jax.solvers.common.reasons import build_network, explain_failure
 from fredi_jax.solvers.results.check import link_measures, verify
 from fredi_jax.solvers.results.result import Allocation
 from fredi_jax.solvers.stage_a import highs, mosek
 from fredi_jax.solvers.stage_a.demand import LogDemand
 
-# A back end maximises Σ ρ ln w, and returns an association and a bound.
+# A back end maximises Σ ρ ln w: it improves the association and the bound of a search.
 BACK_ENDS = {"highs": highs.solve, "mosek": mosek.solve}
 
 _MODEL_FORMATS = (".cbf", ".ptf")
@@ -104,21 +103,6 @@ def export_model(scenario: Scenario, path: PathLike, *, outage: float | None = N
         mosek.write(model, draft)
 
 
-def choose_solver(solver: str) -> str:
-    """The back end that will run."""
-    check_choice("solver", solver, ["auto", *BACK_ENDS])
-    if solver == "mosek":
-        mosek.require_licence()
-    return solver if solver != "auto" else "mosek" if mosek.is_licensed() else "highs"
-
-
-def check_limits(gap: float, time_limit: float | None) -> None:
-    if not 0 <= gap < math.inf:
-        raise InputError(f"gap is {gap}. It must be 0 or more, such as {DEFAULT_GAP}.")
-    if time_limit is not None and not time_limit >= 0:
-        raise InputError(f"The time limit is {time_limit}. Give 0 or more seconds.")
-
-
 def link_caps(scenario: Scenario) -> np.ndarray:
     """The most capacity that each UE may get."""
     return np.minimum(scenario.events, scenario.max_capacity)
@@ -126,7 +110,11 @@ def link_caps(scenario: Scenario) -> np.ndarray:
 
 def stage_a(scenario: Scenario, network: Network, solver: str, effort: Effort) -> Search:
     demand = LogDemand(scenario.weight / scenario.weight.mean(), link_caps(scenario))
-    return BACK_ENDS[solver](network, demand, effort)
+    search = Search(bound=demand.pooled(network.pooled_capacity)[1])
+    scale, offset = float(scenario.weight.mean()), float(scenario.weight @ np.log(scenario.events))
+    effort.monitor.follow("stage A", search, lambda total: scale * total - offset)
+    BACK_ENDS[solver](network, demand, search, effort)
+    return search
 
 
 def solved_status(search: Search, effort: Effort) -> str:

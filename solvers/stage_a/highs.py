@@ -9,8 +9,8 @@ import dataclasses
 import numpy as np
 from jaxtyping import Float
 
-from fredi_jax.solvers.common.milp import AssociationModel
 from fredi_jax.solvers.common.effort import Effort
+from fredi_jax.solvers.common.milp import AssociationModel
 from fredi_jax.solvers.common.network import Choice, Network, Search
 from fredi_jax.solvers.common.rounding import price_and_round
 from fredi_jax.solvers.stage_a.demand import LogDemand
@@ -18,14 +18,12 @@ from fredi_jax.solvers.stage_a.demand import LogDemand
 _FIRST_CUTS = (0, 0.5, 0.8, 0.95, 1, 1.05, 1.25, 2)
 
 
-def solve(network: Network, demand: LogDemand, effort: Effort) -> Search:
+def solve(network: Network, demand: LogDemand, search: Search, effort: Effort) -> None:
     """Maximise Σ ρ ln w."""
-    price, bound = demand.pooled(network.pooled_capacity)
-    search = Search(bound=bound)
+    price, _ = demand.pooled(network.pooled_capacity)
     priced = price_and_round(network, demand, price, search, effort)
     if search.settled(effort) or not effort.left:
-        return search
-
+        return
     model = _CutModel(network, demand)
     for multiple in _FIRST_CUTS:
         model.cut(multiple * np.maximum(priced.capacity_price, demand.lowest_price.min()))
@@ -40,7 +38,6 @@ def solve(network: Network, demand: LogDemand, effort: Effort) -> Search:
         search.offer(answer.taken, *demand.split(network, answer.taken))
         if not model.cut(demand.server_prices(network, answer.taken)):
             break
-    return search
 
 
 class _CutModel(AssociationModel):

@@ -4,12 +4,14 @@ import errno
 import functools
 import importlib.util
 import math
+import re
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fredi_jax._base.errors import InputError, import_extra
+from fredi_jax.solvers.common import worker
 from fredi_jax.solvers.common.effort import Effort
 from fredi_jax.solvers.common.network import Network, Search
 from fredi_jax.solvers.stage_a.demand import LogDemand
@@ -31,6 +33,7 @@ def _licence_fault() -> str | None:
     try:
         with mosek.Env() as environment:
             environment.checkoutlicense(mosek.feature.pts)
+            environment.checkoutlicense(mosek.feature.pton)  # for the exponential cones
     except mosek.Error as error:
         return str(error.errno).removeprefix("rescode.")
     return None
@@ -47,7 +50,7 @@ def is_licensed() -> bool:
 def require_licence() -> None:
     """Say how to install or license MOSEK, if it cannot solve."""
     if fault := _licence_fault():
-        raise InputError(f"MOSEK has no valid licence ({fault}). {_LICENCE_HELP}")
+        raise LicenceError(f"MOSEK has no valid licence ({fault}). {_LICENCE_HELP}")
 
 
 def build(network: Network, demand: LogDemand, offset: float = 0) -> Any:
@@ -93,23 +96,27 @@ def build(network: Network, demand: LogDemand, offset: float = 0) -> Any:
     return model
 
 
-def solve(network: Network, demand: LogDemand, effort: Effort) -> Search:
+def solve(network: Network, demand: LogDemand, search: Search, effort: Effort) -> None:
     """Maximise Σ ρ ln w."""
     fusion = import_extra("mosek.fusion", "mosek")
-    search = Search(bound=demand.pooled(network.pooled_capacity)[1])
     with build(network, demand) as model:
         # The gap is absolute, because the objective can be 0. Half of it is left for rounding.
         model.setSolverParam("mioTolRelGap", 0.0)
         model.setSolverParam("mioTolAbsGap", effort.tolerance / 2)
         model.setSolverParam("mioTolFeas", 1e-9)
         model.setSolverParam("mioTolAbsRelaxInt", 1e-9)
+        if effort.start_only:
+            model.setSolverParam("mioMaxNumSolutions", 1)
         if math.isfinite(effort.left):
             model.setSolverParam("mioMaxTime", float(effort.left))
         try:
-            model.solve()
+            # The model is read and disposed of below, so the wait has no limit.
+            worker.run(model.solve, model.breakSolver, effort, patience=math.inf)
         except fusion.OptimizeError as error:
-            advice = _LICENCE_HELP if "licens" in str(error) else "Try the solver 'highs'."
-            raise InputError(f"MOSEK failed: {str(error).strip()} {advice}") from error
+            fault = f"MOSEK failed: {str(error).strip()}"
+            if re.search("licen[sc]|flexlm", fault, re.IGNORECASE):
+                raise LicenceError(f"{fault} {_LICENCE_HELP}") from error
+            raise InputError(f"{fault} Try the solver 'highs'.") from error
 
         problem, solution = fusion.ProblemStatus, fusion.SolutionStatus
         # The objective is bounded, so "infeasible or unbounded" is infeasible.
@@ -117,14 +124,14 @@ def solve(network: Network, demand: LogDemand, effort: Effort) -> Search:
             problem.PrimalInfeasible,
             problem.PrimalInfeasibleOrUnbounded,
         ):
-            return Search(bound=-math.inf)
+            search.tighten(-math.inf)
+            return
         if model.getSolverIntInfo("mioObjBoundDefined") > 0:
             search.tighten(model.getSolverDoubleInfo("mioObjBound"))
         if model.getPrimalSolutionStatus() in (solution.Optimal, solution.Feasible):
             model.acceptedSolutionStatus(fusion.AccSolutionStatus.Feasible)
             choice = network.best(np.asarray(model.getVariable("association").level()))
             search.offer(choice, *demand.split(network, choice))
-    return search
 
 
 def write(model: Any, path: Path) -> None:

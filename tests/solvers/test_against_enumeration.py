@@ -8,10 +8,10 @@ import pytest
 
 from fredi_jax import frontier
 from fredi_jax.solvers import allocate, plan
+from fredi_jax.solvers._call import start_effort
 from fredi_jax.solvers._plan import plan_on
 from fredi_jax.solvers._response import Responses
 from fredi_jax.solvers.joint import subsets
-from fredi_jax.solvers.stage_a.allocate import start_effort
 from support.enumeration import assert_meets_constraints, best_allocation, best_plan
 from support.networks import PERIODS, POOL, awkward
 
