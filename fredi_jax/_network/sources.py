@@ -48,7 +48,7 @@ class TraceFile:
 
     @functools.cached_property
     def traces(self) -> Traces:
-        from fredi_jax._traces.files.loading import load_one_ue
+        from fredi_jax._traces.traces import load_one_ue
 
         return load_one_ue(self.location, **{key: getattr(self, key) for key in TABLE_KEYS})
 

@@ -1,5 +1,6 @@
 """`Traces`: what an early-exit model said of each event at each exit."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
@@ -9,11 +10,14 @@ from numpy.typing import ArrayLike
 
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike
+from fredi_jax._base.text import counted
 from fredi_jax._traces import checks
+from fredi_jax._traces.files.fields import Critical, Named
 
 Numbers = ArrayLike | Sequence[Any]
 Texts = Sequence[str] | np.ndarray | None
-Critical = str | int | Sequence[str | int] | None
+
+_log = logging.getLogger(__name__)
 
 
 class Traces:
@@ -120,17 +124,42 @@ class Traces:
     ) -> "Traces":
         """Read an npz, CSV, TSV or xlsx file, or a bundled set such as "mobilenet_v2".
 
-        `critical` names the critical label or labels, where the file's labels are class names.
-        """
-        from fredi_jax._traces.files.loading import load
+        Scores that make no sense beside the labels get a warning in the log, or are refused.
 
-        return load(source, critical)
+        Args:
+            critical: the critical label or labels, unless they are 1, true or the like.
+            label_column: the title of a table's true labels, if it is not recognised.
+            score_columns: a glob for the titles of its scores, such as "conf_*".
+            prediction_columns: a glob for its predicted classes. The scores are then the
+                confidences in those.
+        """
+        from fredi_jax._base.sheets import naming
+        from fredi_jax._traces.files import loading, sense
+
+        with naming(source):
+            named = Named(label_column, score_columns, prediction_columns)
+            fields = loading.read(source, critical, named)
+            form, values, meaning = fields.scored
+            build = Traces.from_margins if form == "margins" else Traces.from_scores
+            traces = build(values, fields.labels, **fields.extras)
+            if fields.source is not None:
+                _log.info(
+                    "%s: read %s as %s. %s, %s of them critical, and %s.",
+                    *(source, fields.source, meaning),
+                    counted(traces.labels.size, "event"),
+                    f"{traces.labels.sum():,}",
+                    counted(traces.exits, "exit"),
+                )
+            sense.check(str(source), fields, traces.labels)
+        return traces
 
     def save(self, path: PathLike) -> None:
         """Write an npz file that `load` reads back unchanged."""
         from fredi_jax._traces.files.npz import write
 
-        write(self, path)
+        shared = "labels", "macs", "full_macs", "names", "classes"
+        arrays = {self._form: self._values} | {key: getattr(self, key) for key in shared}
+        write(path, self.provenance, **arrays)
 
     def take(self, events: Numbers | slice) -> Self:
         """The traces of the `events` picked by indices, a mask or a slice."""
@@ -177,3 +206,14 @@ class Traces:
     def __repr__(self) -> str:
         ues = f"ues={len(self._values)}, " if self._values.ndim == 3 else ""
         return f"Traces({ues}events={self.events}, exits={self.exits})"
+
+
+def load_one_ue(source: PathLike, critical: Critical = None, **columns: str | None) -> Traces:
+    """`Traces.load`, for callers that cannot take a batch."""
+    traces = Traces.load(source, critical, **columns)
+    if traces.labels.ndim > 1:
+        raise InputError(
+            f"{source} has three axes, read as [ue, events, exits], but one UE is needed. Save "
+            "each UE by itself, or name the array 'logits' if it is [events, exits, classes]."
+        )
+    return traces

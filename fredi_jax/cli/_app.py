@@ -30,7 +30,7 @@ _COMMANDS = (
     "reproduce",
     "screen",
     "simulate",
-    *(["export"] if os.path.exists(__file__.replace("_app.py", "_export.py")) else []),  # noqa: PTH110
+    "export",
 )
 
 

@@ -1,6 +1,7 @@
 """`fredi thresholds`."""
 
 import dataclasses
+import functools
 from typing import Annotated, Any
 
 import typer
@@ -24,9 +25,15 @@ def command(
     step: _search_options.Step = None,
     exact: _search_options.Exact = False,
     engine: Annotated[
-        str, typer.Option(metavar="auto|vmap", help="Prefix sums, or the plain rule.")
+        str,
+        typer.Option(
+            metavar="auto|vmap|accelerator",
+            help="Prefix sums, the plain rule, or the form that auto takes on a GPU.",
+        ),
     ] = "auto",
     objective: _search_options.Objective = "tpr",
+    prevalence: _search_options.Prevalence = None,
+    min_tpr: _search_options.MinTpr = None,
     max_fpr: _search_options.MaxFpr = None,
     min_saving: _search_options.MinSaving = None,
     confidence: _search_options.Confidence = None,
@@ -38,21 +45,30 @@ def command(
         str | None, typer.Option(metavar="TRACES", help="Score the pairs on these other traces.")
     ] = None,
     critical: _input_options.CriticalLabels = None,
+    label_column: _input_options.LabelColumn = None,
+    score_columns: _input_options.ScoreColumns = None,
+    prediction_columns: _input_options.PredictionColumns = None,
     plot: _options.Plot = None,
     json: _options.Json = False,
 ) -> None:
     """Find the best thresholds for each offloading budget."""
     import fredi_jax as fj
     from fredi_jax._search.capacity import check_share
-    from fredi_jax._traces.files.loading import load_one_ue
+    from fredi_jax._traces.traces import load_one_ue
 
     budgets = [check_share("--budget", b) for b in budget or [i / 10 for i in range(1, 11)]]
     if plot:
         from fredi_jax._base.figures import check_figure_path
 
         check_figure_path(plot)
-    calibration = load_one_ue(traces, critical)
-    held_out = load_one_ue(evaluate, critical) if evaluate else None
+    load = functools.partial(
+        load_one_ue,
+        critical=critical,
+        label_column=label_column,
+        score_columns=score_columns,
+        prediction_columns=prediction_columns,
+    )
+    calibration, held_out = load(traces), load(evaluate) if evaluate else None
     if held_out and held_out.exits != calibration.exits:
         raise InputError(
             f"{evaluate} has {held_out.exits} exits and {traces} has {calibration.exits}. "
@@ -64,6 +80,8 @@ def command(
         policy=policy,
         engine=engine,
         objective=objective,
+        prevalence=prevalence,
+        min_tpr=min_tpr,
         max_fpr=max_fpr,
         min_saving=min_saving,
         confidence=confidence,
@@ -85,6 +103,7 @@ def command(
         "events": calibration.events,
         "exits": calibration.exits,
         "period": int(curve.period),
+        "prevalence": float(curve.prevalence),
     }
     if json:
         print_json(
@@ -96,9 +115,11 @@ def command(
                 traces, **summary
             )
         )
+        whence = "as in the traces" if prevalence is None else "as --prevalence says"
+        say(f"{100 * curve.prevalence:.3g}% of events are taken to be critical, {whence}.")
         _print(rows, evaluate)
     if confidence is not None:
-        note(_search_options.assumption(confidence))
+        note(_search_options.assumption(confidence, max_overflow))
     if not any(point.found for point in points):
         raise typer.Exit(NO_SOLUTION)
 

@@ -12,8 +12,8 @@ from fredi_jax._base import cluster
 from fredi_jax._base.errors import InputError, check_choice
 from fredi_jax._base.files import PathLike, atomic_folder
 from fredi_jax._search.batches import is_one_ue
-from fredi_jax._traces.files.loading import load_one_ue
-from fredi_jax._traces.traces import Critical, Traces
+from fredi_jax._traces.files.fields import Critical
+from fredi_jax._traces.traces import Traces, load_one_ue
 from fredi_jax.experiments import _files, _report
 from fredi_jax.experiments._s1_paper import BACKBONES
 from fredi_jax.experiments._section import Section

@@ -101,8 +101,8 @@ def test_the_three_forms_from_outside_agree(tmp_path):
     [
         ({"scores": SCORES, "labels": LABELS, "format_version": 3}, "traces format version 3"),
         ({"scores": SCORES, "labels": np.array([{}, 1, 0])}, "pickled objects"),
-        ({"probs": SCORES, "labels": LABELS}, "but holds probs, labels"),
-        ({"logits": SCORES, "labels": LABELS}, r"\[events, exits, 2\]"),
+        ({"stuff": SCORES, "labels": LABELS}, "but holds stuff, labels"),
+        ({"logits": SCORES, "labels": LABELS}, r"\[events, exits, classes\]"),
     ],
 )
 def test_bad_files_are_named(tmp_path, arrays, message):

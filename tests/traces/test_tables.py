@@ -159,7 +159,6 @@ def test_errors_name_the_row_and_the_cause(tmp_path, content, message):
     ("rows", "message"),
     [
         ("a,1,.9,0,cat\nb,1,.8,1,dog", "'0' is none of the labels"),
-        ("a,1,.9,cat,cat\nb,1,.8,dog,dog\nc,1,.6,fox,fox", "more than two classes"),
         ("a,1,.9,cat,cat\nb,1,.8,fox,fox", "no event has the critical label 'dog'"),
     ],
 )

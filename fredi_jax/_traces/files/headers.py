@@ -2,67 +2,118 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
+from typing import NamedTuple
 
 from fredi_jax._base.errors import InputError
+from fredi_jax._base.sheets import title_key
 
 # Titles without case, spaces or punctuation; within a role, the likelier ones first.
 _ROLES = {
     "label": "label labels truelabel ytrue groundtruth groundtruthlabel gt truth trueclass target "
-    "targets actual y iscritical critical class classname category",
-    "exit": "exit exitid exitindex exitidx exitno exitnumber exitnum exitpoint layer head branch",
+    "targets actual y iscritical critical class classname category "
+    "gold goldlabel gtlabel actualclass actuallabel realclass reallabel labelid classid",
+    "exit": "exit exitid exitindex exitidx exitno exitnumber exitnum exitpoint layer head branch "
+    "branchid branchindex layerid layeridx",
     "event": "sampleid eventid imageid sample event image filename file filepath path name "
     "sampleidx sampleindex id idx index",
     "score": "score scores pcritical probcritical criticalscore probability prob proba p",
-    "confidence": "confidence confidencescore conf",
+    "confidence": "confidence confidencescore conf confidences confs maxprob maxprobability "
+    "maxconf maxconfidence maxsoftmax topprob topconf topconfidence predconf predprob",
     "margin": "margin margins",
     "prediction": "prediction predicted pred predictedclass predictedlabel predlabel "
-    "predclass ypred",
+    "predclass ypred predictions preds guess inferred infered inferredlabel inferredclass "
+    "inferedlabel inferedclass inflabel infclass argmax topclass toplabel",
     "macs": "macs cumulativemacs",
 }
-_EXIT_WORDS = re.compile("earlyexit|exit|layer|head|branch|stage|block")
-_NUMBERED = re.compile(r"([a-z]*)(\d{1,6}|final|last)([a-z]*)")
+VALUES = ("margin", "score", "confidence")  # the most precise first
+_EXIT_WORDS = re.compile("earlyexits?|exits?|layers?|heads?|branch(?:es)?|stages?|blocks?")
+_MARKS_EXIT = re.compile(f"(?:{_EXIT_WORDS.pattern}|(?<![a-z])e)$")
+_MARKS_CLASS = re.compile("(?:class|cls|(?<![a-z])c)$")
+_NUMBER = re.compile(r"(\d{1,6}|final|last)")
+_OF_CLASSES = re.compile(
+    "(?:e|c|class|cls|logits?|logprobs?|probs?|probas?|probabilit(?:y|ies)|p|scores?|softmax|conf"
+    "|confidence|out|output)*"
+)
 
 
-def _key(title: str) -> str:
-    """Lower-case letters and digits, less a unit in brackets such as (%)."""
-    return re.sub(r"[(\[]\D*[)\]]|[\W_]", "", title.casefold())
+class Title(NamedTuple):
+    """A title taken apart: its other letters, and the exit and the class that it names.
+
+    A number of which the title does not say what it counts stands under `exit`.
+    """
+
+    word: str
+    exit: str | None
+    of_class: str | None
+    says_exit: bool
 
 
 def columns_of(role: str, header: Sequence[str]) -> list[int]:
     """Positions of the columns whose titles suggest `role`, the likeliest first."""
-    keys = [_key(title) for title in header]
+    keys = [title_key(title) for title in header]
     return [i for word in _ROLES[role].split() for i, key in enumerate(keys) if key == word]
 
 
 def column_of(role: str, header: Sequence[str]) -> int | None:
     """Position of the column with this `role`, if there is one."""
     found = columns_of(role, header)
-    if len(found) > 1 and _key(header[found[0]]) == _key(header[found[1]]):
+    if len(found) > 1 and title_key(header[found[0]]) == title_key(header[found[1]]):
         raise InputError(f"two columns are titled {header[found[0]]!r}. Remove or rename one.")
     return found[0] if found else None
 
 
-def _numbered(header: Sequence[str]) -> dict[str, list[tuple[str, int]]]:
-    """(exit, position) of the columns such as exit_3 or margin_3, by role."""
-    found = defaultdict(list)
-    for position, title in enumerate(header):
-        if match := _NUMBERED.fullmatch(_key(title)):
-            word = _EXIT_WORDS.sub("", match[1] + match[3])
-            for role in ("score", "confidence", "margin", "prediction"):
-                if word in _ROLES[role].split() or (role == "score" and word in ("", "e", "s")):
-                    found[role].append((match[2], position))
+def parse(title: str, class_names: Collection[str] = ()) -> Title | None:
+    """None for a title with more numbers than an exit and a class. Names are in `title_key`s."""
+    parts = re.findall(r"[^\W_]+", re.sub(r"[(\[]%[)\]]", "", title).casefold())
+    spans = ((a, a + n) for n in range(len(parts), 0, -1) for a in range(len(parts) - n + 1))
+    named = next((s for s in spans if "".join(parts[slice(*s)]) in class_names), None)
+    of_class = None
+    if named:
+        of_class, parts = "".join(parts[slice(*named)]), parts[: named[0]] + parts[named[1] :]
+    elif title_key(title) != "".join(parts):  # a unit in brackets
+        parts = re.findall(r"[^\W_]+", re.sub(r"[(\[]\D*[)\]]", "", title).casefold())
+    pieces = _NUMBER.split(" ".join(parts))
+    before, numbers = [piece.strip() for piece in pieces[::2]], pieces[1::2]
+    numbers = [number.lstrip("0") or "0" for number in numbers]
+    letters = "".join(before).replace(" ", "")
+    word, says_exit = _EXIT_WORDS.sub("", letters), bool(_EXIT_WORDS.search(letters))
+    if len(numbers) + bool(named) > 2:
+        return None
+    if len(numbers) == 2:
+        class_first = _MARKS_CLASS.search(before[0]) or (
+            _MARKS_EXIT.search(before[1]) and not _MARKS_EXIT.search(before[0])
+        )
+        of_class, *numbers = numbers if class_first else numbers[::-1]
+    return Title(word, numbers[0] if numbers else None, of_class, says_exit)
+
+
+def role_of(title: Title) -> str | None:
+    """What a column for one exit holds."""
+    if title.word in ("", "e", "s"):
+        return "score"
+    if title.word in ("logit", "logits") and title.says_exit:
+        return "margin"
+    return next((r for r in (*VALUES, "prediction") if title.word in _ROLES[r].split()), None)
+
+
+def may_hold_classes(title: Title) -> bool:
+    """Whether a title's word suits the logit or the probability of a class."""
+    return bool(_OF_CLASSES.fullmatch(title.word))
+
+
+def families(header: Sequence[str]) -> dict[str, dict[int, Title]]:
+    """The columns with one number, such as exit_3 or margin_3, by their other letters."""
+    found: dict[str, dict[int, Title]] = defaultdict(dict)
+    for position, title in enumerate(map(parse, header)):
+        if title and title.exit is not None and title.of_class is None:
+            found[title.word][position] = title
     return found
 
 
-def exit_columns(header: Sequence[str]) -> dict[str, list[int]]:
-    """For each role in a wide table, the positions of its columns in the order of the exits."""
-    ordered = {}
-    for role, found in _numbered(header).items():
-        numbered = sorted((int(exit), i) for exit, i in found if exit.isdigit())
-        check_exits([exit for exit, _ in numbered], "the header")
-        ordered[role] = [i for _, i in numbered] + [i for exit, i in found if not exit.isdigit()]
-    return ordered
+def in_order(exits: Iterable[str | None]) -> list[str | None]:
+    """The distinct exits by their numbers, and then the final one."""
+    return sorted(set(exits), key=lambda exit: int(exit) if exit and exit.isdigit() else 10**9)
 
 
 def check_exits(exits: Sequence[int], where: str) -> None:
@@ -73,14 +124,11 @@ def check_exits(exits: Sequence[int], where: str) -> None:
             raise InputError(f"{where} {fault}. Exits must count up from 0 or 1, once each.")
 
 
-def is_long(header: Sequence[str]) -> bool:
-    """Whether the table has a row for each event and exit."""
-    has_value = any(columns_of(role, header) for role in ("score", "confidence", "margin"))
-    return has_value and bool(columns_of("exit", header))
-
-
 def is_header(cells: Sequence[str]) -> bool:
     """Whether a row names a label column and scores."""
     if not columns_of("label", cells):
         return False
-    return is_long(cells) or bool(_numbered(cells).keys() - {"prediction"})
+    if columns_of("exit", cells) and any(columns_of(role, cells) for role in VALUES):
+        return True
+    titles = (title for family in families(cells).values() for title in family.values())
+    return any(role_of(title) in VALUES for title in titles)

@@ -6,41 +6,42 @@ from pathlib import Path
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike
 from fredi_jax._traces.files import npz
-from fredi_jax._traces.traces import Critical, Traces
+from fredi_jax._traces.files.fields import Critical, Fields, Named
+
+_NPY_MAGIC = b"\x93NUMPY"
 
 
-def load(source: PathLike, critical: Critical) -> Traces:
-    """Read traces from a file or a bundled set; errors start with the file's name."""
+def read(source: PathLike, critical: Critical, named: Named) -> Fields:
+    """The contents of a file or a bundled set."""
     path = Path(source).expanduser()
     # A run folder is often named after its model, and must not hide the bundled set.
     if not path.is_file() and str(source) in npz.bundled_names():
         path = npz.BUNDLED / f"{source}.npz"
     if not path.exists() or path.is_dir():
         raise InputError(
-            f"{source}: no such traces file. Give an npz, CSV, TSV or xlsx file, or a bundled "
-            f"set: {', '.join(npz.bundled_names())}."
+            "no such traces file. Give an npz, CSV, TSV or xlsx file, or a bundled set: "
+            f"{', '.join(npz.bundled_names())}."
         )
-    try:
-        if _is_npz(path):
-            return npz.read(path, critical)
+    if _is_lone_array(path):
+        raise InputError(
+            "this is one NumPy array, with no labels. Save both in one file, as in "
+            "numpy.savez('traces.npz', logits=logits, labels=labels), or scores=... for "
+            "probabilities."
+        )
+    if not _is_npz(path):
         from fredi_jax._traces.files import tables
 
-        return tables.read(path, critical)
-    except InputError as error:
-        if str(error).startswith(str(path)):
-            raise
-        raise InputError(f"{source}: {error}") from error
+        return tables.read(path, critical, named)
+    if any(named):
+        raise InputError("an npz file has no columns. Leave the column options out.")
+    return npz.read(path, critical)
 
 
-def load_one_ue(source: PathLike, critical: Critical = None, **columns: str | None) -> Traces:
-    """`load`, for callers that cannot take a batch."""
-    traces = Traces.load(source, critical, **columns)
-    if traces.labels.ndim > 1:
-        raise InputError(
-            f"{source} has three axes, read as [ue, events, exits], but one UE is needed. Save "
-            "each UE by itself, or name the array 'logits' if it is [events, exits, 2]."
-        )
-    return traces
+def _is_lone_array(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(len(_NPY_MAGIC)) == _NPY_MAGIC
 
 
 def _is_npz(path: Path) -> bool:

@@ -7,10 +7,10 @@ import numpy as np
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.sheets import Sheet
 from fredi_jax._traces.files import headers
-from fredi_jax._traces.files.labels import canonical
 
 
-def _natural(name: str) -> list[str | int]:
+def natural(name: str) -> list[str | int]:
+    """A key that sorts exit_2 before exit_10."""
     return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d{1,99})", name))]
 
 
@@ -29,7 +29,7 @@ def _exits(sheet: Sheet, column: int) -> np.ndarray:
     return np.array([numbers.get(word, exits[-1] + 1) for word in words]) - exits[0]
 
 
-def arrange(sheet: Sheet, label: int, labels: list[str]) -> tuple[list[str], np.ndarray]:
+def arrange(sheet: Sheet, label: int, labels: np.ndarray) -> tuple[list[str], np.ndarray]:
     """The events of a long table in the natural order of their ids, and their rows by exit."""
     exit_column = headers.column_of("exit", sheet.header)
     assert exit_column is not None
@@ -48,13 +48,12 @@ def arrange(sheet: Sheet, label: int, labels: list[str]) -> tuple[list[str], np.
         raise InputError("a table with an exit column needs an id column that names each event.")
     ids = sheet.words(column)
     first_rows = dict(zip(reversed(ids), reversed(range(len(ids))), strict=True))
-    names = sorted(first_rows, key=lambda name: (_natural(name), name))
+    names = sorted(first_rows, key=lambda name: (natural(name), name))
     by_event: dict[str, dict[int, int]] = {name: {} for name in names}
-    spelling = {word: canonical(word) for word in set(labels)}
     for row, (name, exit) in enumerate(zip(ids, exits.tolist(), strict=True)):
         if (earlier := by_event[name].setdefault(exit, row)) != row:
             fault, other = "repeats the exit of", earlier
-        elif spelling[labels[row]] != spelling[labels[first_rows[name]]]:
+        elif labels[row] != labels[first_rows[name]]:
             fault, other = "has another label than in", first_rows[name]
         else:
             continue

@@ -12,28 +12,21 @@ import numpy as np
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike, atomic_file, check_version, strict_json
 from fredi_jax._base.tables import check_unpacked_size
-from fredi_jax._traces.files.labels import critical_mask
-from fredi_jax._traces.traces import Critical, Traces
+from fredi_jax._traces.files import arrays as named_arrays
+from fredi_jax._traces.files.fields import Critical, Fields
 
 FORMAT_VERSION = 2
 MAX_UNPACKED_BYTES = 2**30
 BUNDLED = Path(__file__).parents[1] / "bundled"
 
-_BUILDERS = {
-    "margins": Traces.from_margins,
-    "logits": Traces.from_logits,
-    "scores": Traces.from_scores,
+_OTHERS = "labels predictions macs full_macs names classes class_names provenance format_version"
+# Names that people give the arrays. The proper name wins over these.
+_SYNONYMS = {
+    "labels": "label targets target y y_true",
+    "scores": "probabilities probs softmax",
+    "confidences": "confidence confs conf",
+    "predictions": "preds predicted y_pred",
 }
-_KNOWN = (
-    *_BUILDERS,
-    "labels",
-    "macs",
-    "full_macs",
-    "names",
-    "classes",
-    "provenance",
-    "format_version",
-)
 
 
 def bundled_names() -> list[str]:
@@ -41,25 +34,16 @@ def bundled_names() -> list[str]:
     return sorted(path.stem for path in BUNDLED.glob("*.npz"))
 
 
-def write(traces: Traces, path: PathLike) -> None:
-    """Save `traces` in the current format."""
+def write(path: PathLike, provenance: dict[str, Any], **arrays: Any) -> None:
+    """Save the `arrays` that are not None, in the current format."""
     if Path(path).suffix.lower() != ".npz":
         raise InputError(f"{path}: traces are saved as npz. End the name in .npz.")
-    arrays: dict[str, Any] = {
-        "format_version": FORMAT_VERSION,
-        "provenance": strict_json(traces.provenance),
-        traces._form: traces._values,
-        "labels": traces.labels,
-        "macs": traces.macs,
-        "full_macs": traces.full_macs,
-        "names": traces.names,
-        "classes": traces.classes,
-    }
+    arrays = {"format_version": FORMAT_VERSION, "provenance": strict_json(provenance), **arrays}
     with atomic_file(path) as draft, draft.open("wb") as file:
         np.savez_compressed(file, **{key: x for key, x in arrays.items() if x is not None})
 
 
-def read(path: Path, critical: Critical) -> Traces:
+def read(path: Path, critical: Critical) -> Fields:
     """Open an npz file. Where it has several forms, the most precise one is used."""
     try:
         with zipfile.ZipFile(path) as archive:
@@ -69,29 +53,18 @@ def read(path: Path, critical: Critical) -> Traces:
         raise InputError(f"not a readable npz file ({error}). Save it with numpy.savez.") from error
     if "format_version" in arrays:
         check_version(path, "traces", arrays["format_version"].tolist(), FORMAT_VERSION)
-    form = next((form for form in _BUILDERS if form in arrays), None)
-    if form is None or "labels" not in arrays:
+    if not arrays.keys() & named_arrays.FORMS or "labels" not in arrays:
         raise InputError(
             "needs the array 'labels' and one of 'logits', 'margins' and 'scores', "
             f"but holds {', '.join(found) or 'nothing'}."
         )
-    labels, classes = arrays["labels"], arrays.get("classes")
-    if critical is not None or labels.dtype.kind in "SU":
-        words = (labels if classes is None else classes).astype(str)
-        labels = critical_mask(words.ravel(), critical, "event {}".format).reshape(words.shape)
-        if classes is not None and not np.array_equal(labels, arrays["labels"]):
-            raise InputError(
-                "these traces score other critical classes than --critical names. "
-                "Leave the option out, or train a model for those classes."
-            )
-    return _BUILDERS[form](
-        arrays[form],
-        labels,
-        arrays.get("macs"),
-        names=arrays.get("names"),
-        classes=classes,
-        full_macs=arrays.get("full_macs"),
-        provenance=_provenance(arrays.get("provenance")),
+    own = arrays.get("classes")
+    # Beside the events' labels, a shorter list can only be that of the model's classes.
+    if own is not None and own.ndim == 1 and len(own) not in arrays["labels"].shape[:1]:
+        arrays.setdefault("class_names", arrays.pop("classes"))
+    extras = {key: arrays.get(key) for key in ("macs", "names", "classes", "full_macs")}
+    return named_arrays.interpret(
+        arrays, critical, provenance=_provenance(arrays.get("provenance")), **extras
     )
 
 
@@ -99,10 +72,15 @@ def _known_arrays(archive: zipfile.ZipFile) -> dict[str, np.ndarray]:
     check_unpacked_size(archive, MAX_UNPACKED_BYTES)
     members = {name.removesuffix(".npy").lower(): name for name in archive.namelist()}
     arrays = {}
-    for key in members.keys() & _KNOWN:
-        with archive.open(members[key]) as file:
+    for key in (*named_arrays.FORMS, *_OTHERS.split()):
+        names = [
+            members[name] for name in (key, *_SYNONYMS.get(key, "").split()) if name in members
+        ]
+        if not names:
+            continue
+        with archive.open(names[0]) as file:
             try:
-                _check_header(file, archive.getinfo(members[key]).file_size)
+                _check_header(file, archive.getinfo(names[0]).file_size)
                 file.seek(0)
                 arrays[key] = np.lib.format.read_array(file, allow_pickle=False)
             except ValueError as error:

@@ -1,5 +1,7 @@
 """Traces from wide tables (a row for each event) and long ones (for each event and exit)."""
 
+import itertools
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,96 +11,138 @@ from fredi_jax._base import decimals
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.sheets import Sheet
 from fredi_jax._base.tables import TableFile
-from fredi_jax._traces.files import headers, long_rows
-from fredi_jax._traces.files.labels import canonical, critical_mask
-from fredi_jax._traces.traces import Critical, Traces
+from fredi_jax._base.text import listed
+from fredi_jax._traces.files import classes, headers, long_rows
+from fredi_jax._traces.files.fields import Critical, Fields, Named, Scored
+from fredi_jax._traces.files.labels import check_predictions, critical_labels, spelt
+from fredi_jax._traces.files.layout import Layout, find, matching
 
 
-def read(path: Path, critical: Critical) -> Traces:
+def read(path: Path, critical: Critical, named: Named) -> Fields:
     """Read a CSV, TSV or xlsx table."""
-    sheet = TableFile(path).under(headers.is_header)
-    if sheet is None:
-        raise InputError(
-            "found no header row. Expected the columns label, exit_1, exit_2 …, or "
-            "id, exit, label and either score, or prediction and confidence."
-        )
-    label = headers.column_of("label", sheet.header)
-    assert label is not None
-    if headers.is_long(sheet.header):
-        roles = ("margin", "score", "confidence", "prediction")
-        found = {role: headers.column_of(role, sheet.header) for role in roles}
-        columns = {role: [column] for role, column in found.items() if column is not None}
-    else:
-        columns = headers.exit_columns(sheet.header)
-    words, predicted = _classes(sheet, label, columns.get("prediction", []), critical)
-    form, values = _values(sheet, columns, predicted, words)
-    labels = critical_mask(words, critical, lambda row: sheet.place(row, label))
+    sheet = _sheet(TableFile(path), named)
+    sheet.refuse_totals()
+    layout = find(sheet, named, critical)
+    labels = spelt(sheet.words(layout.label))
+    # [row, exit, class], and the rows [event, exit] of a long table
+    values = np.array([[_floats(sheet, i) for i in exit] for exit in layout.values]).transpose(
+        2, 0, 1
+    )
+    if layout.role in ("score", "confidence") and not layout.classes:
+        _check_range(sheet, layout, values[..., 0])
+    predictions = spelt([sheet.words(column) for column in layout.predictions]).T
+    columns = [layout.label, *layout.predictions]
+    chosen = critical_labels(
+        np.append(labels, predictions.T) if critical is None else labels,
+        critical,
+        lambda i: sheet.place(i % len(labels), columns[i // len(labels)]),
+    )
+    if critical is not None and layout.predictions:
+        check_predictions(predictions, labels, lambda r, c: sheet.place(r, layout.predictions[c]))
 
-    macs = None
     names: list[str] | None
-    if headers.is_long(sheet.header):
-        names, rows = long_rows.arrange(sheet, label, words)
+    macs = None
+    if layout.long:
+        names, rows = long_rows.arrange(sheet, layout.label, labels)
         values, labels = values[rows, 0], labels[rows[:, 0]]
+        predictions = predictions[rows, 0] if layout.predictions else predictions
         macs = long_rows.cumulative_macs(sheet, rows)
     else:
-        named = headers.columns_of("event", sheet.header)
-        names = [name.strip() for name in sheet.columns[named[0]]] if named else None
-    build = Traces.from_margins if form == "margins" else Traces.from_scores
-    return build(values, labels, macs, names=names, provenance={"table": path.name})
+        ids = headers.columns_of("event", sheet.header)
+        names = [name.strip() for name in sheet.columns[ids[0]]] if ids else None
+
+    # Without --critical, TRUE beside 1 is one class.
+    count = 2 if critical is None else len({*labels.tolist(), *predictions.ravel().tolist()})
+    if layout.classes:
+        logits = layout.role == "logit"
+        scored = classes.of_all_classes(values, labels, chosen, layout.classes, logits)
+    else:
+        scored = _one_for_each_exit(
+            sheet, layout, named, values[..., 0], predictions, chosen, count
+        )
+    beside = f" with {sheet.titles(layout.predictions)}" * ("predicted" in scored.meaning)
+    source = (
+        f"the labels from {sheet.header[layout.label]!r}, and "
+        f"{sheet.titles(itertools.chain(*layout.values))}{beside}"
+    )
+    extras = {"macs": macs, "names": names, "provenance": {"table": path.name}}
+    return Fields(scored, np.isin(labels, list(chosen)), source, count, extras)
 
 
-def _classes(
-    sheet: Sheet, label: int, predictions: Sequence[int], critical: Critical
-) -> tuple[list[str], np.ndarray | None]:
-    """Each row's label, and whether each prediction [row, column] is a critical class."""
-    words = sheet.words(label)
-    if not predictions:
-        return words, None
-    both = words + [word for column in predictions for word in sheet.words(column)]
-    columns, rows = [label, *predictions], len(words)
-    mask = critical_mask(both, critical, lambda i: sheet.place(i % rows, columns[i // rows]))
-    if critical is not None:
-        known = {canonical(word) for word in set(words)}
-        strange = {word for word in set(both) if canonical(word) not in known}
-        if strange:
-            i = next(i for i, word in enumerate(both) if word in strange)
-            raise InputError(
-                f"{sheet.place(i % rows, columns[i // rows])}: {both[i]!r} is none of the labels. "
-                "Write predictions and labels in the same way."
-            )
-    return words, mask.reshape(-1, rows)[1:].T
+def _sheet(file: TableFile, named: Named) -> Sheet:
+    def fits(cells: Sequence[str]) -> bool:
+        return len(cells) > 1 and all(matching(glob, cells) for glob in named if glob)
+
+    if not any(named) and (sheet := file.under(headers.is_header)):
+        return sheet
+    titles = file.titles()
+    numbers = [cell for cell in titles if not np.isnan(decimals.parse(cell))]
+    # Numbers are titles only where they count exits, beside a word.
+    if len(numbers) < len(titles) and all(map(str.isdecimal, numbers)):
+        sheet = file.under(lambda cells: [c.strip() for c in cells if c.strip()] == titles)
+        if sheet and (fits(sheet.header) or not file.around(fits) or not any(named)):
+            return sheet
+    if any(named) and (sheet := file.under(fits)):
+        return sheet
+    raise InputError(
+        f"found no header row: the table starts with {listed(titles, 6)}. Give it titles such as "
+        "label, exit_1, exit_2 …, or id, exit, label and score."
+    )
 
 
-def _values(
-    sheet: Sheet, columns: dict[str, list[int]], predicted: np.ndarray | None, labels: list[str]
-) -> tuple[str, np.ndarray]:
-    """Margins or scores [row, column], from the most precise columns that the table has."""
-    role = next(role for role in ("margin", "score", "confidence") if role in columns)
-    values = np.stack([sheet.floats(column) for column in columns[role]], axis=1)
-    if role == "margin":
-        return "margins", values
+def _floats(sheet: Sheet, column: int) -> np.ndarray:
+    values = sheet.floats(column)
+    if not re.search(r"%|percent|\bpct\b", sheet.header[column].casefold().replace("_", " ")):
+        return values
+    if values.max() <= 1 or "%" in sheet.columns[column][0]:  # as a spreadsheet stores them
+        return values
+    return np.array([decimals.parse(f"{cell}%") for cell in sheet.words(column)])
+
+
+def _check_range(sheet: Sheet, layout: Layout, values: np.ndarray) -> None:
     if (outside := (values < 0) | (values > 1)).any():
-        row, column = np.argwhere(outside)[0]
+        row, exit = np.argwhere(outside)[0]
         raise InputError(
-            f"{sheet.place(row, columns[role][column])}: {values[row, column]:g} is outside "
-            "[0, 1]. Logits need a softmax, or columns titled margin_1, "
-            "margin_2 … (critical minus normal); percentages need a % sign."
+            f"{sheet.place(row, layout.values[exit][0])}: {values[row, exit]:g} is outside "
+            "[0, 1]. Logits need a softmax, or columns titled margin_1, margin_2 … (critical minus "
+            "normal); percentages need a % sign in the cells or the title."
         )
-    first, all_sure = sheet.place(0, columns[role][0]), (values >= 0.5).all()
-    if predicted is None:
-        if role == "confidence" and all_sure:
+
+
+def _one_for_each_exit(
+    sheet: Sheet,
+    layout: Layout,
+    named: Named,
+    values: np.ndarray,
+    predictions: np.ndarray,
+    critical: set[str],
+    count: int,
+) -> Scored:
+    if layout.role == "margin":
+        if named.predictions:
+            raise InputError("--prediction-columns goes with confidences, and these are margins.")
+        return Scored("margins", values, "margins")
+    titles = sheet.titles(itertools.chain(*layout.values))
+    as_they_are = Scored("scores", values, "probabilities of critical")
+    if not layout.predictions:
+        if layout.role == "confidence" and classes.could_be_top(values, count):
             raise InputError(
-                f"{first}: no confidence is below 0.5, so it seems to be that of the predicted "
-                "class. Add a prediction column, or title it score if it is P(critical)."
+                f"{titles}: no confidence is below {1 / count:.3g}, so it seems to be that of the "
+                "predicted class. Add a prediction column, or name it with --prediction-columns. "
+                "If it is P(critical), say so with --score-columns."
             )
-        return "scores", values
-    if predicted.shape != values.shape:
+        return as_they_are
+    if predictions.shape != values.shape:
+        if named.scores:
+            return as_they_are
         raise InputError("the header needs one prediction column for each exit.")
-    if ((values > 0.5) == predicted)[values != 0.5].all() or (role == "score" and not all_sure):
-        return "scores", values  # already the probability of critical
-    if len({canonical(word) for word in set(labels)}) > 2:
+    predicts_critical = np.isin(predictions, list(critical))
+    so_called = bool(named.predictions) or layout.role == "confidence"
+    if classes.are_confidences(values, predicts_critical, count, so_called):
+        return classes.of_top_class(values, predicts_critical, len(critical), count)
+    if named.predictions:
         raise InputError(
-            f"{first}: with more than two classes, the confidence of the predicted class does not "
-            "give the probability of critical. Save that probability in a score column."
+            f"{titles}: these are above 0.5 just where the prediction is critical, so they are "
+            "P(critical) already. Leave --prediction-columns out."
         )
-    return "scores", np.where(predicted, values, decimals.complement(values))
+    return as_they_are
