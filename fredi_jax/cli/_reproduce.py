@@ -19,6 +19,9 @@ def command(
         typer.Option(metavar="FILE", help="Traces to use in place of the bundled; repeatable."),
     ] = None,
     critical: _input_options.CriticalLabels = None,
+    label_column: _input_options.LabelColumn = None,
+    score_columns: _input_options.ScoreColumns = None,
+    prediction_columns: _input_options.PredictionColumns = None,
     realizations: Annotated[int, typer.Option(min=1, help="Random draws at each point.")] = 50,
     seed: _options.Seed = 0,
     distributed: _options.Distributed = False,
@@ -31,9 +34,18 @@ def command(
     _options.join_cluster(distributed, coordinator, processes, process_id)
     from fredi_jax._base.cluster import is_writer
     from fredi_jax.experiments import _report, reproduce
+    from fredi_jax.experiments._section import VERDICTS
 
     results = reproduce(
-        scenarios, out, traces=traces, critical=critical, realizations=realizations, seed=seed
+        scenarios,
+        out,
+        traces=traces,
+        critical=critical,
+        realizations=realizations,
+        seed=seed,
+        label_column=label_column,
+        score_columns=score_columns,
+        prediction_columns=prediction_columns,
     )
     if not is_writer():
         return
@@ -42,5 +54,5 @@ def command(
         return
     for name, result in results.items():
         for claim in result["claims"]:
-            say(f"{name:<4} {_report.VERDICTS[claim['held']]:<13}{claim['statement']}")
+            say(f"{name:<4} {VERDICTS[claim['held']]:<13}{claim['statement']}")
     say(f"\nTables and figures are in {out}. Open {out / _report.NAME}")

@@ -9,10 +9,9 @@ from pathlib import Path
 import jinja2
 
 from fredi_jax.experiments._files import cells
-from fredi_jax.experiments._section import Section
+from fredi_jax.experiments._section import VERDICTS, Section
 
 NAME = "report.html"
-VERDICTS = {True: "held", False: "did not hold", None: "not tested"}
 
 _SECTION = re.compile(r'<section id="(\w+)">.*?</section>', re.DOTALL)
 

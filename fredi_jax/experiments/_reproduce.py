@@ -31,6 +31,9 @@ def reproduce(
     critical: Critical = None,
     realizations: int = 50,
     seed: int = 0,
+    label_column: str | None = None,
+    score_columns: str | None = None,
+    prediction_columns: str | None = None,
 ) -> dict[str, Any]:
     """Run some of "s1", "s2", "s3a" and "s3b", by default all.
 
@@ -39,7 +42,8 @@ def reproduce(
             earlier call left in the report are kept.
         traces: files, bundled names, or Traces by name; by default the paper's two backbones.
             S2 draws its events from the first.
-        critical: the critical label, for tables whose labels are names.
+        critical, label_column, score_columns, prediction_columns: how to read the files, as for
+            `Traces.load`.
         realizations: random draws at each operating point.
 
     Returns:
@@ -51,7 +55,13 @@ def reproduce(
         check_choice("scenario", name, SCENARIOS)
     if realizations < 1 or seed < 0:
         raise InputError("realizations must be at least 1, and the seed at least 0.")
-    named = _named_traces(traces, critical)
+    named = _named_traces(
+        traces,
+        critical=critical,
+        label_column=label_column,
+        score_columns=score_columns,
+        prediction_columns=prediction_columns,
+    )
 
     # The folder comes first, so that one that cannot be written costs no computation.
     target = out if cluster.is_writer() else None
@@ -75,7 +85,7 @@ def reproduce(
     }
 
 
-def _named_traces(sources: Sources, critical: Critical) -> dict[str, Traces]:
+def _named_traces(sources: Sources, **reading: Any) -> dict[str, Traces]:
     if isinstance(sources, Mapping) and sources and all(map(is_one_ue, sources.values())):
         return dict(sources)
     listed = sources if isinstance(sources, list | tuple) else [] if sources is None else [sources]
@@ -84,6 +94,6 @@ def _named_traces(sources: Sources, critical: Critical) -> dict[str, Traces]:
     files: Sequence[Any] = listed or BACKBONES
     stems = [Path(source).stem for source in files]
     return {
-        stem if stems.count(stem) == 1 else str(source): load_one_ue(source, critical)
+        stem if stems.count(stem) == 1 else str(source): load_one_ue(source, **reading)
         for stem, source in zip(stems, files, strict=True)
     }

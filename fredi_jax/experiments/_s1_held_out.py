@@ -36,12 +36,18 @@ _COLUMNS = (
 )
 
 
-def _one_split(traces: Traces, seed: list[int]) -> list[dict[str, Any]]:
-    order = np.random.default_rng(seed).permutation(traces.events)
-    halves = np.array_split(order, 2)
-    if any(np.ptp(traces.labels[half]) == 0 for half in halves):
+def halves(traces: Traces, seed: list[int]) -> list[Traces]:
+    """Random halves of the events, or none if one of them would lack a class."""
+    parts = np.array_split(np.random.default_rng(seed).permutation(traces.events), 2)
+    if any(np.ptp(traces.labels[part]) == 0 for part in parts):
         return []
-    choosing, held_out = map(traces.take, halves)
+    return [traces.take(part) for part in parts]
+
+
+def _one_split(traces: Traces, seed: list[int]) -> list[dict[str, Any]]:
+    if not (parts := halves(traces, seed)):
+        return []
+    choosing, held_out = parts
     outcomes = []
     for method, options in METHODS.items():
         curve = frontier(choosing, **options)

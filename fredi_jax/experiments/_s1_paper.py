@@ -3,10 +3,12 @@
 from collections.abc import Callable, Mapping, Sequence
 
 from fredi_jax._search.curve import Point
-from fredi_jax.experiments._section import Claim
+from fredi_jax.experiments._section import VERDICTS, Claim, Column, Table
 
 METRICS = ("tpr", "fpr", "f1", "load", "saving")
 BACKBONES = MOBILE, SHUFFLE = "mobilenet_v2", "shufflenet_v2"
+# Two more ways to give MobileNetV2 exits. The paper's figures for MobileNetV2 apply to them too.
+VARIANTS = JOINT, CHOSEN = "mobilenet_v2_joint", "mobilenet_v2_chosen"
 
 # (backbone, policy, budget): METRICS, from the paper's table of S1 operating points.
 PAPER = {
@@ -26,6 +28,35 @@ PAPER = {
 
 Points = Mapping[tuple[str, str, float], Point]
 _TITLES = {"tpr": "TPR", "fpr": "FPR", "f1": "F1", "load": "load", "saving": "saving"}
+
+
+def backbone(name: str) -> str:
+    """The name under which the paper reports on this model."""
+    return MOBILE if name in VARIANTS else name
+
+
+def by_model(points: Points, refined: Mapping[str, Point]) -> Table:
+    """Each claim's verdict on each model alone. `refined` is as for `claims`, by model."""
+    names = list(dict.fromkeys(name for name, _, _ in points))
+    verdicts = [
+        claims(
+            {(backbone(n), k, b): x for (n, k, b), x in points.items() if n == name},
+            refined.get(name),
+        )
+        for name in names
+    ]
+    columns = [Column("claim", "The paper's claim"), *(Column(f"on_{n}", n) for n in names)]
+    rows = [
+        {"claim": same[0].statement}
+        | {
+            f"on_{n}": VERDICTS[x.held]
+            for n, x in zip(names, same, strict=True)
+            if x.held is not None
+        }
+        for same in zip(*verdicts, strict=True)
+    ]
+    caption = "S1: the claims, model by model. A cell is empty if its claim is about another."
+    return Table("s1_claims", caption, columns, rows)
 
 
 def claims(points: Points, refined: Point | None) -> list[Claim]:

@@ -6,6 +6,8 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+VERDICTS = {True: "held", False: "did not hold", None: "not tested"}
+
 
 @dataclass(frozen=True)
 class Column:

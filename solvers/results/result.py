@@ -128,7 +128,7 @@ class Allocation:
         """
         from fredi_jax.solvers.results.maps.write import write_map
 
-        write_map(scenario, self, path)
+        write_map(scenario, self.to_dict(), path)
 
     def __repr__(self) -> str:
         return (

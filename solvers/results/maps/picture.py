@@ -1,0 +1,51 @@
+"""The map as a Matplotlib picture."""
+
+import numpy as np
+from matplotlib.collections import LineCollection
+
+from fredi_jax._base.figures import drawing
+from fredi_jax._base.files import PathLike
+from fredi_jax.solvers.results.maps.features import Features
+from fredi_jax.solvers.results.plot import short_label
+
+_MOST_LABELS = 30
+
+
+def write(features: Features, path: PathLike) -> None:
+    ues, servers = features.flat(features.ue_places), features.flat(features.server_places)
+    width, height = np.nanmax([*ues, *servers], axis=0) - np.nanmin([*ues, *servers], axis=0) + 1
+    area = float(np.clip(12_000 / len(ues), 3, 36))  # of a mark, in square points
+    linked, unserved = features.home >= 0, features.unserved
+    with drawing(path, size=(9, float(np.clip(7 * height / width, 3, 8)) + 1.3)) as figure:
+        axes = figure.subplots()
+        axes.set_aspect("equal", adjustable="datalim")
+        lines = np.stack([ues[linked], servers[features.home[linked]]], axis=1)
+        axes.add_collection(LineCollection(list(lines), colors="0.6", linewidths=0.4, zorder=1))
+        if linked.any():
+            low, high = features.colour_range
+            served = ues[~unserved].T
+            marks = axes.scatter(
+                *served, area, features.quality[~unserved], vmin=low, vmax=high, label="UE", lw=0
+            )
+            figure.colorbar(marks, label=f"{features.measure} of a UE", shrink=0.8, pad=0.0)
+        else:
+            axes.scatter(*ues[~unserved].T, area, "0.6", label="UE", lw=0)
+        style = {"marker": "^", "cmap": "Oranges", "edgecolors": "black", "linewidths": 0.6}
+        marks = axes.scatter(
+            *servers.T, 4 * area, features.load, vmin=0, vmax=1, label="server", zorder=3, **style
+        )
+        if linked.any():
+            figure.colorbar(marks, label="load of a server", shrink=0.8, pad=0.02)
+        if unserved.any():
+            label = f"{features.unserved_title} ({unserved.sum():,})"
+            axes.scatter(*ues[unserved].T, 2 * area + 10, "red", marker="x", label=label, zorder=4)
+        if len(listeners := features.flat(features.eavesdropper_places)):
+            axes.scatter(*listeners.T, 3 * area, "black", marker="*", label="eavesdropper")
+        for places, details in ((servers, features.servers), (ues, features.ues)):
+            for place, one in zip(places, details, strict=True):
+                if len(details) <= _MOST_LABELS and not np.isnan(place).any():
+                    name = short_label(one["name"])
+                    axes.annotate(name, place, (5, 4), textcoords="offset points", fontsize=7)
+        east, north = features.axis_titles
+        axes.set(title=features.title, xlabel=east, ylabel=north)
+        figure.legend(loc="outside lower center", ncols=4)
