@@ -5,83 +5,115 @@ then deals the groups out again, one to a server, which finds the best of all ch
 moves. Noise in its values, fading from turn to turn, lets the search leave a local optimum.
 """
 
-import numpy as np
+from collections.abc import Callable
+from dataclasses import dataclass
 
-from fredi_jax.solvers.common.demand import NOBODY, Demand, Sets, Valuation
+import numpy as np
+from jaxtyping import Float
+
+from fredi_jax.solvers.common.demand import NOBODY, Demand, Sets
 from fredi_jax.solvers.common.effort import Effort
 from fredi_jax.solvers.common.network import FULL, Choice, Network, Search
 
+# As `Valuation.unions`.
+Unions = Callable[[Sets, Sets, np.ndarray, np.ndarray], Float[np.ndarray, " pair"]]
+
 # How often a server gives up no UE, one and two.
 _GROUP_ODDS = (0.2, 0.65, 0.15)
-# The noise begins at this share of a server's part of the gap, and fades by the second factor.
-_FIRST_NOISE, _FADING = eval(__import__("os").environ.get("NZ", "0.05,0.1"))
-# Seconds between offers of the best association, which cost about as much as a few turns.
-_OFFER_SECONDS = 0.5
-CC, PP, F0, UP, DOWN, OFF = eval(__import__("os").environ.get("CC", "0,1,1e-1,1.2,0.9,0.05"))
+# The last turn's noise, as a share of a server's part of the gap.
+_LAST_NOISE = 0.005
+_WIDEST_GAP = 2e-3  # for each UE; a wider one is the bound's or the start's, and needs no more heat
+# A server may overdraw its bandwidth up to this share, for a fine, so that full servers can trade.
+# The fine rises on a server for as long as it does so, and falls on all when none does.
+_MOST_USED = 1.5
+_FIRST_FINE, _HIGHEST_FINE, _FINE_RISE, _FINE_FALL = 0.1, 1e6, 1.2, 0.9
+_LEAST_OVERDRAFT = 0.05  # what the slightest one is fined as
+# Offers follow the turns and not the clock, so a longer solve repeats a shorter one's.
+_TURNS_AN_OFFER = 25
+_ESTIMATE_PRICES, _ESTIMATE_REACH = 64, 1.6
 
 
 def anneal(
     network: Network,
     demand: Demand,
-    valuation: Valuation,
+    unions: Unions,
     turns: int,
+    heat: float,
     search: Search,
     effort: Effort,
 ) -> None:
-    """Improve the plan of `search` for so many turns, or until it is settled."""
+    """Improve the plan of `search` for so many turns, or until it is settled.
+
+    The noise begins at `heat` times a server's part of the gap.
+    """
     assert search.choice is not None
     random = np.random.default_rng(turns)
-    choice = best = search.choice
-    record, due = search.value, effort.spent
-    first = _FIRST_NOISE * (search.bound - search.value) / network.servers
-    fine = np.full(network.servers, F0)
-    for noise in first * _FADING ** np.linspace(0, 1, turns):
-        choice, value = _exchange(network, valuation, choice, noise, fine, random)
-        overdrawn = network.bandwidth_used(choice) > FULL
-        fine = (
-            np.where(overdrawn, np.minimum(fine * UP, 1e6), fine)
-            if overdrawn.any()
-            else fine * DOWN
-        )
-        if value > record + 1e-12 * abs(record) and network.fits(choice):
-            best, record = choice, value
-        if search.bound <= record + effort.tolerance or effort.over():
-            break
-        if record > search.value and effort.spent > due:
-            search.offer(best, *demand.split(network, best))
-            due = effort.spent + _OFFER_SECONDS
-    search.offer(best, *demand.split(network, best))
+    choice, record, unoffered = search.choice, -np.inf, None
+    gap = min(search.bound - search.value, _WIDEST_GAP * network.ues)
+    noises = np.geomspace(heat, _LAST_NOISE, turns) * gap
+    fine = np.full(network.servers, _FIRST_FINE)
+    for turn, noise in enumerate(noises / network.servers, 1):
+        if search.settled(effort) or effort.over():
+            return
+        choice, value = _exchange(network, unions, choice, noise, fine, random)
+        if (overdrawn := network.bandwidth_used(choice) > FULL).any():
+            fine[overdrawn] = np.minimum(fine[overdrawn] * _FINE_RISE, _HIGHEST_FINE)
+        else:
+            fine *= _FINE_FALL
+            if value > record:
+                unoffered, record = choice, value + 1e-12 * abs(value)
+        if unoffered is not None and (turn % _TURNS_AN_OFFER == 0 or turn == turns):
+            search.offer(unoffered, *demand.split(network, unoffered))
+            unoffered = None
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A quick stand-in for a valuation: the least of μW + Σ φ(μ) over a grid of prices μ."""
+
+    income: Float[np.ndarray, "server price"]
+    surplus: Float[np.ndarray, "ue+1 price"]  # the last row, of zeros, is no UE's
+
+    @classmethod
+    def of(cls, network: Network, demand: Demand, prices: np.ndarray) -> "Estimate":
+        """For servers whose capacity is worth about `prices`."""
+        prices = np.maximum(prices, demand.lowest_price.mean())
+        low, high = np.quantile(prices, [0.05, 0.95]) * [1 / _ESTIMATE_REACH, _ESTIMATE_REACH]
+        grid = np.append(np.geomspace(low, high, _ESTIMATE_PRICES), [0, low / 2, 2 * high])
+        surplus = demand.surplus(np.arange(network.ues)[:, None], grid)
+        return cls(np.outer(network.capacity, grid), np.vstack([surplus, 0 * grid]))
+
+    def unions(self, kept: Sets, moved: Sets, server: np.ndarray, source: np.ndarray) -> np.ndarray:
+        staying = self.income + self.surplus[kept].sum(1)
+        return (staying[server] + self.surplus[moved].sum(1)[source]).min(1)
 
 
 def _exchange(
     network: Network,
-    valuation: Valuation,
+    unions: Unions,
     choice: Choice,
     noise: float,
-    fine,
+    fine: Float[np.ndarray, " server"],
     random: np.random.Generator,
 ) -> tuple[Choice, float]:
     """One turn: the new association and its value."""
     from scipy.optimize import linear_sum_assignment
 
     kept, moved = _give_up(network, choice, random)
-    held = np.append(network.share[choice], 0)[kept].sum(1)
-    used = network.shares[moved].sum(1) + held
-    fitting = used <= 1.5
-    np.fill_diagonal(fitting, True)
-    source, server = np.nonzero(fitting)
+    used = network.shares[moved].sum(1) + np.append(network.share[choice], 0)[kept].sum(1)
+    allowed = used <= _MOST_USED
+    np.fill_diagonal(allowed, True)
+    source, server = np.nonzero(allowed)
     # All empty groups are worth the same to a server.
     empty = moved[:, 0] == NOBODY
     alike = np.where(empty, empty.argmax(), np.arange(network.servers))
     needed = alike[source] == source
-    source, server = source[needed], server[needed]
-    values, blurred = np.full((2, *fitting.shape), -np.inf)
-    values[source, server] = valuation.unions(kept, moved, server, source)
-    blurred[source, server] = (
-        values[source, server]
-        + noise * (random.gumbel(size=len(source)) - CC * used[source, server] ** PP)
-        - fine[server] * np.where(used[source, server] > FULL, used[source, server] - 1 + OFF, 0)
-    )
+    pairs = source, server = source[needed], server[needed]
+    overdraft = np.where(used[pairs] > FULL, used[pairs] - 1 + _LEAST_OVERDRAFT, 0)
+    values, blurred = np.full((2, *allowed.shape), -np.inf)
+    values[pairs] = unions(kept, moved, server, source)
+    blurred[pairs] = values[pairs] + noise * random.gumbel(size=len(source))
+    blurred[pairs] -= fine[server] * overdraft
 
     source, server = linear_sum_assignment(blurred[alike], maximize=True)
     group, place = np.nonzero(moved != NOBODY)

@@ -70,15 +70,19 @@ class SetSearch:
         self.links = np.full((rank.max() + 1, network.servers), NOBODY)
         self.links[rank, network.server] = np.arange(len(rank))
 
-        # The best that a server's later links can add, without and with the one at each depth.
-        shape = (len(self.links), *valuation.start.shape)
-        self.leaving, self.taking = np.empty(shape), np.full(shape, -np.inf)
-        ahead = valuation.start + bandwidth_price[:, None]
+    def _look_ahead(self, effort: Effort) -> tuple[np.ndarray, np.ndarray] | None:
+        """The best that a server's later links can add, without and with the one at each depth."""
+        shape = (len(self.links), *self.valuation.start.shape)
+        leaving, taking = np.empty(shape), np.full(shape, -np.inf)
+        ahead = self.valuation.start + self.bandwidth_price[:, None]
         for depth in reversed(range(len(self.links))):
+            if effort.over():
+                return None
             server = np.flatnonzero(self.links[depth] != NOBODY)
-            self.leaving[depth] = ahead
-            self.taking[depth, server] = self._add(ahead[server], self.links[depth, server])
-            ahead = np.maximum(ahead, self.taking[depth])
+            leaving[depth] = ahead
+            taking[depth, server] = self._add(ahead[server], self.links[depth, server])
+            ahead = np.maximum(ahead, taking[depth])
+        return leaving, taking
 
     def _add(self, tables: np.ndarray, links: np.ndarray) -> np.ndarray:
         return self.valuation.add(tables, links) - self.cost[links, None]
@@ -90,15 +94,17 @@ class SetSearch:
 
         Only the `width` most promising branches of a server are followed. None if time ran out.
         """
-        network, join = self.network, self.valuation.join
+        if (ahead := self._look_ahead(effort)) is None:
+            return None
+        network, join, (leaving, taking) = self.network, self.valuation.join, ahead
         server, others = np.arange(network.servers), floor.copy()
         tables, used = np.zeros(self.valuation.start.shape), np.zeros(network.servers)
         taken = np.zeros((network.servers, len(self.links)), bool)
         for depth, links in enumerate(self.links):
             if effort.over():
                 return None
-            leave = join(tables, self.leaving[depth, server])
-            take = join(tables, self.taking[depth, server])
+            leave = join(tables, leaving[depth, server])
+            take = join(tables, taking[depth, server])
             take[used + network.share[links[server]] > FULL] = -np.inf
             bound, owner = np.append(leave, take), np.tile(server, 2)
             branch = np.flatnonzero(bound > others[owner])

@@ -1,6 +1,6 @@
 """What the searches ask of an objective. Stage A and the joint problem each supply one."""
 
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -45,6 +45,8 @@ class Valuation(Protocol):
 
 class Demand(Protocol):
     """How UEs value capacity. `ue` and `price` broadcast against each other."""
+
+    smooth: ClassVar[bool]  # whether a UE can use any amount, and not only a few
 
     @property
     def lowest_price(self) -> Float[np.ndarray, " ue"]:

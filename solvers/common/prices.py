@@ -52,33 +52,18 @@ def price_bounds(
 def count_bounds(
     network: Network, demand: Demand, start: PriceBound, effort: Effort
 ) -> Iterator[PriceBound]:
-    """Tighten one of `price_bounds` by holding each server to a whole number of UEs."""
-    counts = np.bincount(network.server, start.fractions.odds, network.servers).astype(np.int64)
-    prices = np.vstack([start.fractions.prices, np.zeros(network.servers)]).repeat(2, axis=1)
-    return _cool(
-        Relaxation.split(network, counts, counts + 1),
-        demand,
-        prices,
-        _TEMPERATURES[int(__import__("os").environ.get("T0", 1)) :],
-        effort,
-    )
+    """Bounds that hold each server to a whole number of UEs, from one of `price_bounds`.
 
-
-def pooled_count_bounds(network, demand, start, effort):
+    Bandwidth and reach are left out, so servers of one capacity are alike and share their prices.
+    """
     capacity, kind, alike = np.unique(network.capacity, return_inverse=True, return_counts=True)
     ue, server = np.divmod(np.arange(network.ues * len(alike)), len(alike))
     pooled = Network(ue, server, 0.0 * ue, 0.0 * ue, capacity * alike)
-    counts = (np.bincount(kind[network.server], start.fractions.odds, len(alike)) / alike).astype(
-        int
-    )
+    served = np.bincount(kind[network.server], start.fractions.odds, len(alike))
+    counts = (served / alike).astype(np.int64)
     prices = np.outer([1, 0, 0], np.bincount(kind, start.capacity_price) / alike).repeat(2, axis=1)
-    return _cool(
-        Relaxation.split(pooled, counts * alike, (counts + 1) * alike),
-        demand,
-        prices,
-        _TEMPERATURES + (2e-6,),
-        effort,
-    )
+    relaxation = Relaxation.split(pooled, counts * alike, (counts + 1) * alike)
+    return _cool(relaxation, demand, prices, (*_TEMPERATURES, _TEMPERATURES[-1] / 10), effort)
 
 
 def _cool(

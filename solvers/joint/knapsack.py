@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -29,6 +30,7 @@ class Options:
 
     size: Float[np.ndarray, "ue option"]
     value: Float[np.ndarray, "ue option"]
+    smooth: ClassVar[bool] = False
 
     @classmethod
     def of(cls, worth: Float[np.ndarray, "ue capacity"], cap: Int[np.ndarray, " ue"]) -> "Options":

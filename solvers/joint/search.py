@@ -6,10 +6,12 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from fredi_jax.solvers.common.effort import Effort
+from fredi_jax.solvers.common.highs import Answer
 from fredi_jax.solvers.common.milp import AssociationModel
 from fredi_jax.solvers.common.moves import Tables, improve
 from fredi_jax.solvers.common.network import Choice, Network, Search
 from fredi_jax.solvers.common.prices import PriceBound, price_bounds
+from fredi_jax.solvers.common.refine import is_sparse, refine, tighten_by_counts
 from fredi_jax.solvers.common.rounding import price_and_round
 from fredi_jax.solvers.joint.knapsack import Options, Packing
 from fredi_jax.solvers.joint.subsets import solve_small
@@ -29,12 +31,14 @@ def upper_bound(network: Network, options: Options, effort: Effort) -> float:
     if small := solve_small(network, options):
         return small.bound
     pooled = pool(network, options)
-    bound = pooled.bound
+    search = Search(bound=pooled.bound)
     for priced in price_bounds(network, options, pooled.price, effort):
-        bound = min(bound, priced.bound)
-        if priced.fractional_value >= bound - effort.tolerance:
+        search.tighten(priced.bound)
+        if priced.fractional_value >= search.bound - effort.tolerance:
             break
-    return bound
+    if is_sparse(network) and not effort.over():
+        tighten_by_counts(network, options, priced, search, effort)
+    return search.bound
 
 
 def solve(network: Network, options: Options, search: Search, effort: Effort) -> None:
@@ -55,7 +59,8 @@ def solve(network: Network, options: Options, search: Search, effort: Effort) ->
     if not search.settled(effort) and search.choice is not None and reachable:
         choice = fit_pooled(network, options, pooled, search.choice, effort)
         search.offer(choice, *options.split(network, choice))
-    if not search.settled(effort) and effort.left:
+    refine(network, options, priced, search, effort)
+    if not search.settled(effort) and not effort.over():
         _branch(network, options, priced, search, effort)
 
 
@@ -118,8 +123,11 @@ def _branch(
     if len(model.links) > _SLOW_COLUMNS and effort.left == np.inf:
         _log.info("Branching to close the gap. This can be slow; a time limit or wider gap helps.")
     model.set(objective_target=search.bound - effort.tolerance, presolve="off")
-    answer = model.solve(effort, model.start(search))
-    if answer.taken is not None:
-        value = float(options.value[model.slots][answer.taken].sum())
-        search.offer(model.links[answer.taken], model.sizes[answer.taken], value)
-    search.tighten(max(answer.bound, search.value))
+
+    def take(answer: Answer) -> None:
+        if answer.taken is not None:
+            value = float(options.value[model.slots][answer.taken].sum())
+            search.offer(model.links[answer.taken], model.sizes[answer.taken], value)
+        search.tighten(max(answer.bound, search.value))
+
+    model.solve(effort, model.start(search), take)

@@ -1,6 +1,7 @@
 """Stage A's objective: Σ ρ ln w, shared out on each server by water-filling."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from jaxtyping import Float
@@ -20,6 +21,7 @@ class LogDemand:
 
     weight: Float[np.ndarray, " ue"]
     cap: Float[np.ndarray, " ue"]
+    smooth: ClassVar[bool] = True
 
     @property
     def lowest_price(self) -> Float[np.ndarray, " ue"]:

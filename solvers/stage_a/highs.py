@@ -1,17 +1,17 @@
-"""Stage A without cones: prices and rounding, then HiGHS if a gap remains.
+"""Stage A without cones: prices and rounding, `refine`, then HiGHS if a gap remains.
 
 For a set of UEs, a server's best Σ ρ ln w is the least over μ ≥ 0 of μW + Σ φₙ(μ). For each μ that
 is linear in the association, so one value θ for each server and such cuts are an exact model.
 """
 
-import dataclasses
-
 import numpy as np
 from jaxtyping import Float
 
 from fredi_jax.solvers.common.effort import Effort
+from fredi_jax.solvers.common.highs import Answer
 from fredi_jax.solvers.common.milp import AssociationModel
 from fredi_jax.solvers.common.network import Choice, Network, Search
+from fredi_jax.solvers.common.refine import ensure_fit, refine
 from fredi_jax.solvers.common.rounding import price_and_round
 from fredi_jax.solvers.stage_a.demand import LogDemand
 
@@ -22,21 +22,27 @@ def solve(network: Network, demand: LogDemand, search: Search, effort: Effort) -
     """Maximise Σ ρ ln w."""
     price, _ = demand.pooled(network.pooled_capacity)
     priced = price_and_round(network, demand, price, search, effort)
-    if search.settled(effort) or not effort.left:
+    if effort.start_only:
+        ensure_fit(network, demand, priced, search, effort)
+        return
+    refine(network, demand, priced, search, effort)
+    if search.settled(effort) or effort.over():
         return
     model = _CutModel(network, demand)
     for multiple in _FIRST_CUTS:
         model.cut(multiple * np.maximum(priced.capacity_price, demand.lowest_price.min()))
     if search.choice is not None:
         model.cut(demand.server_prices(network, search.choice))
-    half = dataclasses.replace(effort, tolerance=effort.tolerance / 2)
-    while not search.settled(effort) and effort.left:
-        answer = model.solve(half, None if search.choice is None else model.start(search.choice))
+
+    def take(answer: Answer) -> None:
         search.tighten(answer.bound)
-        if answer.taken is None:
-            break
-        search.offer(answer.taken, *demand.split(network, answer.taken))
-        if not model.cut(demand.server_prices(network, answer.taken)):
+        if answer.taken is not None:
+            search.offer(answer.taken, *demand.split(network, answer.taken))
+
+    while not search.settled(effort) and not effort.over():
+        start = None if search.choice is None else model.start(search.choice)
+        taken = model.solve(effort.to(effort.tolerance / 2), start, take).taken
+        if taken is None or effort.over() or not model.cut(demand.server_prices(network, taken)):
             break
 
 
