@@ -15,12 +15,13 @@ from fredi_jax._search.chain import Chains, Layout
 from fredi_jax._search.limits import Limits
 from fredi_jax._search.outcomes import Outcomes
 from fredi_jax._search.rates import Counts, utility
-from fredi_jax._search.reasons import TRUSTED_CRITICAL
 from fredi_jax._search.space import Space
 from fredi_jax._search.steps import Steps, leaders
 
 _FORECAST_RATES = np.linspace(0, 1, 513) ** 2
 _ROUNDING = 1e-12
+# With fewer critical events, even detecting them all does not show a TPR of 0.95.
+_FEW_CRITICAL = 59
 
 
 def search(ue: Batch, space: Space, limits: Limits) -> Steps:
@@ -78,7 +79,7 @@ def _merit(limits: Limits, counts: Counts, measured: Outcomes, chains: Chains) -
     if limits.objective == "saving":
         return measured.saving[chains.pairs]
     merit = utility(limits.objective, counts)[chains.pairs]
-    if limits.objective == "tpr" and counts.positives < TRUSTED_CRITICAL:
+    if limits.objective == "tpr" and counts.positives < _FEW_CRITICAL:
         # So few critical events cannot tell pairs apart, but a heavier one finds more new ones.
         return merit + counts.load[chains.pairs] / (2 * counts.positives)
     return merit

@@ -10,8 +10,8 @@ from fredi_jax._search.conditions import Conditions
 from fredi_jax._search.limits import Limits
 from fredi_jax._search.split import LAYOUT_SHARE
 
-# With so many, a pair that detects them all has a TPR of at least 0.95 at confidence 0.95.
-TRUSTED_CRITICAL = 59
+# With so many, a pair that detects them all has a TPR of at least 0.9 at confidence 0.95.
+TRUSTED_CRITICAL = 29
 
 
 def few_critical(positives: int) -> str | None:
@@ -22,7 +22,7 @@ def few_critical(positives: int) -> str | None:
     events = "1 critical event is" if positives == 1 else f"{positives} critical events are"
     return (
         f"{events} too few for a trustworthy TPR: a pair that detects them all may have a true TPR "
-        f"of {least:.2f}. It takes {TRUSTED_CRITICAL} to show 0.95. Add critical events, and give "
+        f"of {least:.2f}. It takes {TRUSTED_CRITICAL} to show 0.9. Add critical events, and give "
         "their true share as the prevalence."
     )
 

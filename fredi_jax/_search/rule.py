@@ -55,6 +55,7 @@ def decide(traces: "Traces", low: float, high: float, *, margins: bool = False) 
     exit decides, and a score equal to the threshold is normal. With `margins`, the thresholds are
     margins rather than probabilities.
 
+    >>> from fredi_jax import Traces
     >>> decide(Traces.from_scores([[0.6, 0.9], [0.2, 0.9]], [1, 0]), 0.2, 0.9)
     Decisions(critical=array([ True, False]), exit=array([1, 0]))
     """

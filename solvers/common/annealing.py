@@ -25,8 +25,9 @@ _LAST_NOISE = 0.005
 _WIDEST_GAP = 2e-3  # for each UE; a wider one is the bound's or the start's, and needs no more heat
 # A server may overdraw its bandwidth up to this share, for a fine, so that full servers can trade.
 # The fine rises on a server for as long as it does so, and falls on all when none does.
+# Quicker changes make the servers pass an overdraft to and fro.
 _MOST_USED = 1.5
-_FIRST_FINE, _HIGHEST_FINE, _FINE_RISE, _FINE_FALL = 0.1, 1e6, 1.2, 0.9
+_FIRST_FINE, _HIGHEST_FINE, _FINE_RISE, _FINE_FALL = 0.5, 1e6, 1.035, 0.985
 _LEAST_OVERDRAFT = 0.05  # what the slightest one is fined as
 # Offers follow the turns and not the clock, so a longer solve repeats a shorter one's.
 _TURNS_AN_OFFER = 25

@@ -72,7 +72,7 @@ def test_the_lowered_programs_ask_for_full_precision(any_run):
     first = (
         stages.compiled(any_run).by_exit._spread[0].trace(np.zeros((1, size, size, 3), np.uint8))
     )
-    lines = first.lower(lowering_platforms=["cuda"]).as_text().splitlines()
+    lines = first.lower(lowering_platforms=("cuda",)).as_text().splitlines()
     products = [x for x in lines if "stablehlo.convolution" in x or "stablehlo.dot_general" in x]
     assert len(products) >= 2 and all("HIGHEST" in line for line in products)
 
