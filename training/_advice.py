@@ -60,8 +60,8 @@ def check_counts(recipe: Recipe, training: Images, validation: Images, seen: boo
         )
     if seen and min(normal, critical) < _FEW_TO_CHOOSE:
         _log.warning(
-            "The exits will rest on only %s, those for validation. A larger val folder would "
-            "help, and so would --heads-only, where all training images can judge them.",
+            "The exits will rest on only %s, those for validation, as the stages have learned "
+            "from the others. A larger val folder would help.",
             among,
         )
     elif min(normal, critical) < _FEW_TO_VALIDATE and not few:

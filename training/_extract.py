@@ -76,8 +76,3 @@ def _margins(run: Run, images: Images) -> Margins:
 def _logits(graph: nnx.GraphDef, state: nnx.State, pixels: dict[int, Pixels]) -> jax.Array:
     with full_precision():
         return nnx.merge(graph, state)(pixels)
-
-
-def images_of_split(run: Run, data: PathLike, split: str) -> Images:
-    """`_tracing.images_of_split` for a run."""
-    return _tracing.images_of_split(run._record, data, split, run._record.reading())

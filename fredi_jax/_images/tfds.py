@@ -57,7 +57,7 @@ def open_splits(source: str, reading: Reading) -> dict[str, Images]:
 
 
 def _records(builder: Any, tfds: Any) -> dict[str, Sequence[bytes]]:
-    """Each split's serialised examples. TFDS's own readers give random access to ArrayRecord only."""
+    """Each split's serialised examples. TFDS gives random access to ArrayRecord only."""
     file_format = builder.info.file_format
     reader = READERS.get(file_format.value if file_format else "tfrecord")
     if reader is None:

@@ -89,7 +89,7 @@ class Layout:
         return order[np.minimum(first, len(order) - 1)], first < len(order)
 
     def _light_to_heavy(self) -> np.ndarray:
-        """The pairs that detect more than all lighter ones, among those that spend little enough."""
+        """The pairs that detect more than all lighter ones, of those that spend little enough."""
         outcomes = self.outcomes
         slack = self._least_slack(("min_saving", "max_energy_j"))
         frugal = np.flatnonzero(slack >= min(_SPENDING_SLACK, slack.max()))

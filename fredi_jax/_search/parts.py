@@ -17,9 +17,13 @@ _THRESHOLDS = 160
 _LEAST_ROOM = 512  # events in a sample after padding, so that short traces share a compilation
 _WIDEST_MARGIN = 30.0  # stands in for that of a score of 0 or 1
 
+# A layout part may hold one critical event or none, which cannot rank pairs. So its critical events
+# are joined by stand-ins worth so many events: the normal ones mirrored to the critical side, and a
+# trace of the normal ones as they are, which ranks a heavier pair above a lighter one in a tie.
+# These only order the tests. The promise holds whatever they are.
 _MIRRORED_WEIGHT = 10.0
 _NORMAL_WEIGHT = 0.1
-_SEPARATION = 2.5
+_SEPARATION = 2.5  # of the classes at the last exit, in deviations, where no critical event tells
 
 
 class Parts(NamedTuple):
@@ -32,7 +36,7 @@ class Parts(NamedTuple):
 
 
 def outcomes(ue: Batch, space: Space) -> Parts:
-    """Split the events of a batch of one UE, pick pairs by the layout part, and count both parts."""
+    """Split the events of one UE, pick pairs by the layout part, and count both parts."""
     values, labels = ue.values[0, : ue.events[0]], ue.labels[0, : ue.events[0]]
     order = split.shuffled(values, labels)
     values, labels = values[order], labels[order]
@@ -78,6 +82,7 @@ def _as_batch(ue: Batch, samples: list[np.ndarray], room: int | None = None) -> 
 
 
 def _mirrored(normal: np.ndarray, critical: np.ndarray, form: str) -> np.ndarray:
+    """The normal events, turned about their mean and moved to that of the critical ones."""
     if not len(normal):
         return normal
     margins = [x if form == "margins" else logit(x) for x in (normal, critical)]

@@ -65,9 +65,8 @@ def command(
         return
     sizes = ", ".join(map(str, dict.fromkeys(exit.size for exit in record.exits)))
     exits = counted(len(record.exits), "exit")
-    say(
-        f"Wrote {out}: {exits} at {sizes} px, {'int8' if exported.int8 else 'float32'}, {size / 1e6:.1f} MB."
-    )
+    kind = "int8" if exported.int8 else "float32"
+    say(f"Wrote {out}: {exits} at {sizes} px, {kind}, {size / 1e6:.1f} MB.")
     if exported.int8:
         say(f"int8 moves the run's margins by about {exported.margin_error:.2g}.")
     else:

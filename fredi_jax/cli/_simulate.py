@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from fredi_jax._base.errors import InputError
-from fredi_jax.cli import _options, _run_options, _screen, _search_options, _solving
-from fredi_jax.cli._input_options import Data
+from fredi_jax.cli import _input_options, _options, _run_options, _screen, _search_options, _solving
 from fredi_jax.cli._output import NO_SOLUTION, note, print_json, print_table, say
 from fredi_jax.cli._plan import note_promise
 from fredi_jax.cli._solve_progress import printer
@@ -32,7 +31,7 @@ _COLUMNS = {
 def command(
     scenario: _solving.ScenarioFile,
     run: _run_options.RunFolder,
-    data: Data,
+    data: _input_options.Data,
     periods: Annotated[int, typer.Option(min=1, help="Scheduling periods to run.")] = 20,
     aggregate_every: Annotated[int, typer.Option(min=1, help="Periods between cloud rounds.")] = 4,
     head: Annotated[
@@ -78,6 +77,10 @@ def command(
     solver: _solving.Solver = "auto",
     gap: _solving.Gap = _solving.DEFAULT_GAP,
     time_limit: _solving.TimeLimit = None,
+    model: _run_options.Model = None,
+    labels: _input_options.Labels = None,
+    label_column: _input_options.LabelColumn = None,
+    ignore: _input_options.Ignore = None,
     seed: _options.Seed = 0,
     plot: _options.Plot = None,
     no_cache: _screen.NoCache = False,
@@ -93,22 +96,25 @@ def command(
     if save_classifier:
         check_name(save_classifier)
     network = _solving.open_scenario(scenario, _solving.Outputs(plot=plot), outage)
-    model = Run.load(run)
+    opened = Run.load(run, model=model)
     result = simulate(
         network,
-        model,
+        opened,
         data,
         periods=periods,
         aggregate_every=aggregate_every,
-        classifier=EdgeClassifier.load(classifier, model)
+        classifier=EdgeClassifier.load(classifier, opened)
         if classifier
-        else EdgeClassifier(model, head=head or "auto", seed=seed),
+        else EdgeClassifier(opened, head=head or "auto", seed=seed),
         epochs=epochs,
         learning_rate=learning_rate,
         split=split,
         traces=traces,
         seed=seed,
         fading=fading,
+        labels=labels,
+        label_column=label_column,
+        ignore=ignore,
         progress=printer(),
         method=method,
         step=_search_options.grid_step(step, exact),

@@ -1,4 +1,4 @@
-"""Exported files against the plain network at 224 px: ONNX Runtime, one thread, one image at a time.
+"""Exported files against the plain network at 224 px, in ONNX Runtime on one thread.
 
 MobileNetV2's exits are chosen among 96, 160 and 224 px. Each file gets the thresholds that its own
 traces of half the test images give for a saving of 0.7, and is timed and scored on the other half.

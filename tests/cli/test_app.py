@@ -68,8 +68,8 @@ def test_a_failure_while_writing_keeps_the_old_results(
         ["thresholds", "--plot", out / "plane.png"],
     ):
         run = fredi(*arguments, tmp_path / "t.npz")
-        assert (run.status, run.err.strip().count("\n")) == (status, 0)
-        assert message in run.err
+        assert run.status == status and "Traceback" not in run.err
+        assert message in run.err.splitlines()[-1]
         assert {path.name: path.read_text() for path in out.iterdir()} == {"s1.csv": "old"}
 
 

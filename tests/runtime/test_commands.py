@@ -25,7 +25,9 @@ def test_screen_reports_each_image_against_the_ues_payload(fredi, run, images):
     assert "Choose one with --ue" in fredi(*arguments).err
 
 
-def test_a_second_process_compiles_no_stage(run, images, tmp_path):
+def test_a_second_process_compiles_no_stage(run, images, tmp_path, monkeypatch):
+    monkeypatch.delenv("JAX_COMPILATION_CACHE_DIR")
+
     def stages(outcome):
         arguments = ["screen", run.path, images, "--thresholds", 0, 1]
         with tiny.start(*arguments, JAX_DEBUG_LOG_MODULES="jax._src.compiler") as process:

@@ -17,7 +17,7 @@ GRID = [i / 10 for i in range(11)]
 SINGLE = [(GRID[i], GRID[10 - i]) for i in range(6)]
 MACS = {1: [7], 4: [3_000_000_001, 3_000_000_001, 6_000_000_002, 9_000_000_004]}
 
-engines = pytest.mark.parametrize("engine", ["auto", "vmap"])
+engines = pytest.mark.parametrize("engine", ["auto", "vmap", "accelerator"])
 scores = st.sampled_from([*GRID, 0.05, 0.55, 5e-324]) | st.floats(0, 1)
 margins = st.sampled_from(
     [-40.0, 40.0, 41.0, 0.0, -0.0, math.inf, -math.inf, *logit(GRID[1:-1])]

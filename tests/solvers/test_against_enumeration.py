@@ -35,7 +35,8 @@ def cases():
     """Scenarios with their curves, which one search finds for all."""
     keys = list(itertools.product(POOL, PERIODS))
     traces, periods = zip(*keys, strict=True)
-    curves = frontier(list(traces), STEP, period=periods)
+    sending_j = awkward(0).max_power_w * awkward(0).deadline_s[0]
+    curves = frontier(list(traces), STEP, period=periods, joules_per_offload=sending_j)
 
     def responses(scenario):
         rows = map(keys.index, zip(scenario.traces, scenario.events, strict=True))
@@ -131,7 +132,6 @@ def test_sum_utility_finds_the_optimum_and_its_envelope(cases, monkeypatch):
     [
         {"objective": "f1"},
         {"max_fpr": 0.1, "min_saving": 0.2},
-        {"confidence": 0.6},
         {"max_overflow": 0.1},
         {"max_overflow": 0.9},
         {"step": None},

@@ -37,7 +37,7 @@ def associations(scenario):
     """For each association that fits the bandwidth, the UEs of each server."""
     needed = needed_bandwidth(scenario)
     ues, servers = needed.shape
-    for homes in itertools.product(range(servers), repeat=ues):
+    for homes in itertools.product(*(np.flatnonzero(np.isfinite(row)).tolist() for row in needed)):
         groups = [tuple(n for n in range(ues) if homes[n] == j) for j in range(servers)]
         if all(
             sum(needed[n, j] for n in group) <= scenario.server_bandwidth_hz[j]

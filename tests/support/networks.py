@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fredi_jax._network.scenario import Scenario
+from fredi_jax import Scenario, draw_scenario
 from support.enumeration import needed_bandwidth
 from support.synthetic import drifting_traces
 
@@ -22,6 +22,36 @@ def tiny(**changes):
         "traces": POOL[:3],
     }
     return Scenario(**(settings | changes))
+
+
+def sparse(seed):
+    """Five to seven UEs on four servers, each in reach of some, with tight bandwidth."""
+    random = np.random.default_rng([14, seed])
+    ues = random.integers(5, 8)
+    gains = random.uniform(-108, -88, (ues, 4))
+    gains[random.random(gains.shape) < 0.25] = -np.inf
+    alike = seed % 3 == 0
+    scenario = Scenario(
+        gain_db=gains,
+        eavesdropper_gain_db=-120,
+        server_bandwidth_hz=1e9,
+        server_capacity=14 if alike else random.integers(4, 25, 4),
+        server_security=random.permutation([2, 2, 2, 1]),
+        security=random.choice([1, 2], ues),
+        weight=1 if alike else random.uniform(0.5, 2, ues),
+        events=20,
+        traces=[POOL[index] for index in random.integers(len(POOL), size=ues)],
+    )
+    needed = needed_bandwidth(scenario)
+    usual = np.median(needed[np.isfinite(needed)])
+    return scenario.replace(server_bandwidth_hz=usual * random.uniform(1.2, 3.5, 4))
+
+
+def unequal_city(ues, servers, seed=0):
+    scenario = draw_scenario(ues, servers=servers, seed=seed, layout="city")
+    random = np.random.default_rng(seed)
+    capacity = scenario.server_capacity * random.uniform(0.5, 1.5, servers)
+    return scenario.replace(weight=random.uniform(0.5, 2, ues), server_capacity=capacity)
 
 
 def awkward(seed):

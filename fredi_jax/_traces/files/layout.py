@@ -164,10 +164,11 @@ def _by_titles(sheet: Sheet, label: int, free: list[int]) -> Layout | None:
         if titles:
             return Layout(label, [[i] for i in _by_exit(titles)], role, False)
     unknown = [f for f in families if len(f) > 1 and not headers.role_of(next(iter(f.values())))]
-    if len(unknown) == 1 and _are_shares(sheet, unknown[0]):
-        if not _NO_SCORE.search(next(iter(unknown[0].values())).word):
-            return Layout(label, [[i] for i in _by_exit(unknown[0])], "score", False)
-    return None
+    if len(unknown) != 1 or _NO_SCORE.search(next(iter(unknown[0].values())).word):
+        return None
+    if not _are_shares(sheet, unknown[0]):
+        return None
+    return Layout(label, [[i] for i in _by_exit(unknown[0])], "score", False)
 
 
 def _by_exit(titles: dict[int, Title]) -> list[int]:

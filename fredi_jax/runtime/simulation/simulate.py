@@ -1,6 +1,7 @@
 """`simulate`: devices, edge servers and the cloud, period after period."""
 
 import logging
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from fredi_jax._images.images import Images
 from fredi_jax._images.layout import checked_split
 from fredi_jax._network.scenario import Scenario
 from fredi_jax._traces.traces import Traces
+from fredi_jax.models._builders import Builder
 from fredi_jax.runtime.device.screen import backbone_of
 from fredi_jax.runtime.edge.classifier import (
     DEFAULT_EPOCHS,
@@ -26,8 +28,8 @@ from fredi_jax.runtime.simulation.draws import draw_images, send
 from fredi_jax.runtime.simulation.layers import Devices, Events, admit
 from fredi_jax.runtime.simulation.result import Simulation
 from fredi_jax.training import Run, extract_traces
-from fredi_jax.training._extract import images_of_split
 from fredi_jax.training._run import as_run
+from fredi_jax.training._tracing import images_of_split
 
 _log = logging.getLogger(__name__)
 
@@ -46,6 +48,10 @@ def simulate(
     traces: Traces | PathLike | None = None,
     seed: int = 0,
     fading: bool = False,
+    model: str | Builder | None = None,
+    labels: PathLike | None = None,
+    label_column: str | int | None = None,
+    ignore: str | Sequence[str] | None = None,
     **planning: Any,
 ) -> Simulation:
     """Plan once; then in each period screen, offload and classify events drawn from `data`.
@@ -63,6 +69,7 @@ def simulate(
         traces: the run's traces that choose the thresholds; by default those of the validation
             images. Their images are left out of the events.
         fading: draw Rayleigh channels for each offload, with the scenario's gains as their means.
+        model, labels, label_column, ignore: as for `extract_traces`.
         **planning: options of `solvers.plan`, such as `method`, `outage` or `max_overflow`. Where
             they or the scenario give a UE a `prevalence`, that share of its events is critical.
     """
@@ -74,16 +81,22 @@ def simulate(
     split = checked_split(split)
     scenario = scenario if isinstance(scenario, Scenario) else Scenario.load(scenario)
     scenario = scenario._overridden(prevalence=planning.get("prevalence"))
-    run = as_run(run)
+    run = as_run(run, model)
     classifier = classifier or EdgeClassifier(run, seed=seed)
     classifier._check_run("The devices' run", backbone_of(run), run.recipe.critical)
 
-    images = images_of_split(run, data, split)
-    traces = _calibration(run, data, traces)
+    images = images_of_split(
+        run._record, data, split, run._record.reading(labels, label_column, ignore)
+    )
+    if traces is None:
+        traces = extract_traces(
+            run, data, split="val", labels=labels, label_column=label_column, ignore=ignore
+        )
+    traces = _of_run(run, traces)
     images = _without(images, traces)
     plan = solvers.plan(scenario.replace(traces=traces), **planning)
     if not plan.solved:
-        return Simulation(plan, classifier, scenario, run.macs[-1], None, ())
+        return Simulation(plan, classifier, scenario, run.full_macs, None, ())
 
     random = np.random.default_rng(seed)
     channels = random.spawn(1)[0] if fading else None  # the events are the same either way
@@ -111,12 +124,10 @@ def simulate(
                 classifier, servers, epochs=epochs, learning_rate=learning_rate, seed=seed + period
             )
             rounds.append({"period": period + 1, "events": list(map(len, servers))})
-    return Simulation(plan, classifier, scenario, run.macs[-1], Events.joined(history), (*rounds,))
+    return Simulation(plan, classifier, scenario, run.full_macs, Events.joined(history), (*rounds,))
 
 
-def _calibration(run: Run, data: PathLike, traces: Traces | PathLike | None) -> Traces:
-    if traces is None:
-        return extract_traces(run, data, split="val")
+def _of_run(run: Run, traces: Traces | PathLike) -> Traces:
     found = traces if isinstance(traces, Traces) else Traces.load(traces)
     if found.labels.ndim > 1 or not np.array_equal(found.macs, run.macs):
         raise InputError(

@@ -36,7 +36,9 @@ def write(features: Features, path: PathLike) -> None:
     thin = {"width": 0.6, "color": "darkgrey"}
     add("link", lines.reshape(-1, 2), mode="lines", line=thin, hoverinfo="skip")
     own = features.quality[~unserved], features.measure, "Viridis", features.colour_range
-    add("UE", ues[~unserved], hovertext=texts[~unserved], marker={"size": size, **scale(*own, 0.75)})
+    add(
+        "UE", ues[~unserved], hovertext=texts[~unserved], marker={"size": size, **scale(*own, 0.75)}
+    )
     triangle = {"symbol": "triangle-up", "size": 2 * size, "line": {"width": 1, "color": "black"}}
     triangle |= scale(features.load, "load", "Oranges", (0, 1), 0.25)
     add("server", servers, hovertext=list(map(_hover, features.servers)), marker=triangle)

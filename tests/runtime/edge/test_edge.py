@@ -85,12 +85,16 @@ def test_events_from_exits_at_several_sizes_are_resumed_and_learned_together(siz
     trained = cloud_round(classifier, servers, epochs=20, learning_rate=0.01)
     alone = [trained.probabilities(events.take([event]))[0] for event in range(len(events))]
     np.testing.assert_allclose(trained.probabilities(events), alone, atol=1e-5)
-    assert trained.accuracy(events) > max(0.8, classifier.accuracy(events))
+    truth = trained._labels(events.classes)
+    before, after = (
+        x.probabilities(events)[np.arange(len(events)), truth] for x in (classifier, trained)
+    )
+    assert after.mean() > max(0.8, before.mean())
 
 
 def test_offloads_of_other_exits_on_the_same_backbone_are_refused(run, sized_run):
     screening = training.screen(sized_run, assorted(), 0, 0)
-    with pytest.raises(InputError, match="exits 8:2,14:1,14:3.*Use one run"):
+    with pytest.raises(InputError, match=r"exits 8:2,14:1,14:3.*Use one run"):
         EdgeClassifier(run, head="classical").receive(screening)
 
 

@@ -4,10 +4,12 @@ import dataclasses
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from fredi_jax import InputError, decide
 from fredi_jax.runtime import EdgeClassifier, simulate
 from fredi_jax.runtime.simulation.layers import admit
+from support import own
 from support.networks import tiny
 
 
@@ -103,3 +105,41 @@ def test_bad_input(simulated, traces):
     ]:
         with pytest.raises(InputError, match=message):
             simulated(**options)
+
+
+def test_the_saving_of_exits_by_size_is_against_the_plain_network(scenario, sized_run, images):
+    classifier = EdgeClassifier(sized_run, head="classical")
+    result = simulate(scenario, sized_run, images, periods=2, classifier=classifier)
+    assert sized_run.full_macs < sized_run.macs[-1]
+    expected = 1 - result._events.macs.mean() / sized_run.full_macs
+    assert result.total["saving"] == pytest.approx(expected)
+
+
+def test_a_users_network_and_a_table_of_labels(fredi, scenario, own_run, images, tmp_path):
+    rows = [f"{x.relative_to(images)},{x.parent.name}" for x in images.rglob("*.png")]
+    (tmp_path / "labels.csv").write_text("\n".join(["file,label", *rows]))
+    scenario.replace(traces=None).save(tmp_path / "net.toml")
+    command = ["simulate", tmp_path / "net.toml", own_run.path, images, "--periods", 2, "--json"]
+    refused = fredi(*command)
+    assert refused.status == 2 and "--model own.py:own" in refused.err
+    command += ["--model", f"{own.__file__}:own", "--head", "classical"]
+    by_folder, by_table = fredi(*command), fredi(*command, "--labels", tmp_path / "labels.csv")
+    assert by_folder.json["total"] == by_table.json["total"]
+    assert by_table.json["total"]["events"] == 128
+
+
+@pytest.mark.parametrize("outage", [0.05, 0.01])
+def test_offloads_are_late_as_often_as_the_outage_says(simulated, scenario, outage):
+    network = scenario.replace(
+        eavesdropper_gain_db=-125, events=2000, server_capacity=6000, max_capacity=2000
+    )
+    total = simulated(network, periods=4, aggregate_every=5, outage=outage, fading=True).total
+    assert total["offloaded"] > 10_000
+    assert total["late"] == total["outages"]
+    assert stats.binomtest(total["late"], total["offloaded"], outage).pvalue > 0.002
+
+
+def test_events_are_drawn_at_the_prevalence(simulated, scenario):
+    network = scenario.replace(events=500)
+    total = simulated(network, periods=2, prevalence=0.05).total
+    assert stats.binomtest(total["critical"], total["events"], 0.05).pvalue > 0.002

@@ -46,6 +46,15 @@ def test_the_kept_sample_of_version_1_opens():
     assert opened.objective == pytest.approx(np.log(opened.tpr).sum())
 
 
+def test_the_kept_sample_of_version_2_opens():
+    opened = Plan.load(SAMPLE.with_name("plan_v2.json"))
+    assert (opened.max_outage, opened.prevalence.tolist()) == (0.05, [0.1] * 3)
+    assert opened.outage == pytest.approx([0.05] * 3) and (opened.sending_j > 0).all()
+    assert strict_json(opened.to_dict()) == strict_json(
+        json.loads(SAMPLE.with_name("plan_v2.json").read_text())
+    )
+
+
 def test_a_newer_version_is_refused_by_name(tmp_path):
     (tmp_path / "new.json").write_text(json.dumps({"format_version": 3}))
     with pytest.raises(InputError, match=r"new\.json: this is plan format version 3"):

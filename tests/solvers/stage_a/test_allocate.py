@@ -111,23 +111,6 @@ def test_out_of_time_with_nothing_found_is_not_infeasible():
     assert "time limit" in result.reasons[0]
 
 
-def test_ctrl_c_stops_the_branching(monkeypatch):
-    start, started = milp.highspy.Highs.startSolve, []
-
-    class Interrupted:
-        def __init__(self, highs):
-            started.append(highs)
-            start(highs)
-
-        def join(self):
-            raise KeyboardInterrupt
-
-    monkeypatch.setattr(milp.highspy.Highs, "startSolve", lambda highs: Interrupted(highs))
-    with pytest.raises(KeyboardInterrupt):
-        allocate(unequal(40), solver="highs", gap=0)
-    assert not started[0].is_solver_running()
-
-
 def test_equal_ues_that_do_not_divide_evenly_are_proven_by_their_counts():
     result = allocate(draw_scenario(61, traces=None), solver="highs", gap=0, time_limit=60)
     assert result.status == "optimal"

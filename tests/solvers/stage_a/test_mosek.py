@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from fredi_jax import InputError
+from fredi_jax import InputError, draw_scenario
 from fredi_jax.solvers import allocate, export_model, plan
 from fredi_jax.solvers.common.reasons import build_network
 from fredi_jax.solvers.stage_a import mosek as _mosek
@@ -71,6 +71,25 @@ def test_a_licence_that_fails_at_the_solve_is_explained_too(monkeypatch):
         allocate(tiny(), solver="mosek", time_limit=5)
 
 
+@unlicensed
+def test_auto_takes_highs_if_the_licence_fails_at_the_solve(monkeypatch):
+    optimum = allocate(tiny(), solver="highs").objective
+    monkeypatch.setattr(_mosek, "_licence_fault", lambda: None)
+    result = allocate(tiny())
+    assert (result.solver, result.objective) == ("highs", optimum)
+    larger = draw_scenario(12)  # its Stage A is only a start, which is a parameter of MOSEK's
+    assert plan(larger, method="joint", step=0.05).solver == "highs"
+
+
+def test_the_licence_check_asks_for_the_cones_too(monkeypatch):
+    def check_out(environment, feature):
+        if feature == mosek.feature.pton:
+            raise mosek.Error(mosek.rescode.err_license_feature, "")
+
+    monkeypatch.setattr(mosek.Env, "checkoutlicense", check_out)
+    assert _mosek._licence_fault.__wrapped__() == "err_license_feature"
+
+
 def test_without_the_package_auto_takes_highs_and_mosek_says_how_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "mosek", None)
     monkeypatch.setattr(_mosek, "_licence_fault", _mosek._licence_fault.__wrapped__)
@@ -102,6 +121,9 @@ def ending(monkeypatch):
             def solve(self):
                 for name in ("mio_max_time", "mio_tol_abs_gap", "mio_tol_rel_gap"):
                     seen[name] = self.model.getTask().getdouparam(getattr(mosek.dparam, name))
+
+            def breakSolver(self):
+                self.model.breakSolver()
 
             def getProblemStatus(self):
                 return getattr(fusion.ProblemStatus, problem)

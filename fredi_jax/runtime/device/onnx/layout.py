@@ -6,6 +6,7 @@ its operator gave it until another needs a different one, so no transposition li
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -82,7 +83,7 @@ def _groups(old: Sequence[int], new: Sequence[int]) -> Iterator[tuple[list[int],
     """The shortest runs of axes, longer than 1, that hold the same elements in both shapes."""
     ends = [np.cumprod(shape, dtype=np.int64) for shape in (old, new)]
     cuts = [1, *sorted(set(ends[0]).intersection(ends[1]) - {1})]
-    for low, high in zip(cuts, cuts[1:], strict=False):
+    for low, high in pairwise(cuts):
         before, after = (
             [axis for axis, length in enumerate(shape) if length > 1 and low < end[axis] <= high]
             for shape, end in zip((old, new), ends, strict=True)

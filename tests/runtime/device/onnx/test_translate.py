@@ -86,7 +86,9 @@ LAYERS = {
     "circular": lambda: conv(2, (3, 3), padding="CIRCULAR", use_bias=False),
     "reflected": lambda: conv(2, (3, 5), padding="REFLECT"),
     "one axis": lambda: conv(3, 3, padding="CAUSAL"),
-    "three axes": lambda: lambda x, c=layer(nnx.Conv, 1, 1, (3, 3, 2)): c(x[..., None])[..., 0],
+    "three axes": lambda: nnx.Sequential(
+        lambda x: x[..., None], layer(nnx.Conv, 1, 1, (3, 3, 2)), lambda x: x[..., 0]
+    ),
     "transposed": lambda: layer(nnx.ConvTranspose, 4, 3, (3, 4), strides=(2, 3)),
     "cutting": lambda: conv(2, (3, 3), padding=((-1, 2), (0, -2))),
     "dense": lambda: chain(layer(nnx.Linear, 4, 5), layer(nnx.Dropout, 0.5)),

@@ -1,0 +1,126 @@
+"""Annealing and columns: against enumeration, also when stopped early, and at their real sizes."""
+
+import collections
+import itertools
+import math
+
+import numpy as np
+import pytest
+
+from fredi_jax import draw_scenario, frontier
+from fredi_jax.solvers import Interrupted, allocate, plan
+from fredi_jax.solvers._call import start_effort
+from fredi_jax.solvers._plan import plan_on
+from fredi_jax.solvers._response import Responses
+from fredi_jax.solvers.common import effort, milp, network, refine
+from fredi_jax.solvers.joint import subsets
+from support.enumeration import assert_meets_constraints, best_allocation, best_plan
+from support.networks import POOL, sparse, unequal_city
+
+
+@pytest.fixture
+def refined(monkeypatch):
+    """Send small networks the way of large ones, with so little annealing that columns matter."""
+    monkeypatch.setattr(subsets, "_MAX_UES", 0)
+    monkeypatch.setattr(network, "_FEW_UES", 0)
+    monkeypatch.setattr(refine, "_FIRST_TURNS", 2)
+    used, branch = collections.Counter(), refine.ColumnGeneration.branch
+
+    def counting(*arguments):
+        used["branched"] += 1
+        return branch(*arguments)
+
+    monkeypatch.setattr(refine.ColumnGeneration, "branch", counting)
+    return used
+
+
+@pytest.fixture(scope="module")
+def curves():
+    sending_j = sparse(0).max_power_w * sparse(0).deadline_s[0]
+    return frontier(POOL, 0.05, period=20, joules_per_offload=sending_j)
+
+
+@pytest.mark.parametrize("method", ["stage A", "joint", "sum-utility"])
+def test_the_optimum_is_that_of_enumeration_and_no_bound_is_ever_below_it(method, curves, refined):
+    for seed in range(200):
+        scenario, states = sparse(seed), []
+        responses = Responses(curves, np.array(list(map(POOL.index, scenario.traces))), "tpr")
+        if method == "stage A":
+            optimum = best_allocation(scenario)
+            result = allocate(scenario, solver="highs", gap=0, progress=states.append)
+        else:
+            with np.errstate(divide="ignore"):
+                logs = scenario.weight[:, None] * np.log(responses.utility)
+            worth = logs if method == "joint" else responses.utility
+            (optimum,) = best_plan(scenario, worth[..., None].tolist()) or [None]
+            clock = start_effort(scenario, 0, None, states.append)
+            result = plan_on(scenario, responses, method, "highs", clock)
+        refined[optimum is None] += 1
+        if optimum is None:
+            assert result.status == "infeasible"
+            continue
+        assert result.status == "optimal"
+        assert result.objective == pytest.approx(optimum, abs=1e-6)
+        assert_meets_constraints(scenario, result)
+        for state in [result, *(state for state in states if state.phase == method)]:
+            assert state.objective - 1e-7 <= optimum <= state.bound + 1e-7
+    assert refined[True] > 5 and refined[False] > 120 and refined["branched"] > 3, refined
+
+
+def stopped_after(monkeypatch, checks, solve):
+    """The result if Ctrl-C comes at the solver's so-manieth look at the clock."""
+    count = itertools.count()
+
+    def report(monitor, seconds):
+        monitor.interrupted |= next(count) >= checks
+
+    with monkeypatch.context() as patch:
+        patch.setattr(effort.Monitor, "report", report)
+        try:
+            return solve()
+        except Interrupted as stop:
+            return stop.result
+
+
+def test_a_solve_that_is_stopped_anywhere_is_valid_and_later_is_no_worse(refined, monkeypatch):
+    unproven = 0
+    for scenario in map(sparse, range(40)):
+        if (optimum := best_allocation(scenario)) is None:
+            continue
+        objectives = []
+        for checks in (0, 5, 20, 40, 60, 80, 120):
+            result = stopped_after(
+                monkeypatch, checks, lambda: allocate(scenario, solver="highs", gap=0)
+            )  # noqa: B023
+            assert result.status != "infeasible"
+            objectives.append(result.objective if result.solved else -math.inf)
+            if result.solved:
+                assert result.objective - 1e-7 <= optimum <= result.bound + 1e-7
+                assert_meets_constraints(scenario, result)
+                unproven += result.status == "feasible"
+        assert objectives[1:] == sorted(objectives[1:])
+    assert unproven > 40
+
+
+@pytest.mark.parametrize(
+    ("scenario", "gap"),
+    [(draw_scenario(24, servers=10), 1e-4), (unequal_city(70, 24), 1e-3)],
+    ids=["equal", "unequal"],
+)
+def test_real_sizes_are_proven_without_branching_on_links(scenario, gap, monkeypatch):
+    monkeypatch.setattr(milp.AssociationModel, "solve", lambda *_: pytest.fail("it branched"))
+    for result in (
+        allocate(scenario, solver="highs", gap=gap),
+        plan(scenario, method="joint", solver="highs", gap=gap),
+    ):
+        assert result.status == "optimal" and result.gap <= gap
+        assert_meets_constraints(scenario, result)
+
+
+def test_an_estimate_serves_where_tables_would_be_large(monkeypatch):
+    scenario = draw_scenario(36, servers=14)
+    exact = plan(scenario, method="joint", solver="highs")
+    monkeypatch.setattr(refine, "_QUICK_CELLS", 0)
+    estimated = plan(scenario, method="joint", solver="highs", gap=1e-3)
+    assert estimated.objective <= exact.bound and exact.objective <= estimated.bound
+    assert estimated.gap <= 1e-3
