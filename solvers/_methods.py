@@ -10,12 +10,12 @@ from jaxtyping import Float
 
 from fredi_jax._network.scenario import Scenario
 from fredi_jax._search.capacity import whole
+from fredi_jax.solvers import _allocate
 from fredi_jax.solvers.common.effort import Effort, difference
 from fredi_jax.solvers.common.network import Network, Search
 from fredi_jax.solvers.joint import search as _joint
 from fredi_jax.solvers.joint.envelope import jain_envelope
 from fredi_jax.solvers.joint.knapsack import Options
-from fredi_jax.solvers.stage_a import allocate as _allocate
 
 # The envelope is an extra. It gets this long, or a quarter of what a time limit leaves.
 _ENVELOPE_SECONDS = 5

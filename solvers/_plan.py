@@ -11,13 +11,13 @@ from fredi_jax._network.scenario import Scenario
 from fredi_jax._search.axis import DEFAULT_STEP
 from fredi_jax._search.capacity import whole
 from fredi_jax.solvers import _guarded, _methods
+from fredi_jax.solvers._allocate import outcome, resources
 from fredi_jax.solvers._call import DEFAULT_GAP, Call
 from fredi_jax.solvers._response import Responses
 from fredi_jax.solvers.common.effort import Effort, Progress, difference
 from fredi_jax.solvers.common.reasons import build_network, explain_failure
 from fredi_jax.solvers.results.check import verify
 from fredi_jax.solvers.results.result import Plan
-from fredi_jax.solvers.stage_a.allocate import outcome, resources
 
 METHODS = ("fredi", "joint", "sum-utility")
 
@@ -91,8 +91,8 @@ def plan_on(
     def result(status: str, reasons: list[str], **fields: Any) -> Plan:
         used = "highs" if summing else solver
         shared = outcome(scenario, used, effort, status, reasons)
-        promise = {"confidence": responses.confidence, "simultaneous": responses.simultaneous}
-        return Plan(method=method, metric=responses.metric, **shared | promise | fields)
+        shared.update(confidence=responses.confidence, simultaneous=responses.simultaneous)
+        return Plan(method=method, metric=responses.metric, **shared | fields)
 
     network, reasons = build_network(scenario, needs_capacity=not summing)
     if network is None:

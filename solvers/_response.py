@@ -120,7 +120,7 @@ def _all_traces(scenario: Scenario) -> list[Traces]:
             f'{listing("UE", names, without)}: a file, or "mobilenet_v2".'
         )
     found = [own for own in traces if own is not None]
-    charged = np.flatnonzero(scenario.joules_per_mac > 0)
+    charged = np.flatnonzero(scenario.joules_per_mac > 0).tolist()
     if uncounted := [ue for ue in charged if found[ue].macs[-1] == found[ue].exits]:
         _log.warning(
             "The traces of %s give no MACs, so joules_per_mac is the energy of reaching one exit.",

@@ -61,7 +61,7 @@ def fit_exits(
         scale, offset = caution[0] * log_odds[0], caution[0] * log_odds[1] + caution[1]
         weights, bias = heads[exit].scaled(scale, offset)
         head.kernel.set_value(jax.device_put(np.outer(weights, [-0.5, 0.5]).astype(np.float32)))
-        head.bias.set_value(jax.device_put(np.float32([-bias / 2, bias / 2])))
+        head.bias.set_value(jax.device_put(np.array([-bias / 2, bias / 2], np.float32)))
         margins.append(scale * validated[exit] + offset)
     return Choice(
         exits=list(exits),
@@ -124,6 +124,6 @@ def _curves(
     ):
         most = float(1 - candidates.trial(sequence).costs[0])
         reached = ~np.isnan(tpr) & (np.array(_judge.SAVINGS) <= max(most, 0))
-        table = np.where(reached, tpr.astype(object), None).tolist()  # type: ignore[call-overload]
+        table = np.ma.masked_array(tpr, ~reached).tolist()
         curves.append(Curve(name=title, exits=list(sequence), most_saving=most, tpr=table))
     return curves

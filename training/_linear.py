@@ -46,7 +46,7 @@ def ridge(
     def chunks() -> Iterator[slice]:
         return (slice(start, start + _ROWS) for start in range(0, len(labels), _ROWS))
 
-    mean = sum(share[rows] @ features[rows] for rows in chunks())
+    mean = np.sum([share[rows] @ features[rows] for rows in chunks()], axis=0)
     covariance, gradient = np.zeros((len(mean), len(mean))), np.zeros(len(mean))
     for rows in chunks():
         root = np.sqrt(share[rows])

@@ -123,7 +123,8 @@ def choose(candidates: Candidates, sizes: Sequence[int], oversize: set[Exit]) ->
         pairs = combinations([separation[exit] for exit in exits], 2)
         return all(later >= _WEAKEST_SUCCESSOR * earlier for earlier, later in pairs)
 
-    exits, steps = max(((exit,) for exit in separation), key=merit), []
+    exits: Exits = max(((exit,) for exit in separation), key=merit)
+    steps = []
     while True:
         steps.append(Step(exits=list(exits), mean_tpr=mean_tpr(exits)))
         following = max([exits, *filter(sensible, _moves(exits, list(separation)))], key=merit)

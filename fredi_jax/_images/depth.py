@@ -51,7 +51,8 @@ def extent(pixels: np.ndarray) -> Extent | None:
     if not values.size:
         return None
     stray = int(np.ceil(_STRAY_SHARE * values.size)) * (values.size > 2)
-    return Extent(*values[[0, stray, -1 - stray, -1]].tolist(), pixels.dtype.kind == "f")
+    least, low, high, most = values[[0, stray, -1 - stray, -1]].tolist()
+    return Extent(least, low, high, most, pixels.dtype.kind == "f")
 
 
 def _without_fill(values: np.ndarray) -> np.ndarray:

@@ -105,7 +105,9 @@ class Gains:
             (ues, self.ues, self.given_db),
             (servers, self.servers, self.given_db.T),
         ):
-            lost = [at for at in np.flatnonzero(~places.known) if np.isnan(given[at]).all()]
+            lost = [
+                at for at in np.flatnonzero(~places.known).tolist() if np.isnan(given[at]).all()
+            ]
             if lost:
                 raise InputError(
                     f"There is neither a place nor a gain_db for "

@@ -248,7 +248,7 @@ class Scenario:
 def _count(latitude: Any, longitude: Any, position_m: Any) -> int:
     """The number of places that these arguments give."""
     if position_m is not None and np.iterable(position_m):
-        return len(position_m)
+        return len(list(position_m))
     given = (as_floats("A place", x).size for x in (latitude, longitude) if x is not None)
     return max(given, default=0)
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from fredi_jax._search.packing import WORD_BITS, pack, unpack, word_count
 from fredi_jax._search.tally import Sizes, Tally
@@ -121,7 +121,7 @@ def _slot_and_key(demands: Demands, tally: Tally, pair: Array) -> tuple[Array, t
     if demands.max_loads is None:
         return tally.tp, (tally.fp, tally.cost, pair)
 
-    def least_capacity(max_loads: Array, load: Array) -> Array:
+    def least_capacity(max_loads: ArrayLike, load: Array) -> Array:
         return jnp.searchsorted(max_loads, load, method="scan_unrolled")
 
     load = demands.load(tally)

@@ -156,11 +156,14 @@ class Frontier(Rates):
             raise InputError("Give either a capacity of at least 0, or a budget in [0, 1].")
         index = int(whole(min(capacity, int(self.period))))
         found, sizes = bool(self.found[index]), (int(self.events), int(self.positives))
+        names = (*_THRESHOLDS, *_METRICS, "macs", "energy_j")
+        values = {name: getattr(self, name)[index].item() for name in names}
+        if not found:
+            values.update(dict.fromkeys(_THRESHOLDS))
         return Point(
             capacity=index,
             found=found,
-            **{name: getattr(self, name)[index].item() if found else None for name in _THRESHOLDS},
-            **{name: getattr(self, name)[index].item() for name in (*_METRICS, "macs", "energy_j")},
+            **values,
             reason=None
             if found
             else reasons.why_none(self._limits, self._conditions, *sizes, index),

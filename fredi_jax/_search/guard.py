@@ -60,7 +60,7 @@ def search(ue: Batch, space: Space, limits: Limits) -> Steps:
         high=np.where(found, pairs.axis.values[pairs.high[chosen]], np.nan),
         forecast=_step_function(_FORECAST_RATES, layout.forecast(_FORECAST_RATES), rates),
         envelope=yields.max(initial=0, where=found),
-        as_margins=np.bool_(pairs.axis.as_margins),
+        as_margins=np.array(pairs.axis.as_margins),
     )
     return Steps(*(field[None] for field in steps))
 

@@ -31,7 +31,7 @@ class Limits:
         """From users' arguments. If the exits `can_overspend`, a saving may be negative."""
         check_choice("objective", objective, OBJECTIVES)
         if can_overspend and isinstance(min_saving, int | float) and -math.inf < min_saving < 0:
-            saving = float(min_saving)
+            saving: float | None = float(min_saving)
         else:
             saving = min_saving if min_saving is None else check_share("min_saving", min_saving)
         given = {name: x if x is None else check_share(name, x) for name, x in shares.items()}

@@ -100,8 +100,8 @@ class Outcomes:
         if limits.min_saving is not None:
             found["min_saving"] = self._spending(1, 0, (1 - limits.min_saving) * self.full_macs)
         if np.isfinite((own := ue.conditions.of(0)).max_energy_j):
-            most = own.max_energy_j / own.period
-            found["max_energy_j"] = self._spending(own.joules_per_mac, own.joules_per_offload, most)
+            prices = own.joules_per_mac, own.joules_per_offload, own.max_energy_j / own.period
+            found["max_energy_j"] = self._spending(*map(float, prices))
         return {name: limit for name, limit in found.items() if limit.most < 1}
 
     def _spending(self, per_mac: float, per_offload: float, most: float) -> Limit:

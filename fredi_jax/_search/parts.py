@@ -45,7 +45,7 @@ def outcomes(ue: Batch, space: Space) -> Parts:
     layout, tested = (
         [values[part & (labels == label)] for label in (0, 1)] for part in (in_layout, ~in_layout)
     )
-    mirrored = _mirrored(*layout, ue.form)
+    mirrored = _mirrored(layout[0], layout[1], ue.form)
     pairs = _few_pairs(_as_batch(ue, [np.concatenate([*layout, mirrored])]), space)
 
     samples = [*layout, *tested, mirrored]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int, Real
@@ -101,7 +101,8 @@ def sweep(
     alphas = (expit(low), expit(high)) if pairs.axis.as_margins else (low, high)
     margins = (low, high) if pairs.axis.as_margins else (logit(low), logit(high))
     *counts, weighted_cost, full_macs = table
-    return Sweep(*alphas, *margins, *counts, weighted_cost if reweighted else None, full_macs)
+    fields: list[Any] = [*counts, weighted_cost if reweighted else None, full_macs]
+    return Sweep(*alphas, *margins, *fields)
 
 
 class _Table(NamedTuple):

@@ -74,7 +74,7 @@ def open_scenario(path: Path, outputs: Outputs, outage: float | None) -> "Scenar
 
         check_map(scenario, outputs.map)
     if outputs.export:
-        from fredi_jax.solvers.stage_a.allocate import NoModelError, export_model
+        from fredi_jax.solvers._allocate import NoModelError, export_model
 
         try:
             export_model(scenario, outputs.export)

@@ -5,6 +5,7 @@ order, and their attribute paths as names, such as stages.0.conv.kernel.
 """
 
 from collections.abc import Mapping
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -49,9 +50,10 @@ def _as_torchvision(model: Backbone) -> dict[str, nnx.Variable]:
 
 def _by_path(model: Backbone) -> dict[str, nnx.Variable]:
     """A user's floating-point variables. Random keys and counters are no weights."""
+    stages: list[Any] = list(model.stages)
     return {
         ".".join(map(str, [_USER_STAGES, *path])): node
-        for path, node in nnx.iter_graph([stage.module for stage in model.stages])
+        for path, node in nnx.iter_graph([stage.module for stage in stages])
         if isinstance(node, nnx.Variable)
         and hasattr(node, "dtype")
         and jnp.issubdtype(node.dtype, np.floating)

@@ -10,7 +10,7 @@ import logging
 import os
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 from unittest import mock
@@ -39,7 +39,7 @@ class Corpus(NamedTuple):
     labels: Path | None = None
 
 
-def label_table(folder: Path, rows: list[tuple[str, str, str]]) -> Path:
+def label_table(folder: Path, rows: Sequence[tuple[str, ...]]) -> Path:
     (path := folder / "labels.csv").write_text(
         "\n".join(map(",".join, [("file", "label", "split"), *rows]))
     )

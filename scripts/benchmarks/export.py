@@ -12,6 +12,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import harness
 import numpy as np
@@ -53,6 +54,7 @@ def gate(
 ) -> tuple[Work, harness.Row]:
     """The file at the thresholds that the `known` events give, and its figures on the `held`."""
     point = fj.frontier(traces.take(known), min_saving=SAVING).at(budget=0.5)
+    assert point.margin_low is not None and point.margin_high is not None
     critical, exits = fj.decide(
         traces.take(held), point.margin_low, point.margin_high, margins=True
     )
@@ -120,7 +122,11 @@ def measure(quick: bool) -> list[harness.Row]:
         if folder := os.environ.get("FREDI_RUN"):
             run = training.Run.load(folder)
         else:
-            options = {"heads_only": True, "weights": weights, "sizes": (96, 160, 224)}
+            options: dict[str, Any] = {
+                "heads_only": True,
+                "weights": weights,
+                "sizes": (96, 160, 224),
+            }
             run = training.train(data, Path(scratch, "run"), **options)
         return compare(run, data, Path(scratch), quick)
 

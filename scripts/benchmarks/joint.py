@@ -12,6 +12,7 @@ import numpy as np
 
 from fredi_jax import Scenario, draw_scenario
 from fredi_jax.solvers import Plan
+from fredi_jax.solvers._allocate import link_caps
 from fredi_jax.solvers._call import start_effort
 from fredi_jax.solvers._methods import LogWorth, in_whole_events
 from fredi_jax.solvers._plan import plan_on
@@ -19,7 +20,6 @@ from fredi_jax.solvers._response import Responses
 from fredi_jax.solvers.common.reasons import build_network
 from fredi_jax.solvers.joint.knapsack import Options
 from fredi_jax.solvers.joint.search import OptionModel
-from fredi_jax.solvers.stage_a.allocate import link_caps
 
 GAP = 1e-4
 SECONDS = 20
@@ -30,18 +30,21 @@ def joint(scenario: Scenario, responses: Responses) -> Plan:
     return plan_on(scenario, responses, "joint", "highs", start_effort(scenario, GAP, SECONDS))
 
 
-def plain_milp(scenario: Scenario, responses: Responses) -> tuple[float, float]:
-    """HiGHS's time and objective, at its default settings, with a binary for each link and each
-    capacity at which the TPR rises. The time leaves out the building of the model."""
+def plain_milp(
+    scenario: Scenario, responses: Responses, limit: float = SECONDS
+) -> tuple[float, float, float]:
+    """HiGHS's time, objective and bound, at its default settings, with a binary for each link and
+    each capacity at which the TPR rises. The time leaves out the building of the model."""
     network, _ = build_network(scenario)
     assert network is not None  # drawn scenarios have a solution
     options = Options.of(LogWorth.of(scenario, responses.utility).table, link_caps(scenario))
     detecting = options.size[network.ue] > 0
     model = OptionModel(in_whole_events(network), options, detecting, options.value)
     model.set(mip_feasibility_tolerance=1e-6)
-    effort = start_effort(scenario, GAP, SECONDS)
-    taken = model.solve(effort).taken
-    return effort.spent, -np.inf if taken is None else options.value[model.slots][taken].sum()
+    effort = start_effort(scenario, GAP, limit)
+    answer, scale = model.solve(effort), float(scenario.weight.mean())
+    found = -np.inf if answer.taken is None else options.value[model.slots][answer.taken].sum()
+    return effort.spent, scale * found, scale * answer.bound
 
 
 def against_milp(seeds: int) -> harness.Row:
@@ -51,7 +54,7 @@ def against_milp(seeds: int) -> harness.Row:
         responses = Responses.of(scenario)
         result = joint(scenario, responses)
         ours.append(harness.seconds(partial(joint, scenario, responses), 3, False))
-        seconds, objective = plain_milp(scenario, responses)
+        seconds, objective, _ = plain_milp(scenario, responses)
         theirs.append(seconds)
         gaps.append(result.gap)
         leads.append((objective - result.objective) / 144)

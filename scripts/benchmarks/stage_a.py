@@ -29,8 +29,8 @@ def instance(ues: int, seed: int, *, unequal: bool, servers: int = 3) -> Scenari
     )
 
 
-def scip(scenario: Scenario) -> tuple[float, float]:
-    """SCIP's time and objective. The time leaves out the links and the building of the model."""
+def scip(scenario: Scenario, limit: float = SCIP_SECONDS) -> tuple[float, float, float]:
+    """SCIP's time, objective and bound. The time leaves out the links and the model's building."""
     from pyscipopt import Model, log, quicksum
 
     links, model = feasible_links(scenario), Model()
@@ -50,9 +50,11 @@ def scip(scenario: Scenario) -> tuple[float, float]:
         model.addCons(quicksum(share[link] * chosen[link] for link in own) <= 1)
         model.addCons(quicksum(capacity[link] for link in own) <= scenario.server_capacity[server])
     model.setObjective(quicksum(scenario.weight * np.array(logs)), "maximize")
-    model.setParams({"limits/absgap": GAP * scenario.weight.sum(), "limits/time": SCIP_SECONDS})
+    model.setParams({"limits/absgap": GAP * scenario.weight.sum(), "limits/time": limit})
     seconds = harness.seconds(model.optimize, repeats=1, warm_up=False)
-    return seconds, model.getPrimalbound() - scenario.weight @ np.log(scenario.events)
+    offset = scenario.weight @ np.log(scenario.events)
+    found = model.getPrimalbound() if model.getNSols() else -np.inf
+    return seconds, found - offset, model.getDualbound() - offset
 
 
 def against_scip(unequal: bool, seeds: int) -> harness.Row:
@@ -64,7 +66,7 @@ def against_scip(unequal: bool, seeds: int) -> harness.Row:
         scenario = instance(144, seed, unequal=unequal)
         result = allocate(scenario, solver="highs", gap=GAP)
         ours.append(harness.seconds(partial(allocate, scenario, solver="highs", gap=GAP)))
-        seconds, objective = scip(scenario)
+        seconds, objective, _ = scip(scenario)
         theirs.append(seconds)
         if seconds < SCIP_SECONDS:
             differences.append(abs(objective - result.objective) / scenario.weight.sum())

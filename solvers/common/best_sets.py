@@ -114,15 +114,20 @@ class SetSearch:
                 branch = branch[~beyond]
             took = slice(np.searchsorted(branch, len(server)), None)
             parent = branch % max(len(server), 1)
-            server, tables, used, taken = (rows[parent] for rows in (server, tables, used, taken))
+            server, tables, used, taken = (
+                server[parent],
+                tables[parent],
+                used[parent],
+                taken[parent],
+            )
             tables[took] = self._add(tables[took], links[server[took]])
             used[took] += network.share[links[server[took]]]
             taken[took, depth] = True
 
-        row, depth = np.nonzero(taken)
+        row, depths = np.nonzero(taken)
         sets = np.full((len(server), taken.sum(1).max(initial=1)), NOBODY)
         place = np.arange(len(row)) - np.searchsorted(row, row)
-        sets[row, place] = network.ue[self.links[depth, server[row]]]
+        sets[row, place] = network.ue[self.links[depths, server[row]]]
         paid = np.append(self.prices, 0)[sets].sum(1) + self.bandwidth_price[server] * used
         joined = join(tables, self.valuation.start[server]) + paid
         columns = Columns(server, sets, self.valuation.exact(server, sets, joined))

@@ -87,9 +87,7 @@ class Relaxation:
 
     def fees(self, prices: Prices) -> Float[np.ndarray, " link"]:
         """What a link pays for all but capacity."""
-        return sum(
-            price[self.case] * need for price, need in zip(prices[1:], self.need, strict=True)
-        )
+        return (prices[1:].take(self.case, axis=1) * self.need).sum(0)
 
     def incomes(self, prices: Prices) -> Float[np.ndarray, "server case"]:
         return (prices * self.supply).sum(0).reshape(self.network.servers, -1)

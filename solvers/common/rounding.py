@@ -64,29 +64,41 @@ def price_tables(network: Network, demand: Demand, prices: Float[np.ndarray, " s
 def price_and_round(
     network: Network, demand: Demand, price: float, search: Search, effort: Effort
 ) -> PriceBound:
-    """Improve `search` from both sides as the temperature falls. Returns the lowest bound."""
-    seen = []
+    """Improve `search` from both sides as the temperature falls. Returns the lowest bound.
+
+    Prices that a time limit cut short are not rounded: a lucky plan from them could beat the one
+    that more time finds. A search that stays open rounds all the prices that a shorter one would.
+    """
+    seen, passed_over = [], []
     for priced in price_bounds(network, demand, price, effort):
         seen.append(priced)
         search.tighten(priced.bound)
+        if search.settled(effort) or effort.over():
+            break
         # While the fractions themselves lose more than the tolerance, rounding them cannot win.
-        promising = priced.fractional_value >= search.bound - effort.tolerance
-        if not search.settled(effort) and (promising or priced.last):
+        if priced.fractional_value >= search.bound - effort.tolerance or priced.last:
             _round(network, demand, priced, search, effort)
+        else:
+            passed_over.append(priced)
         if search.settled(effort):
             break
+    if not search.settled(effort):
+        at_once = effort.within(0)
+        for priced in (next(price_bounds(network, demand, price, at_once)), *passed_over):
+            _round(network, demand, priced, search, at_once)
     return min(seen, key=lambda priced: priced.bound)
 
 
 def _round(
     network: Network, demand: Demand, priced: PriceBound, search: Search, effort: Effort
 ) -> None:
-    choice = diffuse(network, priced.fractions)
-    if network.fits(choice):
+    """With no time left, this only makes the rounded association fit."""
+    choice, hurried = diffuse(network, priced.fractions), not effort.left
+    if fits := network.fits(choice):
         search.offer(choice, *demand.split(network, choice))
-    if not search.settled(effort):
+    if not search.settled(effort) and not (fits and hurried):
         tables = price_tables(network, demand, priced.capacity_price)
         target = search.bound - effort.tolerance / 2
         choice = improve(network, tables, choice, priced.surplus, target, effort)
-        if network.fits(choice):
+        if network.fits(choice) and (hurried or effort.left):
             search.offer(choice, *demand.split(network, choice))

@@ -39,7 +39,7 @@ class LogDemand:
 
     def shares(self, sets: Sets, capacity: Float[np.ndarray, " set"]) -> np.ndarray:
         """How each set best shares a capacity."""
-        return water_fill(np.append(self.weight, 0)[sets], self.cap[sets], capacity)
+        return np.asarray(water_fill(np.append(self.weight, 0)[sets], self.cap[sets], capacity))
 
     def worth(self, sets: Sets, capacity: Float[np.ndarray, " set"]) -> Float[np.ndarray, " set"]:
         shares = np.where(sets == NOBODY, 1, self.shares(sets, capacity))

@@ -1,5 +1,7 @@
 """The search without loops: what a GPU would be asked to do, and that it finds the same."""
 
+from functools import partial
+
 import jax
 import numpy as np
 import pytest
@@ -15,19 +17,20 @@ FIELDS = ("found", "tp", "fp", "saving", "margin_low", "margin_high")
 def calls(monkeypatch):
     """Lower each call of the engine for CUDA instead of running it, and keep the programs."""
     traced = []
+
+    def spy(name, program, *arguments):
+        traced.append(program.trace(*arguments))
+        return arguments[4] if name == "_best_in_strip" else program(*arguments)
+
     for name in ("_arrange", "_marks", "_best_in_strip"):
-
-        def spy(*arguments, program=getattr(engines, name), name=name):
-            traced.append(program.trace(*arguments))
-            return arguments[4] if name == "_best_in_strip" else program(*arguments)
-
-        monkeypatch.setattr(engines, name, spy)
+        monkeypatch.setattr(engines, name, partial(spy, name, getattr(engines, name)))
     return traced
 
 
 def loops(traced):
     distinct = {id(call.jaxpr): call for call in traced}.values()
-    return sum("while" in x.lower(lowering_platforms=("cuda",)).as_text() for x in distinct)
+    with jax.enable_x64():
+        return sum("while" in x.lower(lowering_platforms=("cuda",)).as_text() for x in distinct)
 
 
 def test_a_thousand_ues_take_a_few_calls_and_no_loop(calls):

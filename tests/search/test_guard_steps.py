@@ -86,10 +86,12 @@ def test_every_place_of_a_sorted_file_is_tested_equally_often():
 
 def test_a_floor_on_tpr_holds_at_another_prevalence():
     options = {"min_tpr": 0.7, "objective": "saving", "prevalence": 0.05}
-    broken = {None: 0, 0.9: 0}
+    broken, found = {None: 0, 0.9: 0}, 0
     for seed in range(60):
         for confidence in broken:
             point = fj.frontier(sample(seed), STEP, confidence=confidence, **options).at(budget=0.4)
-            true = fj.evaluate(POOL, point)
-            broken[confidence] += true.tpr < 0.7 or true.load > 0.4
+            if point.found:
+                true, found = fj.evaluate(POOL, point), found + 1
+                broken[confidence] += true.tpr < 0.7 or true.load > 0.4
+    assert found > 110
     assert broken[0.9] <= stats.binom.ppf(0.99, 60, 0.1) < broken[None]

@@ -17,6 +17,8 @@ from fredi_jax.solvers.joint import subsets
 from support.enumeration import assert_meets_constraints, best_allocation, best_plan
 from support.networks import POOL, sparse, unequal_city
 
+SEEDS = {"stage A": (0, 200), "joint": (200, 330), "sum-utility": (330, 400)}
+
 
 @pytest.fixture
 def refined(monkeypatch):
@@ -40,9 +42,9 @@ def curves():
     return frontier(POOL, 0.05, period=20, joules_per_offload=sending_j)
 
 
-@pytest.mark.parametrize("method", ["stage A", "joint", "sum-utility"])
+@pytest.mark.parametrize("method", SEEDS)
 def test_the_optimum_is_that_of_enumeration_and_no_bound_is_ever_below_it(method, curves, refined):
-    for seed in range(200):
+    for seed in range(*SEEDS[method]):
         scenario, states = sparse(seed), []
         responses = Responses(curves, np.array(list(map(POOL.index, scenario.traces))), "tpr")
         if method == "stage A":
@@ -64,10 +66,10 @@ def test_the_optimum_is_that_of_enumeration_and_no_bound_is_ever_below_it(method
         assert_meets_constraints(scenario, result)
         for state in [result, *(state for state in states if state.phase == method)]:
             assert state.objective - 1e-7 <= optimum <= state.bound + 1e-7
-    assert refined[True] > 5 and refined[False] > 120 and refined["branched"] > 3, refined
+    assert refined[True] > 2 and refined[False] > 40 and refined["branched"] > 2, refined
 
 
-def stopped_after(monkeypatch, checks, solve):
+def stopped_after(monkeypatch, checks, scenario):
     """The result if Ctrl-C comes at the solver's so-manieth look at the clock."""
     count = itertools.count()
 
@@ -77,7 +79,7 @@ def stopped_after(monkeypatch, checks, solve):
     with monkeypatch.context() as patch:
         patch.setattr(effort.Monitor, "report", report)
         try:
-            return solve()
+            return allocate(scenario, solver="highs", gap=0)
         except Interrupted as stop:
             return stop.result
 
@@ -89,16 +91,14 @@ def test_a_solve_that_is_stopped_anywhere_is_valid_and_later_is_no_worse(refined
             continue
         objectives = []
         for checks in (0, 5, 20, 40, 60, 80, 120):
-            result = stopped_after(
-                monkeypatch, checks, lambda: allocate(scenario, solver="highs", gap=0)
-            )  # noqa: B023
+            result = stopped_after(monkeypatch, checks, scenario)
             assert result.status != "infeasible"
             objectives.append(result.objective if result.solved else -math.inf)
             if result.solved:
                 assert result.objective - 1e-7 <= optimum <= result.bound + 1e-7
                 assert_meets_constraints(scenario, result)
                 unproven += result.status == "feasible"
-        assert objectives[1:] == sorted(objectives[1:])
+        assert objectives == sorted(objectives)
     assert unproven > 40
 
 

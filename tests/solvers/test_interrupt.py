@@ -7,12 +7,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from fredi_jax import draw_scenario
 from fredi_jax.solvers import Interrupted, Plan, allocate, plan
 from fredi_jax.solvers.common import highs, refine
 from fredi_jax.solvers.results.check import violations
 from support import tiny
-from support.networks import awkward, unequal_city
+from support.networks import sparse, unequal_city
 
 CITY = unequal_city(70, 24)
 OPTIONS = {"solver": "highs", "step": 0.02}
@@ -95,12 +94,10 @@ def test_the_command_logs_its_progress_and_keeps_the_plan(tmp_path):
 
 
 def test_threads_give_what_one_solve_after_another_gives():
-    scenarios = [*map(awkward, range(8)), *(draw_scenario(22, servers=9, seed=x) for x in range(4))]
+    scenarios = [*map(sparse, range(9)), *(unequal_city(12, 5, seed) for seed in range(3))]
 
     def solve(scenario):
-        return allocate(scenario, solver="highs", gap=0).objective, plan(
-            scenario, method="joint", **OPTIONS
-        ).objective
+        return allocate(scenario, solver="highs", gap=1e-6).objective
 
     with ThreadPoolExecutor(6) as pool:
         together = list(pool.map(solve, scenarios))

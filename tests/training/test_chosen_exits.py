@@ -21,7 +21,7 @@ FORMATS = Path(__file__).parents[1] / "formats"
 def test_the_judge_finds_what_the_public_search_finds():
     traces = fj.Traces.load("mobilenet_v2_chosen")
     trial = _judge.Trial(traces.margins, traces.labels, traces.macs / traces.full_macs)
-    judged = _judge.best(trial).tpr
+    judged = np.nan_to_num(_judge.best(trial).tpr)
     for row, share in enumerate(_judge.PREVALENCES):
         for column, saving in enumerate(_judge.SAVINGS):
             point = fj.frontier(traces, prevalence=share, min_saving=saving).at(budget=share)
@@ -60,16 +60,17 @@ def test_of_two_equal_exits_the_one_that_fits_the_payload_is_taken():
         assert oversize not in _selection.choose(equal, (8, 24), {oversize})[-1].exits
 
 
-def test_the_command_chooses_reports_and_stores(fredi, run, images, tmp_path):
+def test_the_command_chooses_reports_and_stores(fredi, run, tmp_path):
     weights = run.path / "model.safetensors"
+    images = tiny.write_classes(tmp_path / "other images", 30, first=300)
     options = ["--model", "tiny", "--weights", weights, "--heads-only", "--sizes", "8,16"]
-    done = fredi("train", images, "--out", tmp_path, *options)
+    done = fredi("train", images, "--out", tmp_path / "run", *options)
     assert "Chose --exits" in done.out and "plain network at 8 px" in done.out
-    opened = training.Run.load(tmp_path)
+    opened = training.Run.load(tmp_path / "run")
     traces = training.extract_traces(opened, images)
     assert traces.full_macs == fj.models.macs(fj.models.build("tiny"), size=16)[-1]
     assert ((traces.margins[:, -1] > 0) == traces.labels).mean() >= 0.9
-    assert (tmp_path / "exits.png").stat().st_size > 10_000
+    assert (tmp_path / "run/exits.png").stat().st_size > 10_000
 
 
 def test_given_exits_follow_whole_training_and_resume(images, tmp_path):

@@ -43,7 +43,7 @@ def _point(geometry: dict[str, Any]) -> tuple[float, float]:
         (coordinates,) = coordinates
     elif geometry["type"] != "Point":
         raise ValueError
-    longitude, latitude, *_ = coordinates if isinstance(coordinates, list) else ()
+    longitude, latitude, *_ = coordinates if isinstance(coordinates, list) else []
     return float(longitude), float(latitude)
 
 

@@ -100,7 +100,7 @@ def _by_server(names: Sequence[str], row: np.ndarray, given: np.ndarray) -> Any:
     """A list, or a table by server name if only some values are `given`."""
     if given.all():
         return _plain(row.tolist())
-    return {names[column]: _plain(row[column]) for column in np.flatnonzero(given)}
+    return {names[column]: _plain(row[column]) for column in np.flatnonzero(given).tolist()}
 
 
 def _plain(number: Any) -> Any:

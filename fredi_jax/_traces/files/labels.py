@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +23,7 @@ PLAIN_PAIRS = (
 )
 
 
-def spelt(labels: Sequence[str] | np.ndarray) -> np.ndarray:
+def spelt(labels: Sequence[Any] | np.ndarray) -> np.ndarray:
     """Each label in the one spelling by which labels are compared."""
     given = np.asarray(labels)
     distinct, places = np.unique(given, return_inverse=True)
@@ -35,7 +36,9 @@ def asked_for(critical: Critical) -> set[str]:
     """The labels that `--critical` names."""
     if critical is None:
         return set()
-    return set(map(spelling, [critical] if isinstance(critical, str | Integral) else critical))
+    return set(
+        map(spelling, [critical] if isinstance(critical, str | int | Integral) else critical)
+    )
 
 
 def critical_labels(words: np.ndarray, critical: Critical, place: Callable[[int], str]) -> set[str]:

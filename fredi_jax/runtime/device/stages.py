@@ -49,7 +49,8 @@ class Part(NamedTuple):
 
 def parts_of(run: Run) -> list[Part]:
     """What each exit adds to the one before. At a new size, it starts from the picture."""
-    stages, reached, parts = list(run.model.stages), {}, []
+    stages, parts = list(run.model.stages), []
+    reached: dict[int, int] = {}
     for (size, stage), head in zip(run.exits, run.model.heads, strict=True):
         done, reached[size] = reached.get(size, 0), stage
         parts.append(Part(done, stages[done:stage], head))

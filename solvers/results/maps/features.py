@@ -51,7 +51,8 @@ class Features:
         ):
             raise InputError("This result has other UEs or servers than the scenario. Use its own.")
         count, planned = len(scenario.ue_names), "metric" in result
-        home, quality, use = np.full(count, -1), np.full(count, np.nan), np.zeros(len(names))
+        home, quality = np.full(count, -1), np.full(count, np.nan)
+        use: np.ndarray = np.zeros(len(names))
         if rows:
             index = {name: place for place, name in enumerate(names)}
             home = np.array([index[row["server"]] for row in rows])

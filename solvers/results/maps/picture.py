@@ -1,7 +1,9 @@
 """The map as a Matplotlib picture."""
 
+from typing import Any
+
 import numpy as np
-from matplotlib.collections import LineCollection
+from matplotlib.collections import LineCollection, PathCollection
 
 from fredi_jax._base.figures import drawing
 from fredi_jax._base.files import PathLike
@@ -21,26 +23,27 @@ def write(features: Features, path: PathLike) -> None:
         axes.set_aspect("equal", adjustable="datalim")
         lines = np.stack([ues[linked], servers[features.home[linked]]], axis=1)
         axes.add_collection(LineCollection(list(lines), colors="0.6", linewidths=0.4, zorder=1))
+
+        def mark(places: np.ndarray, size: float, label: str, **style: Any) -> PathCollection:
+            return axes.scatter(places[:, 0], places[:, 1], s=size, label=label, **style)
+
         if linked.any():
-            low, high = features.colour_range
-            served = ues[~unserved].T
-            marks = axes.scatter(
-                *served, area, features.quality[~unserved], vmin=low, vmax=high, label="UE", lw=0
-            )
+            (low, high), quality = features.colour_range, features.quality[~unserved]
+            marks = mark(ues[~unserved], area, "UE", c=quality, vmin=low, vmax=high, lw=0)
             figure.colorbar(marks, label=f"{features.measure} of a UE", shrink=0.8, pad=0.0)
         else:
-            axes.scatter(*ues[~unserved].T, area, "0.6", label="UE", lw=0)
+            mark(ues[~unserved], area, "UE", c="0.6", lw=0)
         style = {"marker": "^", "cmap": "Oranges", "edgecolors": "black", "linewidths": 0.6}
-        marks = axes.scatter(
-            *servers.T, 4 * area, features.load, vmin=0, vmax=1, label="server", zorder=3, **style
+        marks = mark(
+            servers, 4 * area, "server", c=features.load, vmin=0, vmax=1, zorder=3, **style
         )
         if linked.any():
             figure.colorbar(marks, label="load of a server", shrink=0.8, pad=0.02)
         if unserved.any():
             label = f"{features.unserved_title} ({unserved.sum():,})"
-            axes.scatter(*ues[unserved].T, 2 * area + 10, "red", marker="x", label=label, zorder=4)
+            mark(ues[unserved], 2 * area + 10, label, c="red", marker="x", zorder=4)
         if len(listeners := features.flat(features.eavesdropper_places)):
-            axes.scatter(*listeners.T, 3 * area, "black", marker="*", label="eavesdropper")
+            mark(listeners, 3 * area, "eavesdropper", c="black", marker="*")
         for places, details in ((servers, features.servers), (ues, features.ues)):
             for place, one in zip(places, details, strict=True):
                 if len(details) <= _MOST_LABELS and not np.isnan(place).any():

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from jax import Array
@@ -24,13 +25,18 @@ def answers_of(
         if not part.done:
             x = translate(normalise, plain(pixels[size], (1, size, size, 3)), "The input", np.uint8)
         for number, stage in enumerate(part.stages, part.done + 1):
-            x = translate(lambda x, stage=stage: stage(x, False), x, f"Stage {number}")
+            x = translate(partial(_infer, stage), x, f"Stage {number}")
+        assert part.head is not None  # only the edge has parts without one
         margin = translate(partial(_margin, part.head), x, "A head")
         # Channels go last from one exit to the next, as integer kernels and offloads have them.
         x = plain(stored(x), x.shape)
         answers.append(Answer(x.node, stored(margin)))
     fuse(answers)
     return answers
+
+
+def _infer(stage: Any, x: Any) -> Any:
+    return stage(x, False)
 
 
 def _margin(head: Head, features: Array) -> Array:

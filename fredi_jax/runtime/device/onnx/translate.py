@@ -46,7 +46,9 @@ def _run(traced: Any, inputs: Sequence[Any], what: str, callers: tuple[JaxprEqn,
     values: dict[Var, Any] = dict(zip([*jaxpr.constvars, *jaxpr.invars], given, strict=True))
 
     def read(atom: Any) -> Any:
-        return np.asarray(atom.val, atom.aval.dtype) if isinstance(atom, Literal) else values[atom]
+        if isinstance(atom, Literal):
+            return np.asarray(atom.val, getattr(atom.aval, "dtype", None))
+        return values[atom]
 
     for equation in jaxpr.eqns:
         operands, path = list(map(read, equation.invars)), (equation, *callers)
@@ -101,7 +103,8 @@ def _layer(path: Sequence[JaxprEqn]) -> str:
     """The innermost module that was being called, with its place in the source."""
     for equation in path:
         traceback = equation.source_info.traceback
-        for frame in traceback.frames if traceback else ():
+        frames: list[Any] = traceback.frames if traceback else []
+        for frame in frames:
             owner, _, method = frame.function_name.rpartition(".")
             file = PurePath(frame.file_name)
             if method == "__call__" and "jax" not in file.parts[-4:-1]:
