@@ -22,7 +22,7 @@ PAGES = {"README": ROOT / "README.md"} | {
     for page in sorted(ROOT.glob("docs/**/*.md"))
 }
 # The commands of the other pages need the reader's own images or cluster, or take minutes.
-WITH_COMMANDS = ("traces", "thresholds", "planning")
+WITH_COMMANDS = ("traces", "thresholds", "guarantees", "planning")
 
 
 def blocks(page):
@@ -47,7 +47,7 @@ def test_the_examples_run(page, fredi, tmp_path, monkeypatch):
         elif language == "python":
             exec(compile(text, page, "exec"), names)
         elif language == "sh" and page in WITH_COMMANDS:
-            for line in text.splitlines():
+            for line in text.replace("\\\n", "").splitlines():
                 outcome = fredi(*shlex.split(line, comments=True)[1:])
                 assert outcome.status == 0, outcome.err
         elif language == "csv":
