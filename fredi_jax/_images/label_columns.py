@@ -137,7 +137,8 @@ def _split_column(sheet: Sheet, values: dict[int, set[str]]) -> int | None:
         flag = _FLAGS.get(title_key(sheet.header[column]))
         splits = [_split(word, flag) for word in values[column]]
         # One "train" among other words is a class of vehicle.
-        if len(values) > 1 and (all(splits) or sum(map(bool, splits)) > (column not in titled)):
+        may_split = len(values) > 1 or column in titled
+        if may_split and (all(splits) or sum(map(bool, splits)) > (column not in titled)):
             if not (title_key(sheet.header[column]) == "train" and _is_one_hot(sheet, values)):
                 return column
         elif title_key(sheet.header[column]) in ("split", "partition", "subset"):

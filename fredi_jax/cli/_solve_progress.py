@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from fredi_jax.solvers.common.effort import Progress
 
 _INTERRUPTED = 130
+_HINT_SECONDS = 10
 
 
 def printer() -> Callable[["Progress"], None]:
@@ -22,10 +23,10 @@ def printer() -> Callable[["Progress"], None]:
 
     Plain lines serve a terminal and a log alike.
     """
-    due = 1.0
+    due, hinted = 1.0, False
 
     def show(state: "Progress") -> None:
-        nonlocal due
+        nonlocal due, hinted
         if state.seconds < due:
             return
         due = math.floor(state.seconds) + min(1 + state.seconds // 20, 30)
@@ -33,6 +34,9 @@ def printer() -> Callable[["Progress"], None]:
         if math.isinf(state.gap):
             figures = f"no finite objective yet, bound {state.bound:.6g}"
         note(f"{state.seconds:6.1f} s  {state.phase}: {figures}")
+        if state.seconds > _HINT_SECONDS and not hinted:
+            hinted = True
+            note("Ctrl-C keeps the best plan so far. --gap and --time-limit end a solve sooner.")
 
     return show
 

@@ -53,8 +53,8 @@ def count(
     highs = lows if upper_thresholds is None else _ascending(upper_thresholds)
 
     # An event passes an exit under the lowest `rows` α_l, and all α_u from `column` on.
-    rows = lax.cummin(jnp.searchsorted(lows, scores, "left", method="scan_unrolled"), axis=1)
-    column = lax.cummax(jnp.searchsorted(highs, scores, "right", method="scan_unrolled"), axis=1)
+    rows = lax.cummin(_place(lows, scores, "left"), axis=1)
+    column = lax.cummax(_place(highs, scores, "right"), axis=1)
 
     def over_quadrants(rows: Array, column: Array, weight: Array) -> Array:
         corners = jnp.zeros((len(lows) + 1, len(highs) + 1), weight.dtype)
@@ -71,6 +71,11 @@ def count(
     costs = jnp.broadcast_to(costs, scores.shape).astype(jnp.promote_types(costs.dtype, int))
     later_stages = over_quadrants(rows[:, :-1], column[:, :-1], jnp.diff(costs, axis=1))
     return tp, fp, costs[:, 0].sum() + later_stages
+
+
+def _place(thresholds: Array, scores: Array, side: str) -> Array:
+    method = "scan_unrolled" if len(thresholds) > 1 else "compare_all"  # one step stays a loop
+    return jnp.searchsorted(thresholds, scores, side, method=method)
 
 
 def _ascending(thresholds: ArrayLike) -> Array:

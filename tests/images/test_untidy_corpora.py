@@ -142,3 +142,10 @@ def test_deep_pictures_keep_their_contrast_in_training_and_after(tmp_path, endin
     training.train(tmp_path / "d", tmp_path / "run", weights=weights, heads_only=True, **options)
     traces = training.extract_traces(training.Run.load(tmp_path / "run"), tmp_path / "d")
     assert ((traces.margins[:, -1] > 0) == traces.labels).all()
+
+
+def test_a_table_of_splits_alone_lacks_the_classes(tmp_path):
+    tiny.write_classes(tmp_path / "data", 2, ["all"])
+    (tmp_path / "labels.csv").write_text("file,split\n000.png,train\n001.png,test\n")
+    with pytest.raises(InputError, match="no column of classes"):
+        open_splits(tmp_path / "data", Reading(tmp_path / "labels.csv"))

@@ -28,13 +28,12 @@ def test_screen_reports_each_image_against_the_ues_payload(fredi, run, images):
 def test_a_second_process_compiles_no_stage(run, images, tmp_path, monkeypatch):
     monkeypatch.delenv("JAX_COMPILATION_CACHE_DIR")
 
-    def stages(outcome):
-        arguments = ["screen", run.path, images, "--thresholds", 0, 1]
-        with tiny.start(*arguments, JAX_DEBUG_LOG_MODULES="jax._src.compiler") as process:
-            lines = process.communicate()[1].lower().splitlines()
+    def entries_after_screening():
+        with tiny.start("screen", run.path, images, "--thresholds", 0, 1) as process:
+            process.communicate()
         assert process.returncode == 0
-        return {word: sum(f"cache {word}" in line for line in lines) for word in outcome}
+        folder = tmp_path / "cache/fredi_jax/compiled"
+        return {path: path.stat().st_mtime_ns for path in folder.glob("*-cache")}
 
-    first, second = stages(["miss", "hit"]), stages(["miss", "hit"])
-    assert first["miss"] >= 3 and first["hit"] == second["miss"] == 0 and second["hit"] >= 3
-    assert any((tmp_path / "cache/fredi_jax/compiled").iterdir())
+    first = entries_after_screening()
+    assert len(first) >= 3 and entries_after_screening() == first

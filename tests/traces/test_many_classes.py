@@ -220,3 +220,11 @@ def test_refusals_name_the_true_cause(fredi, tmp_path):
         assert done.status == 2
         assert cause in done.err
     assert "no score is below 0.5" in fredi("thresholds", tmp_path / "t.csv", "--step", 0.05).err
+
+
+@pytest.mark.parametrize("slip", ["fox.", "ｆｏｘ", "*fox*", "fóx"])
+def test_a_label_that_looks_like_the_critical_one_is_pointed_out(tmp_path, caplog, slip):
+    path = tmp_path / "slip.csv"
+    path.write_text(f"label,exit_1\nfox,0.9\n{slip},0.8\nowl,0.1\nfoxhound,0.2\n", "utf-8")
+    assert Traces.load(path, critical="fox").labels.tolist() == [1, 0, 0, 0]
+    assert caplog.text.count("counts as normal") == 1 and slip in caplog.text

@@ -30,7 +30,7 @@ def write(features: Features, path: PathLike) -> None:
         if linked.any():
             (low, high), quality = features.colour_range, features.quality[~unserved]
             marks = mark(ues[~unserved], area, "UE", c=quality, vmin=low, vmax=high, lw=0)
-            figure.colorbar(marks, label=f"{features.measure} of a UE", shrink=0.8, pad=0.0)
+            figure.colorbar(marks, label=f"{features.measure} of a UE", shrink=0.8, pad=0.02)
         else:
             mark(ues[~unserved], area, "UE", c="0.6", lw=0)
         style = {"marker": "^", "cmap": "Oranges", "edgecolors": "black", "linewidths": 0.6}
