@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from fredi_jax._search.axis import Pairs
 from fredi_jax._search.batches import Batch
 from fredi_jax._search.limits import Limits
 from fredi_jax._search.outcomes import Outcomes
@@ -39,6 +40,7 @@ class Layout:
     outcomes: Outcomes
     limits: Limits
     ue: Batch
+    plane: Pairs | None  # the pairs, if they are all those of their thresholds
 
     @property
     def has_one_chain(self) -> bool:
@@ -48,7 +50,8 @@ class Layout:
     def chains(self) -> Chains:
         """One chain from light to heavy, or else one for each rate, from safe to bold."""
         if self.has_one_chain:
-            pairs = self._light_to_heavy()[None]
+            plane = self.plane if "max_fpr" in self._slacks else None
+            pairs = (self._nested(plane) if plane else self._light_to_heavy())[None]
             return Chains(np.zeros(1), pairs, np.ones(pairs.shape, bool))
         steps = [self._best_with_slack(slack, _RATES) for slack in _SLACKS]
         pairs, exists = np.stack(steps, axis=-1)
@@ -88,12 +91,34 @@ class Layout:
         first = np.searchsorted(-np.minimum.accumulate(needs), -rates)
         return order[np.minimum(first, len(order) - 1)], first < len(order)
 
-    def _light_to_heavy(self) -> np.ndarray:
-        """The pairs that detect more than all lighter ones, of those that spend little enough."""
-        outcomes = self.outcomes
+    @cached_property
+    def _frugal(self) -> Bool[np.ndarray, " pair"]:
+        """The pairs that spend so little that the test will hardly fail on saving or energy."""
         slack = self._least_slack(("min_saving", "max_energy_j"))
-        frugal = np.flatnonzero(slack >= min(_SPENDING_SLACK, slack.max()))
-        own = outcomes[frugal]
+        return slack >= min(_SPENDING_SLACK, slack.max())
+
+    def _light_to_heavy(self) -> np.ndarray:
+        """The frugal pairs that detect more than all lighter ones."""
+        frugal = np.flatnonzero(self._frugal)
+        own = self.outcomes[frugal]
         order = np.lexsort((-own.saving, -own.tpr, own.load))
         best = np.maximum.accumulate(own.tpr[order])
         return frugal[order[np.diff(best, prepend=-1) > 0]]
+
+    def _nested(self, plane: Pairs) -> np.ndarray:
+        """A path on which neither threshold rises, through the best pair within the limit on FPR.
+
+        By Lemma 1 its false positives only grow, so the test runs until that limit really binds.
+        Unrelated pairs would each risk an early stop on a few stray ones. The path follows the
+        diagonal down to the highest α_u that is frugal, lowers α_l, and then lowers α_u.
+        """
+        front = self._light_to_heavy()
+        within = front[self.outcomes.offloaded[0, front] <= (self.limits.max_fpr or 0)]
+        anchor = within[-1] if len(within) else front[0]
+        low, high = plane.low, plane.high
+        row, inner = low == low[anchor], high < high.max()
+        turn = high[row & inner & self._frugal].max(initial=high[anchor])
+        on_path = (low == high) & ((high >= turn) | (low <= low[anchor]))
+        on_path |= ((high == turn) & (low >= low[anchor])) | (row & (high <= turn))
+        path = np.flatnonzero(on_path)
+        return path[np.argsort(-(low + high)[path])]

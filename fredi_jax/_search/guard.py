@@ -27,7 +27,7 @@ _FEW_CRITICAL = 59
 def search(ue: Batch, space: Space, limits: Limits) -> Steps:
     """For one UE, the best pair that passes at each limit on the load, scored on all its events."""
     pairs, expected, seen, tested = parts.outcomes(ue, space)
-    layout = Layout(expected, limits, ue)
+    layout = Layout(expected, limits, ue, pairs if space.policy == "dual" else None)
     chains = layout.chains()
     used, place = np.unique(chains.pairs, return_inverse=True)
     chains = chains._replace(pairs=place.reshape(chains.pairs.shape))

@@ -95,3 +95,12 @@ def test_a_floor_on_tpr_holds_at_another_prevalence():
                 broken[confidence] += true.tpr < 0.7 or true.load > 0.4
     assert found > 110
     assert broken[0.9] <= stats.binom.ppf(0.99, 60, 0.1) < broken[None]
+
+
+def test_a_loose_limit_on_fpr_costs_little_recall():
+    real, tprs = fj.Traces.load("mobilenet_v2"), []
+    for seed in range(20):
+        events = np.random.default_rng(seed).integers(real.events, size=1000)
+        point = fj.frontier(real.take(events), confidence=0.95, max_fpr=0.03).at(budget=0.5)
+        tprs.append(fj.evaluate(real, point).tpr)
+    assert np.mean(tprs) > 0.87

@@ -26,6 +26,7 @@ def refined(monkeypatch):
     monkeypatch.setattr(subsets, "_MAX_UES", 0)
     monkeypatch.setattr(network, "_FEW_UES", 0)
     monkeypatch.setattr(refine, "_FIRST_TURNS", 2)
+    monkeypatch.setattr(refine, "_FIRST_WIDTH", 1)
     used, branch = collections.Counter(), refine.ColumnGeneration.branch
 
     def counting(*arguments):
