@@ -1,7 +1,9 @@
 """The command table, and the translation of errors into messages and exit statuses."""
 
+import atexit
 import contextlib
 import functools
+import gc
 import importlib
 import io
 import logging
@@ -104,11 +106,20 @@ def _fail(message: str, status: int) -> NoReturn:
     sys.exit(status)
 
 
+def _collect_seldom() -> None:
+    """Importing JAX makes many objects and no garbage. Python would search them again and again,
+    and once more as it exits, which together takes a fifth of a short command."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run `fredi` with `arguments`, by default those of the process, and exit."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a pipe on Windows has no α
             stream.reconfigure(errors="backslashreplace")
+    if arguments is None:
+        _collect_seldom()
     first = sys.argv[1:2] if arguments is None else arguments[:1]
     asked = [name for name in first if name in _COMMANDS]
     try:
