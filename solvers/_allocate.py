@@ -9,12 +9,13 @@ import numpy as np
 
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike, atomic_file
+from fredi_jax._network.links import LinkBudget
 from fredi_jax._network.scenario import Scenario
 from fredi_jax.solvers._call import DEFAULT_GAP, Call
 from fredi_jax.solvers.common.effort import Effort, Progress
 from fredi_jax.solvers.common.network import Network, Search
 from fredi_jax.solvers.common.reasons import build_network, explain_failure
-from fredi_jax.solvers.results.check import link_measures, verify
+from fredi_jax.solvers.results.check import link_delay, link_outage, verify
 from fredi_jax.solvers.results.result import Allocation
 from fredi_jax.solvers.stage_a import highs, mosek
 from fredi_jax.solvers.stage_a.demand import LogDemand
@@ -141,6 +142,9 @@ def resources(scenario: Scenario, network: Network, search: Search) -> dict[str,
     """The fields of a solution: full power and the least bandwidth on each chosen link."""
     association, bandwidth_hz = network.server[search.choice], network.bandwidth_hz[search.choice]
     power_w = np.full(network.ues, scenario.max_power_w)
+    links = scenario, association, bandwidth_hz, power_w
+    budget = LinkBudget.of(scenario, np.arange(network.ues), association)
+    outage = budget.outage(bandwidth_hz) if budget.outage_is_exact else link_outage(*links)
     return {
         "ue_names": scenario.ue_names,
         "association": association,
@@ -148,5 +152,6 @@ def resources(scenario: Scenario, network: Network, search: Search) -> dict[str,
         "power_w": power_w,
         "capacity": search.capacity,
         "events": scenario.events,
-        **link_measures(scenario, association, bandwidth_hz, power_w),
+        "delay_s": link_delay(*links),
+        "outage": outage,
     }

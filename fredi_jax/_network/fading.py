@@ -16,7 +16,7 @@ import math
 import numpy as np
 from jaxtyping import Float
 
-_EXACT_EAVESDROPPERS = 4
+EXACT_EAVESDROPPERS = 4
 _MOST_NATS_PER_HZ = 600  # keeps k finite; no link carries that
 
 
@@ -40,10 +40,10 @@ def leak_terms(leak_hz: Float[np.ndarray, "ue eavesdropper"]) -> Float[np.ndarra
     """From mean powers, strongest first: the sum of the weak ones, and then for each subset of
     the strong ones the mean of its least power, with its sign in the inclusion and exclusion."""
     with np.errstate(divide="ignore", over="ignore"):
-        inverse = 1 / leak_hz[:, :_EXACT_EAVESDROPPERS].T
+        inverse = 1 / leak_hz[:, :EXACT_EAVESDROPPERS].T
     subsets = [
         (-1) ** (size + 1) / sum(subset)
         for size in range(1, len(inverse) + 1)
         for subset in itertools.combinations(inverse, size)
     ]
-    return np.stack([leak_hz[:, _EXACT_EAVESDROPPERS:].sum(1), *subsets])
+    return np.stack([leak_hz[:, EXACT_EAVESDROPPERS:].sum(1), *subsets])

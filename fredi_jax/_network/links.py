@@ -59,6 +59,11 @@ class LinkBudget:
         leaks = fading.leak_terms(self.leak_hz)
         return fading.outage_probability(bandwidth_hz, self.rate, self.signal_hz, leaks)
 
+    @property
+    def outage_is_exact(self) -> bool:
+        """With more eavesdroppers, `outage` is an upper bound."""
+        return self.leak_hz.shape[1] <= fading.EXACT_EAVESDROPPERS
+
 
 def _rate(scenario: Scenario, ue: np.ndarray) -> np.ndarray:
     return scenario.payload_bits[ue] / scenario.deadline_s[ue] * (1 + _HEADROOM)

@@ -24,25 +24,39 @@ _STEP = 0.2
 _NODES = np.exp(np.arange(-30, 4, _STEP))
 
 
-def link_measures(
+def link_delay(
     scenario: Scenario, association: np.ndarray, bandwidth_hz: np.ndarray, power_w: np.ndarray
-) -> dict[str, np.ndarray]:
-    """Each UE's `delay_s` at the mean gains, and its `outage` under Rayleigh fading."""
+) -> np.ndarray:
+    """Each UE's seconds for one event, at the mean gains."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        heard, leaked = _snr(scenario, association, bandwidth_hz, power_w)
+        rate = bandwidth_hz * (np.log1p(heard) - np.log1p(leaked.max(0))) / np.log(2)
+        return scenario.payload_bits / np.maximum(rate, 0)
+
+
+def link_outage(
+    scenario: Scenario, association: np.ndarray, bandwidth_hz: np.ndarray, power_w: np.ndarray
+) -> np.ndarray:
+    """Each UE's probability of missing its deadline under Rayleigh fading."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        nats_per_hz = np.log(2) * scenario.payload_bits / scenario.deadline_s / bandwidth_hz
+        return _outage(*_snr(scenario, association, bandwidth_hz, power_w), nats_per_hz)
+
+
+def _snr(
+    scenario: Scenario, association: np.ndarray, bandwidth_hz: np.ndarray, power_w: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean SNR of each UE at its server, and a row of them for each eavesdropper."""
 
     def snr(gain_db: np.ndarray, noise_dbm_per_hz: np.ndarray) -> np.ndarray:
         noise_w = 10 ** ((noise_dbm_per_hz - 30) / 10) * bandwidth_hz
         return 10 ** (gain_db / 10) * power_w / noise_w
 
     link = np.arange(len(association)), association
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        heard = snr(scenario._gains.to_servers(*link), scenario.noise_dbm_per_hz[link])
-        leaked = snr(scenario._gains.to_eavesdroppers.T, scenario.eavesdropper_noise_dbm_per_hz)
-        rate = bandwidth_hz * (np.log1p(heard) - np.log1p(leaked.max(0))) / np.log(2)
-        nats_per_hz = np.log(2) * scenario.payload_bits / scenario.deadline_s / bandwidth_hz
-        return {
-            "delay_s": scenario.payload_bits / np.maximum(rate, 0),
-            "outage": _outage(heard, leaked, nats_per_hz),
-        }
+    return (
+        snr(scenario._gains.to_servers(*link), scenario.noise_dbm_per_hz[link]),
+        snr(scenario._gains.to_eavesdroppers.T, scenario.eavesdropper_noise_dbm_per_hz),
+    )
 
 
 def _outage(heard: np.ndarray, leaked: np.ndarray, nats_per_hz: np.ndarray) -> np.ndarray:
@@ -69,16 +83,17 @@ def violations(scenario: Scenario, result: Allocation) -> list[str]:
     def within(use: np.ndarray, limit: np.ndarray | float, slack: float = 0) -> np.ndarray:
         return (use >= 0) & (use <= limit * _SLACK + slack)
 
-    link = link_measures(scenario, server, result.bandwidth_hz, result.power_w)
+    links = scenario, server, result.bandwidth_hz, result.power_w
     by_ue = {
         "link bandwidth": within(result.bandwidth_hz, scenario.max_bandwidth_hz),
         "link power": within(result.power_w, scenario.max_power_w),
         "link capacity": within(result.capacity, scenario.max_capacity, _EVENT_SLACK),
         "demand": within(result.capacity, scenario.events),
         "security level": scenario.server_security[server] >= scenario.security,
-        "deadline": within(link["delay_s"], scenario.deadline_s),
-        "outage": within(link["outage"], scenario.max_outage or 1),
+        "deadline": within(link_delay(*links), scenario.deadline_s),
     }
+    if scenario.max_outage is not None:
+        by_ue["outage"] = within(link_outage(*links), scenario.max_outage)
     if isinstance(result, Plan):
         tpr, fpr, load, macs, saving = _replay(scenario, result)
         per_event_j = np.nan_to_num(scenario.joules_per_mac) * macs

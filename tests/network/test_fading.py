@@ -37,7 +37,7 @@ def test_the_closed_form_and_the_checker_equal_a_simulation():
         gain_db=gains[:, None], eavesdropper_gain_db=leaks, server_bandwidth_hz=1, server_capacity=1
     )
     outage = LinkBudget.of(scenario, *links).outage(bandwidth)
-    checked = check.link_measures(scenario, links[1], bandwidth, np.full(40, 0.2))["outage"]
+    checked = check.link_outage(scenario, links[1], bandwidth, np.full(40, 0.2))
     assert checked == pytest.approx(outage, rel=1e-8)
     assert outage.min() < 1e-3 and outage.max() > 0.99
     for ue in range(40):
