@@ -58,11 +58,12 @@ def solve(scenario: Scenario, problem: str, limit: float, with_peer: bool) -> li
         effort = start_effort(scenario, GAP, limit, states.append)
         ours = plan_on(scenario, responses, "joint", "highs", effort)
         peer = plain_milp(scenario, responses, limit) if with_peer else peer
-    rough = (x.seconds for x in states if x.phase == problem and x.gap <= ROUGH_GAP)
+    rough = [x.seconds for x in states if x.phase == problem and x.gap <= ROUGH_GAP]
+    rough.append(ours.solve_seconds if ours.gap <= ROUGH_GAP else math.inf)
     _, found, bound = peer
     total = float(scenario.weight.sum())
     theirs = [(bound - found) / total, (ours.objective - found) / total]
-    return [next(rough, math.inf), ours.solve_seconds, ours.gap, *theirs]
+    return [rough[0], ours.solve_seconds, ours.gap, *theirs]
 
 
 def case(name: str, networks: list[Scenario], problem: str, limit: float) -> harness.Row:

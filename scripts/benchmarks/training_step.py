@@ -93,9 +93,8 @@ def compare(name: str, size: int, batch: int) -> harness.Row:
     if importlib.util.find_spec("torchvision"):
         steps += [torch_step(*case, layout) for layout in ("contiguous_format", "channels_last")]
     turns = harness.in_turns(steps, range(10))
-    ours, grouped, *layouts = (
-        batch / np.median(turns[:, 1:], axis=1)
-    ).tolist()  # the first compiles
+    first, warm = turns[:, 0], turns[:, 1:]
+    ours, grouped, *layouts = (batch / np.median(warm, axis=1)).tolist()
     pytorch = max(layouts, default=None)
     return {
         "case": f"{name}, {size} px, batch {batch}",
@@ -104,6 +103,8 @@ def compare(name: str, size: int, batch: int) -> harness.Row:
         "grouped convolution": grouped,
         "speed / PyTorch": pytorch and ours / pytorch,
         "speed / grouped": ours / grouped,
+        "first step, with compilation s": first[0],
+        "PyTorch's first step s": min(first[2:], default=None),
     }
 
 
