@@ -14,12 +14,18 @@ from fredi_jax._search.axis import Pairs
 from fredi_jax._search.batches import Batch
 from fredi_jax._search.limits import Limits
 from fredi_jax._search.outcomes import Outcomes
+from fredi_jax._search.path import largest_area
 from fredi_jax._search.rates import utility
 from fredi_jax._search.split import LAYOUT_SHARE
 
 # A pair's slack is how far it is expected to stay within a limit in the test, in standard errors.
 _SLACKS = np.arange(6, -3, -0.15)  # of the steps of a chain, from sure to pass to sure to fail
 _SPENDING_SLACK = 1.0  # in saving and energy, along a chain that must not fail on them
+_SPENDING = ("min_saving", "max_energy_j")
+# What a nested path counts beside the TPR, in units of TPR. Saving breaks near ties. A high α_u has
+# fewer of the false positives that the layout is too small to show, but it costs computation, so it
+# counts only where that is not limited.
+_SAVING_WORTH, _CAUTION_WORTH = 0.02, 0.1
 _FORECAST_SLACKS = (1.0, 2.0, 3.0)
 _RATES = np.linspace(0, 1, 257) ** 2  # limits on the load that get a chain of their own
 _GROWTH = (1 - LAYOUT_SHARE) / LAYOUT_SHARE
@@ -50,8 +56,7 @@ class Layout:
     def chains(self) -> Chains:
         """One chain from light to heavy, or else one for each rate, from safe to bold."""
         if self.has_one_chain:
-            plane = self.plane if "max_fpr" in self._slacks else None
-            pairs = (self._nested(plane) if plane else self._light_to_heavy())[None]
+            pairs = (self._nested(self.plane) if self.plane else self._light_to_heavy())[None]
             return Chains(np.zeros(1), pairs, np.ones(pairs.shape, bool))
         steps = [self._best_with_slack(slack, _RATES) for slack in _SLACKS]
         pairs, exists = np.stack(steps, axis=-1)
@@ -94,7 +99,7 @@ class Layout:
     @cached_property
     def _frugal(self) -> Bool[np.ndarray, " pair"]:
         """The pairs that spend so little that the test will hardly fail on saving or energy."""
-        slack = self._least_slack(("min_saving", "max_energy_j"))
+        slack = self._least_slack(_SPENDING)
         return slack >= min(_SPENDING_SLACK, slack.max())
 
     def _light_to_heavy(self) -> np.ndarray:
@@ -106,19 +111,18 @@ class Layout:
         return frugal[order[np.diff(best, prepend=-1) > 0]]
 
     def _nested(self, plane: Pairs) -> np.ndarray:
-        """A path on which neither threshold rises, through the best pair within the limit on FPR.
+        """The path on which neither threshold rises, with the most TPR over all loads.
 
-        By Lemma 1 its false positives only grow, so the test runs until that limit really binds.
-        Unrelated pairs would each risk an early stop on a few stray ones. The path follows the
-        diagonal down to the highest α_u that is frugal, lowers α_l, and then lowers α_u.
+        By Lemma 1 its load and its false positives only grow, so the test runs until a limit on
+        them really binds. Unrelated pairs would each risk an early stop on a few stray events.
         """
-        front = self._light_to_heavy()
-        within = front[self.outcomes.offloaded[0, front] <= (self.limits.max_fpr or 0)]
-        anchor = within[-1] if len(within) else front[0]
-        low, high = plane.low, plane.high
-        row, inner = low == low[anchor], high < high.max()
-        turn = high[row & inner & self._frugal].max(initial=high[anchor])
-        on_path = (low == high) & ((high >= turn) | (low <= low[anchor]))
-        on_path |= ((high == turn) & (low >= low[anchor])) | (row & (high <= turn))
-        path = np.flatnonzero(on_path)
-        return path[np.argsort(-(low + high)[path])]
+        outcomes, top = self.outcomes, plane.high.max()
+        worth = outcomes.tpr + _SAVING_WORTH * outcomes.saving
+        if not set(_SPENDING) & set(self._slacks):
+            worth += _CAUTION_WORTH * plane.high / max(top, 1)
+        cells = np.zeros((top + 1, top + 1), int)
+        cells[top - plane.low, top - plane.high] = np.arange(len(worth))
+        # The root gives light loads, where rare events live, their share of the area.
+        place, height = np.sqrt(outcomes.load), np.where(self._frugal, worth, 0)
+        path = cells[largest_area(place[cells], height[cells])]
+        return np.append(path[0], path[1:][self._frugal[path[1:]]])

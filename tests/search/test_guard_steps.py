@@ -36,11 +36,12 @@ def chains(monkeypatch):
     return noted
 
 
-def test_the_pair_is_the_best_before_the_first_failure_at_the_stated_risk(chains):
+@pytest.mark.parametrize("policy", ["dual", "single"])
+def test_the_pair_is_the_best_before_the_first_failure_at_the_stated_risk(chains, policy):
     better_after_a_failure = 0
     for seed in range(6):
         traces = sample(seed)
-        curve = fj.frontier(traces, STEP, confidence=0.95)
+        curve = fj.frontier(traces, STEP, confidence=0.95, policy=policy)
         decided = np.array([fj.decide(traces, *pair).critical for pair in chains[-1]])
         tested, tp = decided[:, 100:].sum(1), decided @ traces.labels
         for capacity in range(1, 400):
@@ -50,7 +51,7 @@ def test_the_pair_is_the_best_before_the_first_failure_at_the_stated_risk(chains
             assert curve.found[capacity] == reached.any()
             assert curve.tp[capacity] == tp[reached].max(initial=0)
             better_after_a_failure += tp[passes].max(initial=0) > curve.tp[capacity]
-    assert better_after_a_failure > 0
+    assert (better_after_a_failure > 0) == (policy == "single")  # a nested chain never recovers
 
 
 @pytest.mark.parametrize("options", [{}, {"min_tpr": 0.6, "objective": "saving"}, {"step": None}])
@@ -97,10 +98,18 @@ def test_a_floor_on_tpr_holds_at_another_prevalence():
     assert broken[0.9] <= stats.binom.ppf(0.99, 60, 0.1) < broken[None]
 
 
-def test_a_loose_limit_on_fpr_costs_little_recall():
-    real, tprs = fj.Traces.load("mobilenet_v2"), []
+@pytest.mark.parametrize(
+    ("name", "options", "budget", "least"),
+    [
+        ("mobilenet_v2", {"max_fpr": 0.03}, 0.5, 0.87),
+        ("mobilenet_v2", {"prevalence": 0.02}, 0.05, 0.89),
+        ("mobilenet_v2_chosen", {"min_saving": 0.6}, 0.5, 0.87),
+    ],
+)
+def test_stray_events_seldom_end_the_chain_early(name, options, budget, least):
+    real, tprs = fj.Traces.load(name), []
     for seed in range(20):
         events = np.random.default_rng(seed).integers(real.events, size=1000)
-        point = fj.frontier(real.take(events), confidence=0.95, max_fpr=0.03).at(budget=0.5)
+        point = fj.frontier(real.take(events), confidence=0.95, **options).at(budget=budget)
         tprs.append(fj.evaluate(real, point).tpr)
-    assert np.mean(tprs) > 0.87
+    assert np.mean(tprs) > least
