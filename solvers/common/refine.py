@@ -1,8 +1,12 @@
 """Close the gap that prices and rounding leave where servers hold few UEs.
 
-Annealing improves the plan and columns improve the bound, in rounds of doubling work. The work is
-counted in turns and not in seconds, so a solve with more time passes through the same plans.
+Annealing improves the plan and columns improve the bound, in rounds of doubling work. Columns only
+price the bandwidth, so where that binds, branching on single links is often far quicker: it gets a
+share of each round too. The work is counted in turns and nodes, not in seconds, so a solve with
+more time passes through the same plans.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -20,6 +24,11 @@ _MOST_UES_A_SERVER = 24
 _MOST_SERVERS = 2000
 _ROUNDS, _ROUNDS_WITHOUT_COLUMNS = 12, 6
 _FIRST_TURNS, _FIRST_WIDTH = 150, 16
+# A model with more binaries waits for a round that is as long as its first relaxation.
+_FIRST_BINARIES, _FIRST_NODES = 2000, 200
+# If the UEs differ and at most this share of the servers lack bandwidth, columns are quicker on all
+# but small models.
+_SHORT_SERVERS, _MOST_BINARIES_BESIDE_COLUMNS = 0.25, 200
 # A first branching takes as long as this many rounds of annealing if the tables are large, or if
 # many servers each have many sets of nearly one value, as under a smooth demand.
 _ROUNDS_BEFORE_SLOW_BRANCHING, _FEW_SERVERS = 4, 12
@@ -63,9 +72,20 @@ def tighten_by_counts(
 
 
 def refine(
-    network: Network, demand: Demand, priced: PriceBound, search: Search, effort: Effort
+    network: Network,
+    demand: Demand,
+    priced: PriceBound,
+    search: Search,
+    effort: Effort,
+    branch: Callable[[int, int], None],
+    *,
+    alike: bool = False,
 ) -> None:
-    """Improve `search` from both sides. If a gap remains after all rounds, the caller branches."""
+    """Improve `search` from both sides. If a gap remains after all rounds, the caller branches.
+
+    `branch` gets the most binaries and nodes that a branching on single links may have. `alike`
+    says that the UEs are of so few kinds that it need only find how many of each a server has.
+    """
 
     def done() -> bool:
         return search.settled(effort) or effort.over()
@@ -82,7 +102,11 @@ def refine(
     estimate = Estimate.of(network, demand, priced.capacity_price)
     slow_branching = not quick or (demand.smooth and network.servers > _FEW_SERVERS)
     delay = _ROUNDS_BEFORE_SLOW_BRANCHING if slow_branching else 0
+    links_first = alike or np.mean(priced.bandwidth_price > 0) > _SHORT_SERVERS
     for index in range(_ROUNDS if columns else _ROUNDS_WITHOUT_COLUMNS):
+        if not done():
+            binaries = _FIRST_BINARIES << index if links_first else _MOST_BINARIES_BESIDE_COLUMNS
+            branch(binaries, _FIRST_NODES << index)
         turns, heat = _FIRST_TURNS << index, _HEATS[index % len(_HEATS)]
         if not quick:
             anneal(network, demand, estimate.unions, 2 * turns, heat, search, effort)

@@ -1,6 +1,8 @@
 """The paper's P0 on known response curves: one server and one capacity for each UE."""
 
+import functools
 import logging
+import math
 
 import numpy as np
 from jaxtyping import Bool, Float
@@ -59,9 +61,10 @@ def solve(network: Network, options: Options, search: Search, effort: Effort) ->
     if not search.settled(effort) and search.choice is not None and reachable:
         choice = fit_pooled(network, options, pooled, search.choice, effort)
         search.offer(choice, *options.split(network, choice))
-    refine(network, options, priced, search, effort)
+    branch = functools.partial(_branch, network, options, priced, search, effort)
+    refine(network, options, priced, search, effort, branch)
     if not search.settled(effort) and not effort.over():
-        _branch(network, options, priced, search, effort)
+        branch()
 
 
 def fit_pooled(
@@ -115,12 +118,21 @@ class OptionModel(AssociationModel):
 
 
 def _branch(
-    network: Network, options: Options, priced: PriceBound, search: Search, effort: Effort
+    network: Network,
+    options: Options,
+    priced: PriceBound,
+    search: Search,
+    effort: Effort,
+    most_binaries: float = math.inf,
+    most_nodes: int | None = None,
 ) -> None:
-    model = OptionModel(
-        network, options, contenders(network, options, priced, search.value), options.value
-    )
-    if len(model.links) > _SLOW_COLUMNS and effort.left == np.inf:
+    allowed = contenders(network, options, priced, search.value)
+    if allowed.sum() > most_binaries:
+        return
+    model = OptionModel(network, options, allowed, options.value)
+    if most_nodes:
+        model.set(mip_max_nodes=most_nodes)
+    elif len(model.links) > _SLOW_COLUMNS and effort.left == np.inf:
         _log.info("Branching to close the gap. This can be slow; a time limit or wider gap helps.")
     model.set(objective_target=search.bound - effort.tolerance, presolve="off")
 

@@ -4,6 +4,9 @@ For a set of UEs, a server's best Σ ρ ln w is the least over μ ≥ 0 of μW +
 is linear in the association, so one value θ for each server and such cuts are an exact model.
 """
 
+import functools
+import math
+
 import numpy as np
 from jaxtyping import Float
 
@@ -11,11 +14,13 @@ from fredi_jax.solvers.common.effort import Effort
 from fredi_jax.solvers.common.highs import Answer
 from fredi_jax.solvers.common.milp import AssociationModel
 from fredi_jax.solvers.common.network import Choice, Network, Search
+from fredi_jax.solvers.common.prices import PriceBound
 from fredi_jax.solvers.common.refine import ensure_fit, refine
 from fredi_jax.solvers.common.rounding import price_and_round
 from fredi_jax.solvers.stage_a.demand import LogDemand
 
 _FIRST_CUTS = (0, 0.5, 0.8, 0.95, 1, 1.05, 1.25, 2)
+_FEW_KINDS = 4
 
 
 def solve(network: Network, demand: LogDemand, search: Search, effort: Effort) -> None:
@@ -25,10 +30,27 @@ def solve(network: Network, demand: LogDemand, search: Search, effort: Effort) -
     if effort.start_only:
         ensure_fit(network, demand, priced, search, effort)
         return
-    refine(network, demand, priced, search, effort)
-    if search.settled(effort) or effort.over():
+    branch = functools.partial(_branch, network, demand, priced, search, effort)
+    kinds = len(np.unique(np.column_stack([demand.weight, demand.cap]), axis=0))
+    refine(network, demand, priced, search, effort, branch, alike=kinds <= _FEW_KINDS)
+    if not search.settled(effort) and not effort.over():
+        branch()
+
+
+def _branch(
+    network: Network,
+    demand: LogDemand,
+    priced: PriceBound,
+    search: Search,
+    effort: Effort,
+    most_binaries: float = math.inf,
+    most_nodes: int | None = None,
+) -> None:
+    if len(network.ue) > most_binaries:
         return
     model = _CutModel(network, demand)
+    if most_nodes:
+        model.set(mip_max_nodes=most_nodes)
     for multiple in _FIRST_CUTS:
         model.cut(multiple * np.maximum(priced.capacity_price, demand.lowest_price.min()))
     if search.choice is not None:

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from fredi_jax import draw_scenario, frontier
+from fredi_jax.experiments import _s3b
 from fredi_jax.solvers import Interrupted, allocate, plan
 from fredi_jax.solvers._call import start_effort
 from fredi_jax.solvers._plan import plan_on
@@ -27,6 +28,9 @@ def refined(monkeypatch):
     monkeypatch.setattr(network, "_FEW_UES", 0)
     monkeypatch.setattr(refine, "_FIRST_TURNS", 2)
     monkeypatch.setattr(refine, "_FIRST_WIDTH", 1)
+    monkeypatch.setattr(refine, "_FIRST_BINARIES", 2)
+    monkeypatch.setattr(refine, "_FIRST_NODES", 1)
+    monkeypatch.setattr(refine, "_MOST_BINARIES_BESIDE_COLUMNS", 0)
     used, branch = collections.Counter(), refine.ColumnGeneration.branch
 
     def counting(*arguments):
@@ -116,6 +120,13 @@ def test_real_sizes_are_proven_without_branching_on_links(scenario, gap, monkeyp
     ):
         assert result.status == "optimal" and result.gap <= gap
         assert_meets_constraints(scenario, result)
+
+
+@pytest.mark.parametrize(("ues", "index"), [(24, 3), (24, 10), (36, 13), (60, 6)])
+def test_alike_ues_on_short_bandwidth_are_proven_without_columns(ues, index, monkeypatch):
+    """Networks of S3-B whose gap columns cannot close, since they only price the bandwidth."""
+    monkeypatch.setattr(refine.ColumnGeneration, "generate", lambda *_: pytest.fail("columns"))
+    assert _s3b._solve(0, index, ues)["gap"] <= 1e-4
 
 
 def test_an_estimate_serves_where_tables_would_be_large(monkeypatch):
