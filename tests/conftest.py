@@ -2,6 +2,7 @@ import atexit
 import json
 import os
 import shutil
+import signal
 import socket
 import tempfile
 from dataclasses import dataclass
@@ -14,6 +15,9 @@ from fredi_jax.cli import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+# A background job starts with Ctrl-C ignored, and its children inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 # Set before JAX is imported. Tests run in several processes, and none may claim a whole GPU.
 os.environ.setdefault("JAX_PLATFORMS", "cpu")
