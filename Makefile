@@ -12,7 +12,7 @@ reproduce: $(VENV)/installed
 test: $(VENV)/extra-test $(VENV)/installed
 	"$(BIN)/pytest" -q -n 2 --dist loadfile -m "not slow"
 
-# Several processes, real corpora and the model hub.
+# Several processes, real corpora, the model hub and the longest enumerations.
 test-slow: $(VENV)/extra-test $(VENV)/installed
 	"$(BIN)/pytest" -q -n 2 -m slow
 

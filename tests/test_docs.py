@@ -23,6 +23,7 @@ PAGES = {"README": ROOT / "README.md"} | {
 }
 # The commands of the other pages need the reader's own images or cluster, or take minutes.
 WITH_COMMANDS = ("traces", "thresholds", "guarantees", "planning")
+WITH_TRAINING = ("building", "runtime")
 
 
 def blocks(page):
@@ -37,7 +38,14 @@ def stand_in_for_pytorch():
     np.savez("mine.npz", logits=logits, labels=np.arange(400) % 2)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if "python" in dict(blocks(page))])
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, marks=[pytest.mark.slow] * (page in WITH_TRAINING))
+        for page in PAGES
+        if "python" in dict(blocks(page))
+    ],
+)
 def test_the_examples_run(page, fredi, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
@@ -75,7 +83,7 @@ def test_links_and_options_exist(page):
     commands = typer.main.get_command(_build()).commands
     for name, rest in re.findall(r"fredi ([a-z]+) ([^`\n#]*)", text.replace("\\\n", "")):
         known = {flag for option in commands[name].params for flag in option.opts}
-        assert set(re.findall(r"--[a-z-]+", rest)) <= known
+        assert set(re.findall(r"--[a-z0-9-]+", rest)) <= known
 
 
 def test_the_docstring_examples_hold():

@@ -85,6 +85,7 @@ def test_every_place_of_a_sorted_file_is_tested_equally_often():
     assert np.abs(tested / 800 - 0.75).max() < 0.06
 
 
+@pytest.mark.slow
 def test_a_floor_on_tpr_holds_at_another_prevalence():
     options = {"min_tpr": 0.7, "objective": "saving", "prevalence": 0.05}
     broken, found = {None: 0, 0.9: 0}, 0

@@ -102,6 +102,7 @@ def test_joint_finds_the_optimum_and_no_bound_is_below_it(cases, monkeypatch):
     assert seen[False] > 2
 
 
+@pytest.mark.slow
 def test_sum_utility_finds_the_optimum_and_its_envelope(cases, monkeypatch):
     wide = 0
     for scenario, responses in cases:

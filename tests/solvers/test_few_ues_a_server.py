@@ -47,6 +47,7 @@ def curves():
     return frontier(POOL, 0.05, period=20, joules_per_offload=sending_j)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", SEEDS)
 def test_the_optimum_is_that_of_enumeration_and_no_bound_is_ever_below_it(method, curves, refined):
     for seed in range(*SEEDS[method]):

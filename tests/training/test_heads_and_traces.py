@@ -97,6 +97,7 @@ def test_bundled_traces(name, exits, accuracy):
     assert traces.provenance["recipe"]["model"] == name
 
 
+@pytest.mark.slow
 def test_the_real_corpus_gives_accurate_heads(corpus, tmp_path):
     import zipfile
 
