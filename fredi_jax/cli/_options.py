@@ -28,5 +28,5 @@ def join_cluster(
     if distributed or (coordinator, processes, process_id) != (None, None, None):
         from fredi_jax._base import cluster
 
-        cluster.join(coordinator, processes, process_id)
         reserve_stdout()
+        cluster.join(coordinator, processes, process_id)
