@@ -142,15 +142,23 @@ def _replay(scenario: Scenario, plan: Plan) -> np.ndarray:
     return rows
 
 
-def _by_class(traces: Traces, low: float, high: float) -> tuple[list[float], list[float]]:
+def _by_class(traces: Traces, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
     """The share that is declared critical and the mean MACs, of normal and of critical events."""
-    from fredi_jax._search.rule import decide  # Stage A starts faster without the search
+    from fredi_jax._search.rule import comparable  # Stage A starts faster without the search
 
-    critical, exits = decide(traces, low, high, margins=traces._form == "margins")
-    classes = [traces.labels == label for label in (0, 1)]
-    return [critical[own].mean() for own in classes], [
-        traces.macs[exits[own]].mean() for own in classes
-    ]
+    form, values = traces._form, traces._values
+    low, high = comparable(np.array([low, high]), form == "margins", form, values.dtype)
+    leaves = (values <= low) | (values >= high)
+    leaves[:, -1] = True
+    exits = leaves.argmax(axis=1)
+    last = values[np.arange(len(values)), exits]
+    critical = (last > low) & (last >= high)
+    events = np.bincount(traces.labels, minlength=2)
+    shares, costs = (
+        np.bincount(traces.labels, of_events, 2) / events
+        for of_events in (critical, traces.macs[exits])
+    )
+    return shares, costs
 
 
 def verify(scenario: Scenario, result: Allocation) -> None:
