@@ -2,6 +2,8 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(CURDIR)/$(VENV)/bin
+# Extras are installed without bytecode, which Python then writes for the few modules in use.
+unexport PYTHONDONTWRITEBYTECODE
 SOURCES := $(shell find fredi_jax solvers training -not -path '*__pycache__*')
 
 .PHONY: reproduce test test-slow lint docs benchmark clean
@@ -39,7 +41,7 @@ $(VENV)/dependencies: pyproject.toml
 	touch $@
 
 $(VENV)/extra-%: $(VENV)/dependencies
-	"$(BIN)/pip" install --quiet ".[$*]"
+	"$(BIN)/pip" install --quiet --no-compile ".[$*]"
 	touch $@
 
 # Needs no network, so the tests run offline after a change to the source.
