@@ -143,7 +143,11 @@ def _replay(scenario: Scenario, plan: Plan) -> np.ndarray:
 
 
 def _by_class(traces: Traces, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
-    """The share that is declared critical and the mean MACs, of normal and of critical events."""
+    """The share that is declared critical and the mean MACs, of normal and of critical events.
+
+    The rule is written apart from `decide`, so that a fault there cannot pass its own check. One
+    pass over all exits also keeps the check of thousands of UEs quick.
+    """
     from fredi_jax._search.rule import comparable  # Stage A starts faster without the search
 
     form, values = traces._form, traces._values
