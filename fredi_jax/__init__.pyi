@@ -2,13 +2,13 @@ from ._base.errors import InputError as InputError
 from ._network.draw import draw_scenario as draw_scenario
 from ._network.scenario import Scenario as Scenario
 from ._network.sites import scenario_from_sites as scenario_from_sites
-from ._search.curve import Frontier as Frontier
-from ._search.curve import Point as Point
 from ._search.evaluate import Evaluation as Evaluation
 from ._search.evaluate import evaluate as evaluate
 from ._search.frontier import frontier as frontier
 from ._search.plot import plot_plane as plot_plane
-from ._search.rule import decide as decide
+from ._search.question.rule import decide as decide
+from ._search.results.curve import Frontier as Frontier
+from ._search.results.curve import Point as Point
 from ._search.sweep import Sweep as Sweep
 from ._search.sweep import sweep as sweep
 from ._traces.traces import Traces as Traces

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from fredi_jax._network.scenario import Scenario
-from fredi_jax._search.capacity import whole
+from fredi_jax._search.question.capacity import whole
 from fredi_jax.kernels._water_fill import water_fill
 from fredi_jax.solvers._methods import whole_caps
 from fredi_jax.solvers.common.network import Network, Search

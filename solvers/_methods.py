@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Float
 
 from fredi_jax._network.scenario import Scenario
-from fredi_jax._search.capacity import whole
+from fredi_jax._search.question.capacity import whole
 from fredi_jax.solvers import _allocate
 from fredi_jax.solvers.common.effort import Effort, difference
 from fredi_jax.solvers.common.network import Network, Search

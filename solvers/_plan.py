@@ -8,8 +8,8 @@ import numpy as np
 
 from fredi_jax._base.errors import InputError, check_choice
 from fredi_jax._network.scenario import Scenario
-from fredi_jax._search.axis import DEFAULT_STEP
-from fredi_jax._search.capacity import whole
+from fredi_jax._search.question.capacity import whole
+from fredi_jax._search.question.grid import DEFAULT_STEP
 from fredi_jax.solvers import _guarded, _methods
 from fredi_jax.solvers._allocate import outcome, resources
 from fredi_jax.solvers._call import DEFAULT_GAP, Call

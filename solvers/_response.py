@@ -10,10 +10,10 @@ from jaxtyping import Float, Int
 from fredi_jax._base.errors import InputError
 from fredi_jax._network.fields import listing
 from fredi_jax._network.scenario import Scenario
-from fredi_jax._search.capacity import whole
-from fredi_jax._search.curve import Frontier
 from fredi_jax._search.frontier import frontier
-from fredi_jax._search.limits import shared_confidence
+from fredi_jax._search.question.capacity import whole
+from fredi_jax._search.question.limits import shared_confidence
+from fredi_jax._search.results.curve import Frontier
 from fredi_jax._traces.traces import Traces
 from fredi_jax.solvers.results.file import FROM_CURVE
 

@@ -5,5 +5,5 @@ from ._moved import Screening as Screening
 from ._moved import cloud_round as cloud_round
 from ._moved import screen as screen
 from ._recipe import Recipe as Recipe
-from ._run import Run as Run
+from ._runs.run import Run as Run
 from ._train import train as train

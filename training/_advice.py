@@ -13,7 +13,7 @@ from fredi_jax._base.text import listed
 from fredi_jax._images.images import Images
 from fredi_jax.models._builders import is_builder_name
 from fredi_jax.training._recipe import Recipe, epochs_to_train, flag, kept_by
-from fredi_jax.training._record import RECORD, Record
+from fredi_jax.training._runs.record import RECORD, Record
 
 _log = logging.getLogger(__name__)
 

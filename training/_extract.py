@@ -16,9 +16,10 @@ from fredi_jax.models._backbone import Pixels
 from fredi_jax.models._builders import Builder
 from fredi_jax.models._exits import passes
 from fredi_jax.models._operations import full_precision
-from fredi_jax.training import _mesh, _tracing
-from fredi_jax.training._heads import inference_batch_size
-from fredi_jax.training._run import Run, as_run
+from fredi_jax.training import _tracing
+from fredi_jax.training._fitting import mesh
+from fredi_jax.training._fitting.heads import inference_batch_size
+from fredi_jax.training._runs.run import Run, as_run
 from fredi_jax.training._scores import Margins
 
 
@@ -63,8 +64,8 @@ def _margins(run: Run, images: Images) -> Margins:
 
     graph, state = nnx.split(run.model)
     forward = jax.jit(_logits, static_argnums=0, out_shardings=over_devices())
-    logits = _mesh.map_batches(
-        partial(forward, graph, _mesh.replicate(state)),
+    logits = mesh.map_batches(
+        partial(forward, graph, mesh.replicate(state)),
         pixels,
         np.empty((len(images), run.model.exits, 2), np.float32),
         inference_batch_size(),

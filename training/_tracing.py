@@ -16,7 +16,7 @@ from fredi_jax._images.reading import Reading
 from fredi_jax._images.sources import choose_split, open_splits
 from fredi_jax._images.splits import training_and_validation
 from fredi_jax._traces.traces import Traces
-from fredi_jax.training._record import Record
+from fredi_jax.training._runs.record import Record
 from fredi_jax.training._scores import Margins
 
 _log = logging.getLogger(__name__)

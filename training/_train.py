@@ -18,9 +18,11 @@ from fredi_jax.models._builders import Builder, is_builder_name
 from fredi_jax.models._cost import stage_costs
 from fredi_jax.models._registry import build
 from fredi_jax.models._user import output_channels
-from fredi_jax.training import _advice, _choice_plot, _mesh, _record, _resume, _run, _tasks
-from fredi_jax.training._choice import fit_exits
-from fredi_jax.training._loop import fit
+from fredi_jax.training import _advice
+from fredi_jax.training._choice import plot as _choice_plot
+from fredi_jax.training._choice.place import fit_exits
+from fredi_jax.training._fitting import mesh, tasks
+from fredi_jax.training._fitting.loop import fit
 from fredi_jax.training._recipe import (
     Recipe,
     all_sizes,
@@ -29,8 +31,11 @@ from fredi_jax.training._recipe import (
     epochs_to_train,
     exit_sizes,
 )
-from fredi_jax.training._record import Corpus, Record
-from fredi_jax.training._run import Run
+from fredi_jax.training._runs import record as _record
+from fredi_jax.training._runs import resume as _resume
+from fredi_jax.training._runs import run
+from fredi_jax.training._runs.record import Corpus, Record
+from fredi_jax.training._runs.run import Run
 from fredi_jax.training._weights import load_pretrained
 
 _log = logging.getLogger(__name__)
@@ -61,10 +66,10 @@ def train(
     """
     cluster.connect()
     folder = Path(out).expanduser()
-    stored = _mesh.on_writer(partial(_resume.earlier_record, folder, resume))
+    stored = mesh.on_writer(partial(_resume.earlier_record, folder, resume))
     earlier = Record.model_validate(stored) if stored else None
     recipe = _resume.continued(folder, earlier, options) if earlier else checked(options)
-    _mesh.check_batch_size(recipe.batch_size)
+    mesh.check_batch_size(recipe.batch_size)
     model = _network(folder, recipe, earlier, options.get("model"))
     splits = open_splits(data, Reading(labels, label_column, recipe.ignore, recipe.pixel_range))
     # A wrong class name is refused before the slow parts.
@@ -94,18 +99,18 @@ def train(
     seen = bool(exit_sizes(recipe)) and _advice.stages_have_seen(record)
     _advice.check_counts(recipe, training, validation, seen)
     _advice.note_unused(recipe, options)
-    _mesh.on_writer(partial(record.write, folder))
+    mesh.on_writer(partial(record.write, folder))
     _log.info(
         "%s %s on %d images, with %d more for validation. Critical: %s.",
         f"Resuming after epoch {len(record.history)}:" if record.history else "Training",
         *(recipe.model, len(training), len(validation), ", ".join(critical)),
     )
     if len(record.history) < epochs_to_train(recipe):
-        make_task = _tasks.heads_task if recipe.heads_only else _tasks.whole_task
+        make_task = tasks.heads_task if recipe.heads_only else tasks.whole_task
         model = fit(folder, record, make_task(model, recipe, training, validation), model)
     if exit_sizes(recipe):
         record.choice = fit_exits(model, recipe, training, validation, seen)
-        _mesh.on_writer(partial(_commit_exits, folder, record, model))
+        mesh.on_writer(partial(_commit_exits, folder, record, model))
     return Run(folder, model, record)
 
 
@@ -114,7 +119,7 @@ def _network(
 ) -> Backbone:
     """The recipe's network, untrained, if it suits all the options."""
     if earlier:
-        return _run.rebuild(folder, earlier, given)
+        return run.rebuild(folder, earlier, given)
     model = build(given or recipe.model, seed=recipe.seed, size=recipe.size)
     check_against_model(recipe, len(model.stages))
     if is_builder_name(recipe.model):
@@ -142,10 +147,10 @@ def _read_kept(folder: Path, model: Backbone, recipe: Recipe, heads: bool) -> No
     """Give every process the weights that the writing one reads."""
 
     def read() -> dict[str, Any]:
-        _run.read_weights(folder, model, recipe.model, heads=heads)
+        run.read_weights(folder, model, recipe.model, heads=heads)
         return tensors.state_dict(model)
 
-    kept = _mesh.from_writer(read, tensors.state_dict(model))
+    kept = mesh.from_writer(read, tensors.state_dict(model))
     tensors.assign(tensors.variables(model), kept, "{faults}")
 
 
@@ -158,7 +163,7 @@ def _finished(folder: Path, record: Record, model: Backbone) -> Run:
 
 def _commit_exits(folder: Path, record: Record, model: Backbone) -> None:
     """The exits count as ready once run.json lists them, so that is written last."""
-    _run.write_model(folder, model)
+    run.write_model(folder, model)
     if record.choice and record.choice.curves:
         _choice_plot.draw(folder / _record.EXITS_PLOT, record.choice)
     record.write(folder)

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from fredi_jax._base.errors import InputError
-from fredi_jax._search.batches import is_one_ue, lengths
-from fredi_jax._search.bounds import Mean
-from fredi_jax._search.capacity import check_share
-from fredi_jax._search.conditions import Conditions
-from fredi_jax._search.curve import Point
-from fredi_jax._search.outcomes import Outcomes
-from fredi_jax._search.rates import Counts, f1_score
-from fredi_jax._search.rule import decide
-from fredi_jax._search.units import weights_of
+from fredi_jax._search.guarantee.bounds import Mean
+from fredi_jax._search.guarantee.outcomes import Outcomes
+from fredi_jax._search.question.batches import is_one_ue, lengths
+from fredi_jax._search.question.capacity import check_share
+from fredi_jax._search.question.conditions import Conditions
+from fredi_jax._search.question.rates import Counts, f1_score
+from fredi_jax._search.question.rule import decide
+from fredi_jax._search.question.units import weights_of
+from fredi_jax._search.results.curve import Point
 from fredi_jax._traces.traces import Traces
 
 Interval = tuple[float, float]

@@ -5,15 +5,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fredi_jax._search import batches, guard, measured, reasons, shards
-from fredi_jax._search.axis import DEFAULT_STEP
-from fredi_jax._search.batches import Batch
-from fredi_jax._search.conditions import Conditions, PerUe
-from fredi_jax._search.curve import Frontier
-from fredi_jax._search.limits import Limits
+from fredi_jax._search import measured
+from fredi_jax._search.engines import shards
+from fredi_jax._search.guarantee import guard
+from fredi_jax._search.question import batches
+from fredi_jax._search.question.batches import Batch
+from fredi_jax._search.question.conditions import Conditions, PerUe
+from fredi_jax._search.question.grid import DEFAULT_STEP
+from fredi_jax._search.question.limits import Limits
+from fredi_jax._search.question.units import weights_of
+from fredi_jax._search.results import reasons
+from fredi_jax._search.results.curve import Frontier
 from fredi_jax._search.space import Space
 from fredi_jax._search.steps import Steps
-from fredi_jax._search.units import weights_of
 from fredi_jax._traces.traces import Numbers, Traces
 
 _log = logging.getLogger(__name__)

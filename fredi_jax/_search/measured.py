@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from fredi_jax._search.batches import Batch
-from fredi_jax._search.best import Demands, Winners
-from fredi_jax._search.capacity import whole
-from fredi_jax._search.limits import Limits
+from fredi_jax._search.engines.best import Demands, Winners
+from fredi_jax._search.engines.tally import round_up
 from fredi_jax._search.packing import WORD_BITS
-from fredi_jax._search.rates import Counts
+from fredi_jax._search.question.batches import Batch
+from fredi_jax._search.question.capacity import whole
+from fredi_jax._search.question.limits import Limits
+from fredi_jax._search.question.rates import Counts
 from fredi_jax._search.space import Space
 from fredi_jax._search.steps import Steps, leaders
-from fredi_jax._search.tally import round_up
 
 # Relative slack for limits that are computed in floats, so that meeting one exactly counts.
 _ROUNDING = 1e-14

@@ -8,7 +8,7 @@ from scipy.special import expit, logit
 
 from fredi_jax._base.figures import drawing
 from fredi_jax._base.files import PathLike
-from fredi_jax._search.curve import Point
+from fredi_jax._search.results.curve import Point
 from fredi_jax._search.sweep import sweep
 from fredi_jax._traces.traces import Traces
 

@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 from fredi_jax._base.errors import InputError, check_choice
-from fredi_jax._search import axis as axes
-from fredi_jax._search import engines
-from fredi_jax._search.axis import Axis, Pairs
-from fredi_jax._search.batches import Batch
-from fredi_jax._search.best import Demands, Winners
-from fredi_jax._search.hardware import Engine
-from fredi_jax._search.tally import round_up
+from fredi_jax._search.engines import run as engines
+from fredi_jax._search.engines.best import Demands, Winners
+from fredi_jax._search.engines.hardware import Engine
+from fredi_jax._search.engines.tally import round_up
+from fredi_jax._search.question import grid as axes
+from fredi_jax._search.question.batches import Batch
+from fredi_jax._search.question.grid import Axis, Pairs
 
 POLICIES = ("dual", "single")
 MAX_LISTED_PAIRS = 2**26

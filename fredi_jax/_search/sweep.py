@@ -9,11 +9,13 @@ from jaxtyping import Float, Int, Real
 from scipy.special import expit, logit
 
 from fredi_jax._base.errors import InputError
-from fredi_jax._search import batches, engines, shards
-from fredi_jax._search.axis import DEFAULT_STEP, Pairs
-from fredi_jax._search.batches import Batch
-from fredi_jax._search.conditions import Conditions, PerUe
-from fredi_jax._search.rates import Rates
+from fredi_jax._search.engines import run as engines
+from fredi_jax._search.engines import shards
+from fredi_jax._search.question import batches
+from fredi_jax._search.question.batches import Batch
+from fredi_jax._search.question.conditions import Conditions, PerUe
+from fredi_jax._search.question.grid import DEFAULT_STEP, Pairs
+from fredi_jax._search.question.rates import Rates
 from fredi_jax._search.space import Space
 from fredi_jax._traces.traces import Traces
 

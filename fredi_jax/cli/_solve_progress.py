@@ -44,7 +44,7 @@ def printer() -> Callable[["Progress"], None]:
 def solve_and_show(solve: Callable[..., Any], show: Callable[[Any], None]) -> None:
     """Show the result of `solve(progress=...)`, or after Ctrl-C the best one so far."""
     from fredi_jax.solvers.common.effort import Interrupted
-    from fredi_jax.solvers.common.worker import still_running
+    from fredi_jax.solvers.common.native.worker import still_running
 
     try:
         result = solve(progress=printer())

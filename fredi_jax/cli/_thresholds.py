@@ -53,7 +53,7 @@ def command(
 ) -> None:
     """Find the best thresholds for each offloading budget."""
     import fredi_jax as fj
-    from fredi_jax._search.capacity import check_share
+    from fredi_jax._search.question.capacity import check_share
     from fredi_jax._traces.traces import load_one_ue
 
     budgets = [check_share("--budget", b) for b in budget or [i / 10 for i in range(1, 11)]]

@@ -9,7 +9,7 @@ from fredi_jax.models._exits import spelled
 
 if TYPE_CHECKING:
     from fredi_jax.training import Run
-    from fredi_jax.training._record import Choice
+    from fredi_jax.training._runs.record import Choice
 
 _SHOWN_SAVINGS = (0.0, 0.5, 0.7, 0.8)
 
@@ -81,7 +81,7 @@ def _show_steps(choice: "Choice") -> None:
 
 
 def _show_curves(choice: "Choice", folder: Path, size: int) -> None:
-    from fredi_jax.training._record import EXITS_PLOT
+    from fredi_jax.training._runs.record import EXITS_PLOT
 
     among = f"{choice.images} {choice.judged_on} images, {choice.critical} of them critical"
     if not choice.curves:

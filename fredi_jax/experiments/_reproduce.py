@@ -11,7 +11,7 @@ from typing import Any
 from fredi_jax._base import cluster
 from fredi_jax._base.errors import InputError, check_choice
 from fredi_jax._base.files import PathLike, atomic_folder
-from fredi_jax._search.batches import is_one_ue
+from fredi_jax._search.question.batches import is_one_ue
 from fredi_jax._traces.files.fields import Critical
 from fredi_jax._traces.traces import Traces, load_one_ue
 from fredi_jax.experiments import _files, _report

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
-from fredi_jax._search.axis import DEFAULT_STEP
 from fredi_jax._search.frontier import frontier
+from fredi_jax._search.question.grid import DEFAULT_STEP
 from fredi_jax._search.space import POLICIES
 from fredi_jax._traces.traces import Traces
 from fredi_jax.experiments import _s1_held_out, _s1_pictures

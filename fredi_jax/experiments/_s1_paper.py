@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
-from fredi_jax._search.curve import Point
+from fredi_jax._search.results.curve import Point
 from fredi_jax.experiments._section import VERDICTS, Claim, Column, Table
 
 METRICS = ("tpr", "fpr", "f1", "load", "saving")

@@ -9,9 +9,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from fredi_jax._base.cluster import map_shared
-from fredi_jax._search.axis import DEFAULT_STEP
 from fredi_jax._search.evaluate import evaluate
 from fredi_jax._search.frontier import frontier
+from fredi_jax._search.question.grid import DEFAULT_STEP
 from fredi_jax._traces.traces import Traces
 from fredi_jax.experiments._s1_held_out import halves
 from fredi_jax.experiments._s1_paper import CHOSEN, JOINT, MOBILE

@@ -26,9 +26,9 @@ from fredi_jax._images.reading import Reading
 from fredi_jax._images.sources import open_splits
 from fredi_jax.models._cost import cumulative_macs, stage_costs
 from fredi_jax.models._exits import Exit, by_depth, spelled
-from fredi_jax.training import _choice
-from fredi_jax.training._heads import pooled_features, stage_columns
-from fredi_jax.training._linear import calibration
+from fredi_jax.training._choice import place as _choice
+from fredi_jax.training._choice.linear import calibration
+from fredi_jax.training._fitting.heads import pooled_features, stage_columns
 
 SIZES, SAVING, PREVALENCES, SPLITS = (96, 160, 224), 0.7, (0.5, 0.05), 10
 

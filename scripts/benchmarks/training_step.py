@@ -17,8 +17,9 @@ import numpy as np
 from fredi_jax._base.memory import keep_freed_memory
 from fredi_jax.models import _operations as operations
 from fredi_jax.models._registry import build
-from fredi_jax.training import Recipe, _mesh
-from fredi_jax.training._step import Learner
+from fredi_jax.training import Recipe
+from fredi_jax.training._fitting import mesh
+from fredi_jax.training._fitting.step import Learner
 
 Step = Callable[[int], object]  # of the step's number
 
@@ -35,7 +36,7 @@ _TORCHVISION: dict[str, Any] = {
 
 def our_step(name: str, pixels: np.ndarray, labels: np.ndarray) -> Step:
     learner = Learner(build(name), Recipe(model=name), steps=1000)
-    state, real = _mesh.replicate(learner.start()), np.ones(len(labels), bool)
+    state, real = mesh.replicate(learner.start()), np.ones(len(labels), bool)
 
     def step(_: int) -> None:
         nonlocal state

@@ -7,7 +7,7 @@ from fredi_jax._network.links import Links, feasible_links
 from fredi_jax._network.reach import why_stranded
 from fredi_jax._network.scenario import Scenario
 from fredi_jax.solvers.common.effort import Effort
-from fredi_jax.solvers.common.milp import AssociationModel
+from fredi_jax.solvers.common.native.milp import AssociationModel
 from fredi_jax.solvers.common.network import FULL, Network, Search
 
 _SECONDS_TO_EXPLAIN = 5

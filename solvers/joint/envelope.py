@@ -8,7 +8,7 @@ import numpy as np
 
 from fredi_jax.solvers.common.effort import Effort
 from fredi_jax.solvers.common.network import Network, Search
-from fredi_jax.solvers.common.prices import price_bounds
+from fredi_jax.solvers.common.pricing.prices import price_bounds
 from fredi_jax.solvers.joint import search as _joint
 from fredi_jax.solvers.joint.knapsack import Options
 from fredi_jax.solvers.joint.subsets import solve_small

@@ -7,14 +7,14 @@ import math
 import numpy as np
 from jaxtyping import Bool, Float
 
+from fredi_jax.solvers.common.branching.refine import is_sparse, refine, tighten_by_counts
 from fredi_jax.solvers.common.effort import Effort
-from fredi_jax.solvers.common.highs import Answer
-from fredi_jax.solvers.common.milp import AssociationModel
-from fredi_jax.solvers.common.moves import Tables, improve
+from fredi_jax.solvers.common.local_search.moves import Tables, improve
+from fredi_jax.solvers.common.native.highs import Answer
+from fredi_jax.solvers.common.native.milp import AssociationModel
 from fredi_jax.solvers.common.network import Choice, Network, Search
-from fredi_jax.solvers.common.prices import PriceBound, price_bounds
-from fredi_jax.solvers.common.refine import is_sparse, refine, tighten_by_counts
-from fredi_jax.solvers.common.rounding import price_and_round
+from fredi_jax.solvers.common.pricing.prices import PriceBound, price_bounds
+from fredi_jax.solvers.common.pricing.rounding import price_and_round
 from fredi_jax.solvers.joint.knapsack import Options, Packing
 from fredi_jax.solvers.joint.subsets import solve_small
 

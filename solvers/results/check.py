@@ -148,7 +148,9 @@ def _by_class(traces: Traces, low: float, high: float) -> tuple[np.ndarray, np.n
     The rule is written apart from `decide`, so that a fault there cannot pass its own check. One
     pass over all exits also keeps the check of thousands of UEs quick.
     """
-    from fredi_jax._search.rule import comparable  # Stage A starts faster without the search
+    from fredi_jax._search.question.rule import (
+        comparable,  # Stage A starts faster without the search
+    )
 
     form, values = traces._form, traces._values
     low, high = comparable(np.array([low, high]), form == "margins", form, values.dtype)

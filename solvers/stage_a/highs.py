@@ -10,13 +10,13 @@ import math
 import numpy as np
 from jaxtyping import Float
 
+from fredi_jax.solvers.common.branching.refine import ensure_fit, refine
 from fredi_jax.solvers.common.effort import Effort
-from fredi_jax.solvers.common.highs import Answer
-from fredi_jax.solvers.common.milp import AssociationModel
+from fredi_jax.solvers.common.native.highs import Answer
+from fredi_jax.solvers.common.native.milp import AssociationModel
 from fredi_jax.solvers.common.network import Choice, Network, Search
-from fredi_jax.solvers.common.prices import PriceBound
-from fredi_jax.solvers.common.refine import ensure_fit, refine
-from fredi_jax.solvers.common.rounding import price_and_round
+from fredi_jax.solvers.common.pricing.prices import PriceBound
+from fredi_jax.solvers.common.pricing.rounding import price_and_round
 from fredi_jax.solvers.stage_a.demand import LogDemand
 
 _FIRST_CUTS = (0, 0.5, 0.8, 0.95, 1, 1.05, 1.25, 2)

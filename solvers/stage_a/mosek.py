@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from fredi_jax._base.errors import InputError, import_extra
-from fredi_jax.solvers.common import worker
 from fredi_jax.solvers.common.effort import Effort
+from fredi_jax.solvers.common.native import worker
 from fredi_jax.solvers.common.network import Network, Search
 from fredi_jax.solvers.stage_a.demand import LogDemand
 

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import fredi_jax as fj
-from fredi_jax._search import engines, hardware
+from fredi_jax._search.engines import hardware
+from fredi_jax._search.engines import run as engines
 from support.synthetic import drifting_traces
 
 FIELDS = ("found", "tp", "fp", "saving", "margin_low", "margin_high")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fredi_jax as fj
-from fredi_jax._search import hardware
+from fredi_jax._search.engines import hardware
 from support.exit_rule import all_pairs, best_pairs
 from support.synthetic import drifting_traces
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import fredi_jax as fj
-from fredi_jax._search.bounds import mean_upper, rate_upper
+from fredi_jax._search.guarantee.bounds import mean_upper, rate_upper
 from support.synthetic import drifting_traces
 
 POOL = drifting_traces(0, events=3000)

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import fredi_jax as fj
-from fredi_jax._search import chain, parts, split
+from fredi_jax._search.guarantee import chain, parts, split
 from support.synthetic import drifting_traces
 
 POOL, STEP = drifting_traces(0, events=4000), 0.04

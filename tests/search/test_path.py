@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from fredi_jax._search.path import largest_area
+from fredi_jax._search.guarantee.path import largest_area
 
 
 def paths(row, column):

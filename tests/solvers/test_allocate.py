@@ -7,7 +7,7 @@ import pytest
 from fredi_jax import InputError, Scenario, draw_scenario
 from fredi_jax._network.links import feasible_links
 from fredi_jax.solvers import allocate
-from fredi_jax.solvers.common import milp
+from fredi_jax.solvers.common.native import milp
 from support.enumeration import assert_meets_constraints
 from support.networks import awkward, tiny
 

@@ -13,7 +13,9 @@ from fredi_jax.solvers import Interrupted, allocate, plan
 from fredi_jax.solvers._call import start_effort
 from fredi_jax.solvers._plan import plan_on
 from fredi_jax.solvers._response import Responses
-from fredi_jax.solvers.common import effort, milp, network, refine
+from fredi_jax.solvers.common import effort, network
+from fredi_jax.solvers.common.branching import refine
+from fredi_jax.solvers.common.native import milp
 from fredi_jax.solvers.joint import subsets
 from support.enumeration import assert_meets_constraints, best_allocation, best_plan
 from support.networks import POOL, sparse, unequal_city

@@ -8,7 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from fredi_jax.solvers import Interrupted, Plan, allocate, plan
-from fredi_jax.solvers.common import highs, refine
+from fredi_jax.solvers.common.branching import refine
+from fredi_jax.solvers.common.native import highs
 from fredi_jax.solvers.results.check import violations
 from support import tiny
 from support.networks import sparse, unequal_city

@@ -10,7 +10,7 @@ from fredi_jax.solvers import allocate, plan
 from fredi_jax.solvers._call import start_effort
 from fredi_jax.solvers._plan import METHODS, plan_on
 from fredi_jax.solvers._response import Responses
-from fredi_jax.solvers.common import milp
+from fredi_jax.solvers.common.native import milp
 from fredi_jax.solvers.results import check
 from support.enumeration import assert_meets_constraints
 from support.networks import POOL, tiny

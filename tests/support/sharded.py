@@ -8,7 +8,7 @@ import numpy as np
 
 import fredi_jax as fj
 from fredi_jax._base import cluster
-from fredi_jax._search import engines
+from fredi_jax._search.engines import run as engines
 from support.synthetic import drifting_traces
 
 

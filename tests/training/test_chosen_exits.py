@@ -11,7 +11,7 @@ import fredi_jax as fj
 from fredi_jax import training
 from fredi_jax.models._cost import StageCost
 from fredi_jax.models._exits import Exit
-from fredi_jax.training import _judge, _selection
+from fredi_jax.training._choice import judge, selection
 from fredi_jax.training._scores import Epoch, Scores, fair_score
 from support import tiny
 
@@ -20,10 +20,10 @@ FORMATS = Path(__file__).parents[1] / "formats"
 
 def test_the_judge_finds_what_the_public_search_finds():
     traces = fj.Traces.load("mobilenet_v2_chosen")
-    trial = _judge.Trial(traces.margins, traces.labels, traces.macs / traces.full_macs)
-    judged = np.nan_to_num(_judge.best(trial).tpr)
-    for row, share in enumerate(_judge.PREVALENCES):
-        for column, saving in enumerate(_judge.SAVINGS):
+    trial = judge.Trial(traces.margins, traces.labels, traces.macs / traces.full_macs)
+    judged = np.nan_to_num(judge.best(trial).tpr)
+    for row, share in enumerate(judge.PREVALENCES):
+        for column, saving in enumerate(judge.SAVINGS):
             point = fj.frontier(traces, prevalence=share, min_saving=saving).at(budget=share)
             assert judged[row, column] == pytest.approx(point.tpr, abs=0.02)
 
@@ -40,7 +40,7 @@ def candidates(separations, images=1500):
         )
     }
     costs = {size: [StageCost(macs, (1, 1, 1))] * 2 for size, macs in ((8, 50), (24, 500))}
-    return _selection.Candidates(margins, labels, costs, 1000).calibrated()
+    return selection.Candidates(margins, labels, costs, 1000).calibrated()
 
 
 @pytest.mark.parametrize(
@@ -51,13 +51,13 @@ def candidates(separations, images=1500):
     ],
 )
 def test_the_search_takes_the_exits_that_pay(separations, expected):
-    assert _selection.choose(candidates(separations), (8, 24), set())[-1].exits == expected
+    assert selection.choose(candidates(separations), (8, 24), set())[-1].exits == expected
 
 
 def test_of_two_equal_exits_the_one_that_fits_the_payload_is_taken():
     equal = candidates((6, 6, 1, 1))
     for oversize in (Exit(8, 1), Exit(8, 2)):
-        assert oversize not in _selection.choose(equal, (8, 24), {oversize})[-1].exits
+        assert oversize not in selection.choose(equal, (8, 24), {oversize})[-1].exits
 
 
 def test_the_command_chooses_reports_and_stores(fredi, run, tmp_path):

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from fredi_jax import InputError, training
-from fredi_jax.training import _checkpoints, _mesh
-from fredi_jax.training._step import Learner
+from fredi_jax.training._fitting import checkpoints, mesh
+from fredi_jax.training._fitting.step import Learner
 from support import tiny
 
 FLAGS = [*tiny.FLAGS, "--augment", "--schedule=one-cycle"]
@@ -29,7 +29,7 @@ def test_four_devices_agree_with_one_which_opens_their_checkpoint(run, images, t
     assert process.returncode == 0, errors
     assert_close_runs(tmp_path / "four", run)
     like = Learner(run.model, run.recipe, 1).start()
-    four, one = (_checkpoints.restore(f, 3, like) for f in (tmp_path / "four", run.path))
+    four, one = (checkpoints.restore(f, 3, like) for f in (tmp_path / "four", run.path))
     for path, value in one.parameters.items():
         np.testing.assert_allclose(four.parameters[path], value, atol=1e-3)
 
@@ -70,4 +70,4 @@ def test_sigterm_ends_a_job_and_it_resumes(run, images, tmp_path, pair):
 def test_a_batch_must_divide_over_the_devices(monkeypatch):
     monkeypatch.setattr("jax.device_count", lambda: 3)
     with pytest.raises(InputError, match="such as 66"):
-        _mesh.check_batch_size(64)
+        mesh.check_batch_size(64)

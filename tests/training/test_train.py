@@ -12,8 +12,12 @@ from scipy.special import log_softmax
 from fredi_jax import InputError, training
 from fredi_jax.models import _tensors as tensors
 from fredi_jax.models._registry import build
-from fredi_jax.training import _checkpoints, _history, _loop, _mesh, _record, _scores, _step
-from fredi_jax.training._step import Learner
+from fredi_jax.training import _scores
+from fredi_jax.training._fitting import checkpoints, loop, mesh
+from fredi_jax.training._fitting import step as _step
+from fredi_jax.training._fitting.step import Learner
+from fredi_jax.training._runs import history as _history
+from fredi_jax.training._runs import record as _record
 from support import reference, tiny
 
 
@@ -49,7 +53,7 @@ def test_the_final_exit_chooses_the_epoch_unless_the_heads_are_independent():
 
 def test_every_image_counts_once_in_an_epoch():
     order = np.random.default_rng(0).permutation(19)
-    batches = jax.device_get(list(_mesh.batches(lambda _, indices: indices, order, 8)))
+    batches = jax.device_get(list(mesh.batches(lambda _, indices: indices, order, 8)))
     assert [len(batch) for batch, _ in batches] == [8, 8, 8]
     assert np.concatenate([batch[real] for batch, real in batches]).tolist() == order.tolist()
 
@@ -105,7 +109,7 @@ def test_a_break_after_any_write_resumes_to_the_same_run(run, images, options, t
 
         patch.setattr(module, name, breaking)
 
-    for place in [(_checkpoints, "save"), (_history, "write_table"), (_checkpoints, "keep_only")]:
+    for place in [(checkpoints, "save"), (_history, "write_table"), (checkpoints, "keep_only")]:
         with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):
             break_after(*place, patch)
             training.train(images, tmp_path, resume=True, **options)
@@ -125,18 +129,18 @@ def test_a_killed_process_resumes_to_the_same_run(run, images, tmp_path):
 
 
 def test_a_nan_loss_stops_and_keeps_the_last_good_checkpoint(images, tmp_path, monkeypatch):
-    descend = _loop._descend
+    descend = loop._descend
 
     def poisoned(learner, state, batches):
         if (tmp_path / "checkpoints/1").exists():
             state.parameters["heads.0.bias"] *= np.nan
         return descend(learner, state, batches)
 
-    monkeypatch.setattr(_loop, "_descend", poisoned)
+    monkeypatch.setattr(loop, "_descend", poisoned)
     with pytest.raises(InputError, match=r"NaN or infinite in epoch 2.*epoch 1 is kept"):
         training.train(images, tmp_path, **tiny.OPTIONS)
     like = Learner(training.Run.load(tmp_path).model, training.Recipe(), 1).start()
-    kept = _checkpoints.restore(tmp_path, 1, like)
+    kept = checkpoints.restore(tmp_path, 1, like)
     np.testing.assert_equal(kept.parameters, like.parameters)
 
 
@@ -147,7 +151,7 @@ def test_a_write_that_fails_leaves_no_half_checkpoint(tmp_path):
     resource.setrlimit(resource.RLIMIT_FSIZE, (2_000_000, limits[1]))
     try:
         with pytest.raises(OSError, match="checkpoints") as failure:
-            _checkpoints.save(tmp_path, 1, state)
+            checkpoints.save(tmp_path, 1, state)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert failure.value.errno == errno.EFBIG

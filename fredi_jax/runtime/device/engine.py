@@ -10,7 +10,7 @@ from fredi_jax._images.decoding import resize
 from fredi_jax.runtime.device.flow import flow
 from fredi_jax.runtime.device.offload import Offload, Verdict
 from fredi_jax.runtime.device.stages import compiled
-from fredi_jax.training._run import Run
+from fredi_jax.training._runs.run import Run
 
 BySize = dict[int, np.ndarray]
 

@@ -11,7 +11,7 @@ import numpy as np
 from fredi_jax._base.errors import InputError, check_choice, import_extra
 from fredi_jax._base.files import PathLike, atomic_file
 from fredi_jax._images.sources import choose_split, open_splits
-from fredi_jax._search.rule import checked_pair, to_margin
+from fredi_jax._search.question.rule import checked_pair, to_margin
 from fredi_jax.runtime.device.onnx.exported import (
     ENDING,
     METADATA_KEY,
@@ -75,7 +75,7 @@ def export(
         graph, facts = onnx.load(earlier.path), dict(earlier._description)
     else:
         from fredi_jax.runtime.device.onnx.build import build
-        from fredi_jax.training._run import as_run
+        from fredi_jax.training._runs.run import as_run
 
         run, calibration = as_run(run, model), None
         if int8 is not None:

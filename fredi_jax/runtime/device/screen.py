@@ -20,7 +20,7 @@ from fredi_jax._images.images import Images, streamed
 from fredi_jax._images.layout import checked_split
 from fredi_jax._images.sources import choose_split, open_splits
 from fredi_jax._network.files.schema import DEFAULTS
-from fredi_jax._search.rule import checked_pair, to_margin
+from fredi_jax._search.question.rule import checked_pair, to_margin
 from fredi_jax.runtime.device.arrays import as_rgb_bytes, checked_arrays
 from fredi_jax.runtime.device.offload import Verdict
 from fredi_jax.runtime.device.onnx.exported import Exported, as_exported, as_float32
@@ -78,7 +78,7 @@ def screen(
     if pair is None:
         pair = _own_thresholds(gate if low is high else None)
     if gate is None:
-        from fredi_jax.training._run import as_run
+        from fredi_jax.training._runs.run import as_run
 
         gate = as_run(run, model)
     reading = gate._record.reading(labels, label_column, ignore)

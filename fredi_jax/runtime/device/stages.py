@@ -18,7 +18,7 @@ from fredi_jax.models._backbone import Backbone, normalise, pool
 from fredi_jax.models._exits import spelled
 from fredi_jax.models._layers import Head
 from fredi_jax.models._operations import full_precision
-from fredi_jax.training._run import Run
+from fredi_jax.training._runs.run import Run
 
 Rows = Sequence[Any]  # an array for each image, so that regrouping images compiles nothing
 

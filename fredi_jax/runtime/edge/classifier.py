@@ -27,7 +27,7 @@ from fredi_jax.runtime.device.screening import Screening
 from fredi_jax.runtime.edge import head as layers
 from fredi_jax.runtime.edge.head import Parameters
 from fredi_jax.runtime.edge.received import Received, Store
-from fredi_jax.training._run import Run, as_run
+from fredi_jax.training._runs.run import Run, as_run
 
 DEFAULT_EPOCHS = 4
 DEFAULT_LEARNING_RATE = 3e-3

@@ -13,7 +13,7 @@ from fredi_jax._base.progress import track
 from fredi_jax.runtime.device.flow import flow
 from fredi_jax.runtime.device.offload import Offload
 from fredi_jax.runtime.device.stages import compiled
-from fredi_jax.training._run import Run
+from fredi_jax.training._runs.run import Run
 
 
 def resume(run: Run, offloads: Sequence[Offload]) -> Iterator[tuple[int, np.ndarray]]:

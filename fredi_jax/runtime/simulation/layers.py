@@ -9,7 +9,7 @@ from jaxtyping import Bool, Float, Int
 
 from fredi_jax._images.images import Images
 from fredi_jax._network.scenario import Scenario
-from fredi_jax._search.capacity import whole
+from fredi_jax._search.question.capacity import whole
 from fredi_jax.runtime.device.screen import screen_images
 from fredi_jax.runtime.edge.received import Received, Store
 from fredi_jax.solvers import Plan

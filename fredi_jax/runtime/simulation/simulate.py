@@ -28,7 +28,7 @@ from fredi_jax.runtime.simulation.draws import draw_images, send
 from fredi_jax.runtime.simulation.layers import Devices, Events, admit
 from fredi_jax.runtime.simulation.result import Simulation
 from fredi_jax.training import Run, extract_traces
-from fredi_jax.training._run import as_run
+from fredi_jax.training._runs.run import as_run
 from fredi_jax.training._tracing import images_of_split
 
 _log = logging.getLogger(__name__)

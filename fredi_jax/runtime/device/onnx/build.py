@@ -21,8 +21,8 @@ from fredi_jax.runtime.device.onnx.network import answers_of
 from fredi_jax.runtime.device.onnx.nodes import Node, op
 from fredi_jax.runtime.device.onnx.resize import resized
 from fredi_jax.runtime.device.stages import compiled, parts_of
-from fredi_jax.training._record import Record
-from fredi_jax.training._run import Run
+from fredi_jax.training._runs.record import Record
+from fredi_jax.training._runs.run import Run
 
 _log = logging.getLogger(__name__)
 _MOST_EXITS = 30  # each nests three messages, and protobuf reads to a depth of 100

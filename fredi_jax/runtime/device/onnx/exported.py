@@ -12,7 +12,7 @@ from fredi_jax._base.errors import InputError, import_extra
 from fredi_jax._base.files import PathLike, check_version
 from fredi_jax.runtime.device.offload import Offload, Verdict
 from fredi_jax.runtime.device.onnx.sessions import open_session
-from fredi_jax.training._record import Record
+from fredi_jax.training._runs.record import Record
 
 ENDING = ".onnx"
 METADATA_KEY = "fredi_jax"

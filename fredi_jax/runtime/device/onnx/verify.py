@@ -12,7 +12,7 @@ from fredi_jax.runtime.device.onnx.assemble import without_rule
 from fredi_jax.runtime.device.onnx.nodes import Answer, Node
 from fredi_jax.runtime.device.onnx.sessions import open_session
 from fredi_jax.runtime.device.stages import compiled
-from fredi_jax.training._run import Run
+from fredi_jax.training._runs.run import Run
 
 _TOLERANCE = 1e-3  # of a feature map's norm; float32 rounding comes to about 1e-6
 _MARGIN_TOLERANCE = 1e-2  # of the margin, or of 1; a head may amplify that rounding

@@ -1,0 +1,1 @@
+"""Thresholds whose limits hold on new events, with a chosen confidence."""

@@ -1,0 +1,1 @@
+"""Branch and price, which closes the gap where servers hold few UEs."""

@@ -1,0 +1,1 @@
+"""Heuristics that improve an association."""

@@ -1,0 +1,1 @@
+"""Running HiGHS and MOSEK, which solve outside Python."""

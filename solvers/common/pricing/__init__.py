@@ -1,0 +1,1 @@
+"""Lagrangian prices on the servers' resources: a bound, and a first association."""

@@ -1,0 +1,92 @@
+"""Bounds from prices on the servers' resources, at falling temperatures."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Float
+
+from fredi_jax.solvers.common.demand import Demand
+from fredi_jax.solvers.common.effort import Effort
+from fredi_jax.solvers.common.network import Network
+from fredi_jax.solvers.common.pricing.relaxation import Fractions, Prices, Relaxation
+
+# Softening costs the bound about one temperature for each UE, so the last is below the default
+# gap. The first is smooth enough for a cold start, and a fall by ten leaves the prices of one
+# near enough to those of the next for Newton's method.
+_TEMPERATURES = (2e-2, 2e-3, 2e-4, 2e-5)
+# Most temperatures need under twenty steps. Unsettled prices still give a valid bound.
+_STEPS = 60
+# A sum of prices is trusted to this share, far above its rounding error.
+ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class PriceBound:
+    """What prices prove. `bound` is −∞ if they prove that the bandwidth is short."""
+
+    fractions: Fractions
+    surplus: Float[np.ndarray, " link"]  # what a UE gains on a link after paying all prices
+    ue_price: Float[np.ndarray, " ue"]  # the most that it gains on any
+    bound: float
+    fractional_value: float  # about what the fractional association is worth
+    last: bool
+
+    @property
+    def capacity_price(self) -> Float[np.ndarray, " server"]:
+        return self.fractions.prices[0]
+
+    @property
+    def bandwidth_price(self) -> Float[np.ndarray, " server"]:
+        return self.fractions.prices[1]
+
+
+def price_bounds(
+    network: Network, demand: Demand, price: float, effort: Effort
+) -> Iterator[PriceBound]:
+    """Price capacity and bandwidth, starting from one capacity `price` everywhere."""
+    prices = np.outer([price, 0], np.ones(network.servers))
+    return _cool(Relaxation.of(network), demand, prices, _TEMPERATURES, effort)
+
+
+def count_bounds(
+    network: Network, demand: Demand, start: PriceBound, effort: Effort
+) -> Iterator[PriceBound]:
+    """Bounds that hold each server to a whole number of UEs, from one of `price_bounds`.
+
+    Bandwidth and reach are left out, so servers of one capacity are alike and share their prices.
+    """
+    capacity, kind, alike = np.unique(network.capacity, return_inverse=True, return_counts=True)
+    ue, server = np.divmod(np.arange(network.ues * len(alike)), len(alike))
+    pooled = Network(ue, server, 0.0 * ue, 0.0 * ue, capacity * alike)
+    served = np.bincount(kind[network.server], start.fractions.odds, len(alike))
+    counts = (served / alike).astype(np.int64)
+    prices = np.outer([1, 0, 0], np.bincount(kind, start.capacity_price) / alike).repeat(2, axis=1)
+    relaxation = Relaxation.split(pooled, counts * alike, (counts + 1) * alike)
+    return _cool(relaxation, demand, prices, (*_TEMPERATURES, _TEMPERATURES[-1] / 10), effort)
+
+
+def _cool(
+    relaxation: Relaxation,
+    demand: Demand,
+    prices: Prices,
+    temperatures: tuple[float, ...],
+    effort: Effort,
+) -> Iterator[PriceBound]:
+    for temperature in temperatures:
+        fractions = relaxation.minimise(demand, prices, temperature, _STEPS, effort)
+        prices = fractions.prices
+        fees, incomes = relaxation.fees(prices), relaxation.incomes(prices)
+        surplus = demand.surplus(relaxation.ue, prices[0][relaxation.case]) - fees
+        ue_price = np.maximum.reduceat(surplus, relaxation.first)
+        bound = float(incomes.max(1).sum() + ue_price.sum())
+        least_fees = np.minimum.reduceat(
+            prices[1][relaxation.case] * relaxation.need[0], relaxation.first
+        )
+        if least_fees.sum() > prices[1].sum() * (1 + ROUNDING):
+            bound = -np.inf
+        value = float(fractions.case_odds @ incomes.ravel() + fractions.odds @ surplus)
+        last = temperature == temperatures[-1] or effort.over()
+        yield PriceBound(fractions, surplus, ue_price, bound, value, last)
+        if last:
+            return

@@ -1,0 +1,1 @@
+"""Choosing exits by cross-validation, and fitting their heads."""

@@ -1,0 +1,41 @@
+"""The picture of a run's exits beside their rivals."""
+
+from pathlib import Path
+
+import numpy as np
+
+from fredi_jax._base.figures import drawing
+from fredi_jax.models._exits import spelled
+from fredi_jax.training._runs.record import Choice
+
+
+def draw(path: Path, choice: Choice) -> None:
+    """TPR against saving, at each prevalence."""
+    ours, by_depth, *plain = choice.curves
+    with drawing(path, size=(8.5, 3.8)) as figure:
+        panels = figure.subplots(1, len(choice.prevalences), sharex=True, sharey=True)
+        for row, (axes, share) in enumerate(zip(panels, choice.prevalences, strict=True)):
+            for curve, colour, name in (
+                (ours, "C0", f"{ours.name} ({spelled(ours.exits)})"),
+                (by_depth, "C1", by_depth.name),
+            ):
+                tpr = np.array(curve.tpr[row], float)
+                error = np.sqrt(tpr * (1 - tpr) / choice.critical)
+                axes.plot(choice.savings, tpr, "o-", color=colour, markersize=4, label=name)
+                axes.fill_between(
+                    choice.savings, tpr - error, tpr + error, color=colour, alpha=0.15, lw=0
+                )
+            points = [(max(curve.most_saving, 0), curve.tpr[row][0]) for curve in plain]
+            axes.plot(*np.array(points, float).T, "s", color="0.25", label="plain network")
+            for curve, (saving, value) in zip(plain, points, strict=True):
+                if value is not None:
+                    place = {"xytext": (4, -11), "textcoords": "offset points"}
+                    axes.annotate(f"{curve.exits[0].size} px", (saving, value), **place)
+            axes.set(
+                title=f"{share:.0%} of events critical, budget {share:g}",
+                xlabel="Saving of at least",
+                xlim=(-0.04, 1),
+            )
+            axes.grid(alpha=0.3)
+        panels[0].set_ylabel("Cross-validated TPR (band: one standard error)")
+        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)

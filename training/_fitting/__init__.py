@@ -1,0 +1,1 @@
+"""The epochs of gradient descent, on any number of devices."""

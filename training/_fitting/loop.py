@@ -1,0 +1,130 @@
+"""The epochs of a run, and the order of writes that lets it be killed at any moment.
+
+An epoch depends only on the state before it, the seed and its number. It counts as done once
+run.json lists it, which is written after its checkpoint and the kept weights. An epoch that was
+cut short is repeated, and writes the same files again.
+"""
+
+import logging
+import time
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+from flax import nnx
+
+from fredi_jax._base.errors import InputError
+from fredi_jax._base.progress import track
+from fredi_jax.models._backbone import Backbone
+from fredi_jax.training._fitting import checkpoints, mesh
+from fredi_jax.training._fitting.step import Learner, State
+from fredi_jax.training._recipe import kept_by
+from fredi_jax.training._runs import history, run
+from fredi_jax.training._runs import record as _record
+from fredi_jax.training._runs.record import Record
+from fredi_jax.training._scores import Epoch, class_weights, kept_epochs
+
+_log = logging.getLogger(__name__)
+_PLOT_SECONDS = 60
+
+
+@dataclass(frozen=True)
+class Task:
+    """A network to train, its inputs by index, and how it becomes the run's model."""
+
+    network: nnx.Module
+    labels: np.ndarray
+    inputs: Callable[[int, int, np.ndarray], np.ndarray]  # of an epoch, a step in it, and indices
+    validation_labels: np.ndarray
+    validation_inputs: Callable[[np.ndarray], np.ndarray]
+    keep: Callable[[Any, list[int]], Backbone]  # of the trained network and the exits it improves
+
+
+def fit(folder: Path, record: Record, task: Task, model: Backbone) -> Backbone:
+    """Train the epochs that `record` lacks, and add them to it. Return the kept model."""
+    recipe, done = record.recipe, len(record.history)
+    steps = -(-len(task.labels) // recipe.batch_size)
+    weights = class_weights(task.labels) if recipe.balance else (1, 1)
+    learner = Learner(task.network, recipe, steps * recipe.epochs, weights)
+    state = learner.start()
+    if done:
+        state = mesh.from_writer(partial(checkpoints.restore, folder, done, state), state)
+    state, drawn = mesh.replicate(state), time.monotonic()
+    batches = track(_batches(task, record), "Training", steps * (recipe.epochs - done))
+    for epoch, batches_of_epoch in groupby(batches, key=lambda batch: batch[0]):
+        state, loss = _descend(learner, state, (batch for _, batch in batches_of_epoch))
+        logits = np.empty((len(task.validation_labels), model.exits, 2), np.float32)
+        predict = partial(learner.predict, state)
+        mesh.map_batches(predict, task.validation_inputs, logits, recipe.batch_size, "Validating")
+        host = jax.device_get(state)
+        if not all(np.isfinite(x).all() for x in jax.tree.leaves((loss, logits, host))):
+            raise _diverged(folder, epoch)
+        margins = np.subtract(logits[..., 1], logits[..., 0], dtype=np.float64)
+        loss /= len(task.labels)
+        result = Epoch.scored(loss, margins, task.validation_labels, recipe.balance)
+        record.history.append(result)
+        kept = kept_epochs(record.history, recipe.heads_only, kept_by(recipe))
+        if improved := [exit for exit, best in enumerate(kept) if best == epoch]:
+            model = task.keep(learner.network(host), improved)
+        if epoch == recipe.epochs or time.monotonic() - drawn > _PLOT_SECONDS:
+            plot, drawn = kept, time.monotonic()
+        else:
+            plot = None
+        mesh.on_writer(partial(_commit, folder, record, host, model if improved else None, plot))
+        _log.info(
+            "Epoch %d/%d: loss %.4f, validation accuracy %.3f at the first exit, %.3f at the last.",
+            *(epoch, recipe.epochs, result.loss, result.accuracy[0], result.accuracy[-1]),
+        )
+    return model
+
+
+def _batches(task: Task, record: Record) -> Iterator[tuple[int, tuple]]:
+    """The batches of all remaining epochs, each with its epoch's number."""
+    recipe = record.recipe
+
+    def load(epoch: int, step: int, indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return task.inputs(epoch, step, indices), task.labels[indices]
+
+    for epoch in range(len(record.history) + 1, recipe.epochs + 1):
+        order = np.random.default_rng([recipe.seed, epoch]).permutation(len(task.labels))
+        for batch, real in mesh.batches(partial(load, epoch), order, recipe.batch_size):
+            yield epoch, (*batch, real)
+
+
+def _descend(learner: Learner, state: State, batches: Iterable[tuple]) -> tuple[State, float]:
+    """The state after `batches` and the sum of their losses; it stops at one that is not finite."""
+    total = 0.0
+    for batch in batches:
+        state, loss = learner.step(state, *batch)
+        total += float(loss)
+        if not np.isfinite(total):
+            break
+    return state, total
+
+
+def _commit(
+    folder: Path, record: Record, state: State, model: Backbone | None, kept: list[int] | None
+) -> None:
+    """Write the newest epoch, with the kept `model` if it changed and the plot of `kept` if due."""
+    epoch = len(record.history)
+    checkpoints.save(folder, epoch, state)
+    if model is not None:
+        run.write_model(folder, model)
+    history.write_table(folder / _record.HISTORY, record.history)
+    if kept is not None:
+        history.draw(folder / _record.PLOT, record.history, kept)
+    record.write(folder)
+    checkpoints.keep_only(folder, epoch)
+
+
+def _diverged(folder: Path, epoch: int) -> InputError:
+    saved = f"The checkpoint of epoch {epoch - 1} is kept" if epoch > 1 else "No epoch had finished"
+    return InputError(
+        f"{folder}: the loss became NaN or infinite in epoch {epoch}, so training stopped. "
+        f"{saved}. Train again with a lower --learning-rate and another --out."
+    )
