@@ -1,6 +1,7 @@
 """Matplotlib figures in the project's style, without pyplot's global state."""
 
 import contextlib
+import io
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -30,14 +31,28 @@ def check_figure_path(path: PathLike) -> None:
         raise InputError(f"{path}: cannot tell the picture format. End it in .png, .pdf or .svg.")
 
 
+class _Picture(Figure):
+    """A figure that keeps its style when a user saves it, and shows itself in a notebook."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with matplotlib.rc_context(_STYLE):
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> bytes:
+        png = io.BytesIO()
+        self.savefig(png, format="png", dpi=100)
+        return png.getvalue()
+
+
 @contextlib.contextmanager
-def drawing(*paths: PathLike, size: tuple[float, float]) -> Iterator[Figure]:
-    """Yield an empty figure of `size` inches, then save it to each of `paths`."""
-    for path in paths:
+def drawing(*paths: PathLike | None, size: tuple[float, float]) -> Iterator[Figure]:
+    """Yield an empty figure of `size` inches, then save it to each of `paths` but None."""
+    given = [path for path in paths if path is not None]
+    for path in given:
         check_figure_path(path)
     with matplotlib.rc_context(_STYLE):
-        figure = Figure(figsize=size, layout="constrained")
+        figure = _Picture(figsize=size, layout="constrained")
         yield figure
-        for path in paths:
-            with atomic_file(path) as draft:
-                figure.savefig(draft)
+    for path in given:
+        with atomic_file(path) as draft:
+            figure.savefig(draft)
