@@ -1,10 +1,13 @@
 """The command table, and the translation of errors into messages and exit statuses."""
 
 import atexit
+import collections
 import contextlib
 import functools
 import gc
 import importlib
+import importlib.util
+import inspect
 import io
 import logging
 import os
@@ -13,10 +16,13 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Annotated, Any, NoReturn
 
 import typer
+import typer.core
 
 from fredi_jax._base import progress
 from fredi_jax._base.cache import cached_compilations
 from fredi_jax._base.errors import InputError
+from fredi_jax.cli._groups import with_groups, with_parameters
+from fredi_jax.cli._options import NoCache
 from fredi_jax.cli._output import BAD_INPUT, note
 
 _INTERRUPTED = 130  # the status that Typer and shells give to Ctrl-C
@@ -26,14 +32,33 @@ _COMMANDS = (
     "train",
     "traces",
     "thresholds",
+    "rules",
     "scenario",
     "allocate",
     "plan",
+    "check",
+    "compare",
     "reproduce",
     "screen",
     "simulate",
     "export",
 )
+_COMMANDS = tuple(x for x in _COMMANDS if importlib.util.find_spec(f"fredi_jax.cli._{x}"))  # type: ignore[assignment]
+
+
+class _Command(typer.core.TyperCommand):
+    """Says when an option's later value replaces an earlier one, which Typer does silently."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        values, _, given = self.make_parser(ctx).parse_args(list(args))
+        for option, times in collections.Counter(given).items():
+            if times > 1 and not (option.multiple or getattr(option, "is_flag", False)):
+                last = values[option.name or ""]
+                note(
+                    f"Warning: {option.opts[0]} was given {times} times, but takes one value. Only "
+                    f"the last counts: {' '.join(last) if isinstance(last, tuple) else last}."
+                )
+        return super().parse_args(ctx, args)
 
 
 class _Notes(logging.Handler):
@@ -58,12 +83,18 @@ def _root(
 
 
 def _caching(command: Callable[..., None]) -> Callable[..., None]:
-    @functools.wraps(command)
-    def run(**options: Any) -> None:
-        with contextlib.nullcontext() if options.get("no_cache") else cached_compilations():
-            command(**options)
+    """`command` with the cache of compilations, and with --no-cache to do without."""
+    own = dict(inspect.signature(command).parameters)
 
-    return run
+    @functools.wraps(command)
+    def run(no_cache: bool, **options: Any) -> None:
+        with contextlib.nullcontext() if no_cache else cached_compilations():
+            command(**options, **({"no_cache": no_cache} if "no_cache" in own else {}))
+
+    flag = inspect.Parameter(
+        "no_cache", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=NoCache
+    )
+    return with_parameters(run, (own | {"no_cache": flag}).values())
 
 
 def _build(names: Sequence[str] = _COMMANDS) -> typer.Typer:
@@ -75,7 +106,8 @@ def _build(names: Sequence[str] = _COMMANDS) -> typer.Typer:
         rich_markup_mode=None,
     )
     for name in names:
-        app.command(name)(_caching(importlib.import_module(f"fredi_jax.cli._{name}").command))
+        command = importlib.import_module(f"fredi_jax.cli._{name}").command
+        app.command(name, cls=_Command)(_caching(with_groups(command)))
     return app
 
 
@@ -118,6 +150,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a pipe on Windows has no α
             stream.reconfigure(errors="backslashreplace")
+    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")  # read when ONNX Runtime is imported
     if arguments is None:
         _collect_seldom()
     first = sys.argv[1:2] if arguments is None else arguments[:1]

@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +10,9 @@ from fredi_jax.cli._output import reserve_stdout
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object on standard output.")]
 Seed = Annotated[int, typer.Option(min=0, help="Seed of every random choice.")]
+NoCache = Annotated[
+    bool, typer.Option("--no-cache", help="Neither read nor keep compiled programs on disk.")
+]
 Plot = Annotated[Path | None, typer.Option(help="Draw the result to this .png, .pdf or .svg.")]
 
 Distributed = Annotated[
@@ -19,6 +23,20 @@ Coordinator = Annotated[
 ]
 Processes = Annotated[int | None, typer.Option(min=1, help="With --coordinator: process count.")]
 ProcessId = Annotated[int | None, typer.Option(min=0, help="With --coordinator: this one's rank.")]
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """The option group of a job with several processes."""
+
+    distributed: Distributed = False
+    coordinator: Coordinator = None
+    processes: Processes = None
+    process_id: ProcessId = None
+
+    def join(self) -> None:
+        """Join the job, if there is one. Call it before anything else touches JAX."""
+        join_cluster(self.distributed, self.coordinator, self.processes, self.process_id)
 
 
 def join_cluster(

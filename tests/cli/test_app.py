@@ -80,3 +80,12 @@ def test_a_read_only_folder_is_named_before_any_work(fredi, tmp_path, monkeypatc
     monkeypatch.setattr(Path, "mkdir", refuse)
     run = fredi("reproduce", "--out", tmp_path)
     assert (run.status, run.err) == (2, f"Error: {tmp_path}: Read-only file system.\n")
+
+
+def test_no_option_drops_an_earlier_value_silently(fredi):
+    run = fredi("thresholds", "mobilenet_v2", "--step", 0.5, "--step=0.1", "--json", "--json")
+    assert "--step was given 2 times, but takes one value. Only the last counts: 0.1." in run.err
+    assert "--json" not in run.err
+    assert run.json == fredi("thresholds", "mobilenet_v2", "--step", 0.1, "--json").json
+    twice = fredi("thresholds", "mobilenet_v2", "--step", 0.1, "--budget", 0.1, "--budget", 0.2)
+    assert "given" not in twice.err
