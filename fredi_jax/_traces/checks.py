@@ -7,6 +7,7 @@ import numpy as np
 from fredi_jax._base.errors import InputError
 
 _AXES = ("UE", "event", "exit")
+_MISSING = ("", "nan", "None", "<NA>", "NaT")  # as NumPy and pandas spell an empty cell
 
 
 def numbers(what: str, given: Any) -> np.ndarray:
@@ -115,3 +116,70 @@ def event_texts(what: str, given: Any, shape: tuple[int, ...]) -> np.ndarray | N
     if texts.shape != shape:
         raise InputError(f"{what} have shape {list(texts.shape)}, but must have {list(shape)}.")
     return frozen(texts)
+
+
+def _for_each_event(what: str, array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """`array` in this `shape`; one row may stand for all UEs of a batch."""
+    if array.shape not in (shape, shape[-1:]):
+        raise InputError(
+            f"{what} have shape {list(array.shape)}, but the events need {list(shape)}: "
+            "one for each event."
+        )
+    return np.broadcast_to(array, shape)
+
+
+def _identifiers(what: str, given: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """Texts or numbers as texts, none of which may be missing."""
+    raw = np.asarray(given)
+    texts = np.char.decode(raw, "utf-8", "replace") if raw.dtype.kind == "S" else raw.astype(str)
+    texts = _for_each_event(what, texts, shape)
+    if (missing := np.isin(texts, _MISSING)).any():
+        index, place = _first(missing, _AXES[:2])
+        raise InputError(
+            f"{what} hold {str(texts[index])!r} at {place}. Every event needs one; give an event "
+            "that belongs with no other a name of its own."
+        )
+    return texts
+
+
+def grouping(
+    groups: Any, sequences: Any, shape: tuple[int, ...]
+) -> tuple[np.ndarray | None, np.ndarray | None]:
+    """Each event's group and sequence as texts. Without groups, each sequence is one."""
+    if sequences is not None:
+        sequences = _identifiers("sequences", sequences, shape)
+    if groups is None:
+        return sequences, sequences
+    groups = _identifiers("groups", groups, shape)
+    if sequences is not None:
+        for ue in np.ndindex(shape[:-1]):
+            _check_nesting(groups[ue], sequences[ue])
+    return groups, sequences
+
+
+def _check_nesting(groups: np.ndarray, sequences: np.ndarray) -> None:
+    _, first, codes = np.unique(sequences, return_index=True, return_inverse=True)
+    own = groups[first[codes]]
+    if (strays := groups != own).any():
+        event = strays.argmax()
+        raise InputError(
+            f"the sequence {str(sequences[event])!r} lies in two groups, {str(own[event])!r} and "
+            f"{str(groups[event])!r}. A sequence must stay within one group: join the groups, or "
+            "give the sequences of different groups different names."
+        )
+
+
+def seconds(given: Any, shape: tuple[int, ...]) -> np.ndarray | None:
+    """Each event's time in seconds, from numbers or from NumPy's dates and durations."""
+    if given is None:
+        return None
+    times = np.asarray(given)
+    if times.dtype.kind == "M":
+        times = times - np.datetime64(0, "s")
+    if times.dtype.kind == "m":
+        times = times / np.timedelta64(1, "s")
+    times = _for_each_event("times", numbers("times", times).astype(np.float64), shape)
+    if not (finite := np.isfinite(times)).all():
+        index, place = _first(~finite, _AXES[:2])
+        raise InputError(f"times hold {times[index]} at {place}. Give every event its time.")
+    return times

@@ -17,6 +17,8 @@ from fredi_jax._traces.files.fields import Critical, Named
 Numbers = ArrayLike | Sequence[Any]
 Texts = Sequence[str] | np.ndarray | None
 
+_OF_EVENTS = "names", "classes", "groups", "sequences", "times"
+
 _log = logging.getLogger(__name__)
 
 
@@ -32,6 +34,12 @@ class Traces:
         full_macs: the cost that a saving is measured against, by default the last of `macs`.
             Exits that start again from a larger picture can cost more than the plain network.
         names, classes: each event's file name and own class, or None.
+        groups: each event's group, such as its site, or None if the events are independent.
+            Nothing that is split or resampled puts one group on both sides.
+        sequences: each event's sequence, the ordered frames of one camera, or None. A sequence
+            lies within one group, and is a group by itself if no groups were given.
+        times: each event's time in seconds, or None. They order the frames of a sequence, which
+            otherwise follow the order of the events.
         provenance: where the traces came from, as JSON data.
     """
 
@@ -45,6 +53,9 @@ class Traces:
         classes: Texts,
         provenance: Mapping[str, Any] | None,
         full_macs: float | None = None,
+        groups: Numbers | None = None,
+        sequences: Numbers | None = None,
+        times: Numbers | None = None,
     ) -> None:
         checks.check_values(_form, _values)
         self._form, self._values = _form, checks.frozen(_values)
@@ -54,6 +65,8 @@ class Traces:
         self.full_macs = checks.full_macs(full_macs, self.macs)
         self.names = checks.event_texts("names", names, events)
         self.classes = checks.event_texts("classes", classes, events)
+        self.groups, self.sequences = checks.grouping(groups, sequences, events)
+        self.times = checks.seconds(times, events)
         self.provenance = dict(provenance or {})
 
     @classmethod
@@ -67,10 +80,14 @@ class Traces:
         classes: Texts = None,
         provenance: Mapping[str, Any] | None = None,
         full_macs: float | None = None,
+        groups: Numbers | None = None,
+        sequences: Numbers | None = None,
+        times: Numbers | None = None,
     ) -> Self:
         """From probabilities of the critical class."""
         values = checks.numbers("scores", scores)
-        return cls("scores", values, labels, macs, names, classes, provenance, full_macs)
+        rest = macs, names, classes, provenance, full_macs, groups, sequences, times
+        return cls("scores", values, labels, *rest)
 
     @classmethod
     def from_margins(
@@ -83,10 +100,14 @@ class Traces:
         classes: Texts = None,
         provenance: Mapping[str, Any] | None = None,
         full_macs: float | None = None,
+        groups: Numbers | None = None,
+        sequences: Numbers | None = None,
+        times: Numbers | None = None,
     ) -> Self:
         """From critical logits minus normal logits."""
         values = checks.numbers("margins", margins)
-        return cls("margins", values, labels, macs, names, classes, provenance, full_macs)
+        rest = macs, names, classes, provenance, full_macs, groups, sequences, times
+        return cls("margins", values, labels, *rest)
 
     @classmethod
     def from_logits(
@@ -99,6 +120,9 @@ class Traces:
         classes: Texts = None,
         provenance: Mapping[str, Any] | None = None,
         full_macs: float | None = None,
+        groups: Numbers | None = None,
+        sequences: Numbers | None = None,
+        times: Numbers | None = None,
     ) -> Self:
         """From logits whose last axis is (normal, critical)."""
         both = checks.numbers("logits", logits)
@@ -110,7 +134,8 @@ class Traces:
         with np.errstate(invalid="ignore"):
             values = np.subtract(both[..., 1], both[..., 0], dtype=np.float64)
         checks.check_values("logits", values)
-        return cls("margins", values, labels, macs, names, classes, provenance, full_macs)
+        rest = macs, names, classes, provenance, full_macs, groups, sequences, times
+        return cls("margins", values, labels, *rest)
 
     @classmethod
     def load(
@@ -157,7 +182,7 @@ class Traces:
         """Write an npz file that `load` reads back unchanged."""
         from fredi_jax._traces.files.npz import write
 
-        shared = "labels", "macs", "full_macs", "names", "classes"
+        shared = "labels", "macs", "full_macs", *_OF_EVENTS
         arrays = {self._form: self._values} | {key: getattr(self, key) for key in shared}
         write(path, self.provenance, **arrays)
 
@@ -171,9 +196,12 @@ class Traces:
         return self._part(ue, self._values[ue])
 
     def _part(self, events: Any, values: np.ndarray) -> Self:
-        names, classes = (x if x is None else x[events] for x in (self.names, self.classes))
-        shared = self.macs, names, classes, self.provenance, self.full_macs
-        return type(self)(self._form, values, self.labels[events], *shared)
+        shared = self.macs, None, None, self.provenance, self.full_macs
+        part = type(self)(self._form, values, self.labels[events], *shared)
+        for key in _OF_EVENTS:
+            if (known := getattr(self, key)) is not None:
+                setattr(part, key, checks.frozen(known[events]))
+        return part
 
     @property
     def events(self) -> int:

@@ -99,7 +99,7 @@ def test_the_three_forms_from_outside_agree(tmp_path):
 @pytest.mark.parametrize(
     ("arrays", "message"),
     [
-        ({"scores": SCORES, "labels": LABELS, "format_version": 3}, "traces format version 3"),
+        ({"scores": SCORES, "labels": LABELS, "format_version": 4}, "traces format version 4"),
         ({"scores": SCORES, "labels": np.array([{}, 1, 0])}, "pickled objects"),
         ({"stuff": SCORES, "labels": LABELS}, "but holds stuff, labels"),
         ({"logits": SCORES, "labels": LABELS}, r"\[events, exits, classes\]"),

@@ -15,11 +15,12 @@ from fredi_jax._base.tables import check_unpacked_size
 from fredi_jax._traces.files import arrays as named_arrays
 from fredi_jax._traces.files.fields import Critical, Fields
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_UNPACKED_BYTES = 2**30
 BUNDLED = Path(__file__).parents[1] / "bundled"
 
-_OTHERS = "labels predictions macs full_macs names classes class_names provenance format_version"
+_EXTRAS = ("macs", "full_macs", "names", "classes", "groups", "sequences", "times")
+_OTHERS = ("labels", "predictions", "class_names", "provenance", "format_version", *_EXTRAS)
 # Names that people give the arrays. The proper name wins over these.
 _SYNONYMS = {
     "labels": "label targets target y y_true",
@@ -62,7 +63,7 @@ def read(path: Path, critical: Critical) -> Fields:
     # Beside the events' labels, a shorter list can only be that of the model's classes.
     if own is not None and own.ndim == 1 and len(own) not in arrays["labels"].shape[:1]:
         arrays.setdefault("class_names", arrays.pop("classes"))
-    extras = {key: arrays.get(key) for key in ("macs", "names", "classes", "full_macs")}
+    extras = {key: arrays.get(key) for key in _EXTRAS}
     return named_arrays.interpret(
         arrays, critical, provenance=_provenance(arrays.get("provenance")), **extras
     )
@@ -72,7 +73,7 @@ def _known_arrays(archive: zipfile.ZipFile) -> dict[str, np.ndarray]:
     check_unpacked_size(archive, MAX_UNPACKED_BYTES)
     members = {name.removesuffix(".npy").lower(): name for name in archive.namelist()}
     arrays = {}
-    for key in (*named_arrays.FORMS, *_OTHERS.split()):
+    for key in (*named_arrays.FORMS, *_OTHERS):
         names = [
             members[name] for name in (key, *_SYNONYMS.get(key, "").split()) if name in members
         ]
