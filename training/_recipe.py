@@ -40,6 +40,11 @@ class Recipe(BaseModel):
         ignore: globs of files and folders to leave out.
         pixel_range: the values that become black and white in pictures of more than 8 bits. If it
             is not given and the corpus needs one, the run stores the one that it finds.
+        view: show the network each `picture`, or its `change` against the running background of
+            its sequence. With sequences and `sizes`, `auto` cross-validates both; else it is
+            `picture`.
+        pooling: a head takes the `mean` over the places of its feature map, or their soft `peak`.
+            `auto` is chosen like the view, and is else `mean`.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
@@ -65,6 +70,8 @@ class Recipe(BaseModel):
     payload_bits: float | None = Field(default=None, gt=0)
     ignore: tuple[str, ...] = ()
     pixel_range: tuple[float, float] | None = None
+    view: Literal["auto", "picture", "change"] = "auto"
+    pooling: Literal["auto", "mean", "peak"] = "auto"
 
     @field_validator("ignore", mode="before")
     @classmethod

@@ -47,6 +47,22 @@ def command(
             "network that savings refer to, and by default their largest."
         ),
     ] = 224,
+    view: Annotated[
+        str,
+        typer.Option(
+            metavar="auto|picture|change",
+            help="Show the network each picture, or its change against the background. With "
+            "sequences and --sizes, auto tries both; else it is picture.",
+        ),
+    ] = "auto",
+    pooling: Annotated[
+        str,
+        typer.Option(
+            metavar="auto|mean|peak",
+            help="Heads average the picture, or look for a place in it. With sequences and "
+            "--sizes, auto tries both; else it is mean.",
+        ),
+    ] = "auto",
     payload_bits: Annotated[
         float | None,
         typer.Option(help="Prefer exits whose features fit this.", show_default="a scenario's"),

@@ -12,8 +12,8 @@ from jax import Array
 from jax.typing import DTypeLike
 from jaxtyping import Float, UInt8
 
-from fredi_jax.models._exits import Exit, passes
-from fredi_jax.models._layers import Head
+from fredi_jax.models._exits import Exit, Pooling, passes
+from fredi_jax.models._layers import Head, pool
 
 _IMAGENET_MEAN = 255 * np.array([0.485, 0.456, 0.406], np.float32)
 _IMAGENET_DEVIATION = 255 * np.array([0.229, 0.224, 0.225], np.float32)
@@ -41,11 +41,6 @@ def normalise(pixels: Pixels, dtype: DTypeLike = jnp.float32) -> FeatureMaps:
     return rows.astype(dtype).reshape(pixels.shape)
 
 
-def pool(features: FeatureMaps) -> Float[Array, "image channel"]:
-    """Global average pooling, in float32."""
-    return features.mean((1, 2), dtype=jnp.float32)
-
-
 def _at_size(pixels: Pixels | Mapping[int, Pixels], size: int) -> Pixels:
     if isinstance(pixels, Mapping):
         return pixels[size]
@@ -67,6 +62,7 @@ class Backbone(nnx.Module):
         heads: one for each exit.
         channels: of each stage's output.
         chosen: the (size, stage) of each exit, or None for an exit after every stage.
+        pooling: of all heads: the `mean` over places, or a soft `peak`.
     """
 
     def __init__(self, architecture: Architecture) -> None:
@@ -74,16 +70,31 @@ class Backbone(nnx.Module):
         self.channels = tuple(architecture.channels)
         self.place_exits(None)
 
-    def place_exits(self, chosen: Sequence[Exit] | None) -> None:
+    def place_exits(self, chosen: Sequence[Exit] | None, pooling: Pooling = "mean") -> None:
         """Replace the heads by untrained ones, at the `chosen` exits or after every stage."""
         stages = range(1, len(self.stages) + 1) if chosen is None else [x.stage for x in chosen]
         self.chosen = None if chosen is None else tuple(chosen)
-        self.heads = nnx.List(Head(self.channels[stage - 1]) for stage in stages)
+        self.pooling = pooling
+        self.heads = nnx.List(Head(self.channels[stage - 1], pooling) for stage in stages)
 
     @property
     def exits(self) -> int:
         """The number of exits."""
         return len(self.heads)
+
+    def maps(
+        self,
+        pixels: Pixels,
+        depth: int | None = None,
+        *,
+        training: bool = False,
+        dtype: DTypeLike = jnp.float32,
+    ) -> list[FeatureMaps]:
+        """The output of each of the first `depth` stages, or of all. They compute in `dtype`."""
+        maps = [normalise(pixels, dtype)]
+        for stage in list(self.stages)[:depth]:
+            maps.append(stage(maps[-1], training))
+        return maps[1:]
 
     def pooled(
         self,
@@ -93,12 +104,8 @@ class Backbone(nnx.Module):
         training: bool = False,
         dtype: DTypeLike = jnp.float32,
     ) -> list[Float[Array, "image channel"]]:
-        """The pooled output of the first `depth` stages, or of all. They compute in `dtype`."""
-        x, pooled = normalise(pixels, dtype), []
-        for stage in list(self.stages)[:depth]:
-            x = stage(x, training)
-            pooled.append(pool(x))
-        return pooled
+        """The mean over places of each of the `maps`."""
+        return list(map(pool, self.maps(pixels, depth, training=training, dtype=dtype)))
 
     def __call__(
         self,
@@ -113,12 +120,12 @@ class Backbone(nnx.Module):
             pixels: RGB bytes. With chosen exits, either a batch for each of their sizes, or one
                 batch of pictures, which is resized to each as Pillow would, up to rounding.
         """
-        run = partial(self.pooled, training=training, dtype=dtype)
+        run = partial(self.maps, training=training, dtype=dtype)
         if self.chosen is None:
             [batch] = pixels.values() if isinstance(pixels, Mapping) else [pixels]
             seen = run(batch)
         else:
             sizes = passes(self.chosen).items()
-            pooled = {size: run(_at_size(pixels, size), stages[-1]) for size, stages in sizes}
-            seen = [pooled[size][stage - 1] for size, stage in self.chosen]
-        return jnp.stack([head(x) for head, x in zip(self.heads, seen, strict=True)], axis=1)
+            maps = {size: run(_at_size(pixels, size), stages[-1]) for size, stages in sizes}
+            seen = [maps[size][stage - 1] for size, stage in self.chosen]
+        return jnp.stack([head.logits(x) for head, x in zip(self.heads, seen, strict=True)], 1)

@@ -10,7 +10,7 @@ from jax.extend.core import Jaxpr, JaxprEqn, jaxprs_in_params
 from jaxtyping import Int
 
 from fredi_jax.models._backbone import Backbone
-from fredi_jax.models._exits import Exit, by_depth, passes
+from fredi_jax.models._exits import Exit, Pooling, by_depth, passes
 
 
 class StageCost(NamedTuple):
@@ -32,17 +32,19 @@ def macs(model: Backbone, size: int = 224) -> Int[np.ndarray, " exit"]:
     1813
     """
     exits = model.chosen or by_depth(size, len(model.stages))
-    return cumulative_macs(exits, {size: stage_costs(model, size) for size in passes(exits)})
+    costs = {size: stage_costs(model, size) for size in passes(exits)}
+    return cumulative_macs(exits, costs, model.pooling)
 
 
 def cumulative_macs(
-    exits: Sequence[Exit], costs: Mapping[int, Sequence[StageCost]]
+    exits: Sequence[Exit], costs: Mapping[int, Sequence[StageCost]], pooling: Pooling = "mean"
 ) -> Int[np.ndarray, " exit"]:
     """The cost of reaching each exit, from the `stage_costs` at each size."""
     steps = []
     for size, stages in passes(exits).items():
         for start, stop in zip([0, *stages], stages, strict=False):
-            head = 2 * costs[size][stop - 1].shape[-1]
+            shape = costs[size][stop - 1].shape
+            head = 2 * shape[-1] if pooling == "mean" else math.prod(shape)
             steps.append(sum(stage.macs for stage in costs[size][start:stop]) + head)
     return np.cumsum(steps, dtype=np.int64)
 

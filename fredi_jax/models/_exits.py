@@ -3,9 +3,11 @@
 import re
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from fredi_jax._base.errors import InputError
+
+Pooling = Literal["mean", "peak"]
 
 
 class Exit(NamedTuple):

@@ -9,6 +9,7 @@ from flax import nnx
 from jax import Array
 
 from fredi_jax.models import _operations as operations
+from fredi_jax.models._exits import Pooling
 
 _MOMENTUM = 0.1  # PyTorch's convention: the share of the new batch
 
@@ -96,12 +97,48 @@ class ReluPool(nnx.Module):
         return jax.nn.relu(operations.max_pool(x))
 
 
-class Head(nnx.Module):
-    """The linear map from an exit's pooled features to its logits (normal, critical)."""
+def pool(features: Array) -> Array:
+    """Global average pooling of [image, height, width, channel], in float32."""
+    return features.mean((1, 2), dtype=jnp.float32)
 
-    def __init__(self, channels: int) -> None:
+
+class Head(nnx.Module):
+    """An exit's linear map, and how it pools the places of a feature map.
+
+    With w and b the differences of the two outputs' weights and biases, the margin is
+
+        mean:  w · (mean over places of the feature) + b
+        peak:  scale · log (mean over places of exp(w · feature)) + b
+
+    A peak's calibration cannot be folded into w, so it has a `scale`, which is not trained.
+    """
+
+    def __init__(self, channels: int, pooling: Pooling = "mean") -> None:
         self.kernel = nnx.Param(_filled((channels, 2), 0))
         self.bias = nnx.Param(_filled(2, 0))
+        self.pooling = pooling
+        if pooling == "peak":
+            self.scale = nnx.BatchStat(_filled(1, 1))
+
+    def tensors(self) -> dict[str, nnx.Variable]:
+        """Its variables, by their names in a file of weights."""
+        scale = {"scale": self.scale} if self.pooling == "peak" else {}
+        return {"weight": self.kernel, "bias": self.bias, **scale}
 
     def __call__(self, pooled: Array) -> Array:
+        """The linear map alone, on the last axis."""
         return pooled @ self.kernel[...] + self.bias[...]
+
+    def logits(self, maps: Array) -> Array:
+        """The logits (normal, critical) of feature maps [image, height, width, channel]."""
+        if self.pooling == "mean":
+            return self(pool(maps))
+        scores = self.by_place(maps)
+        top = jax.lax.stop_gradient(scores.max((1, 2), keepdims=True))
+        peak = jnp.log(jnp.exp(scores - top).mean((1, 2))) + top.reshape(-1)
+        return (self.scale[...] * peak)[:, None] * np.float32([-0.5, 0.5]) + self.bias[...]
+
+    def by_place(self, maps: Array) -> Array:
+        """w · feature at each place, [image, height, width]: higher where it looks critical."""
+        weights = self.kernel[:, 1:] - self.kernel[:, :1]
+        return (maps.astype(jnp.float32) @ weights).reshape(maps.shape[:3])

@@ -10,11 +10,12 @@ from pydantic import BaseModel, Field, ValidationError
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike, check_version, write_text
 from fredi_jax._images.reading import Reading
-from fredi_jax.models._exits import Exit, by_depth
-from fredi_jax.training._recipe import Recipe, kept_by
+from fredi_jax.models._change import View
+from fredi_jax.models._exits import Exit, Pooling, by_depth
+from fredi_jax.training._recipe import Recipe, all_sizes, kept_by
 from fredi_jax.training._scores import Epoch, Scores, kept_epochs
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 RECORD = "run.json"
 MODEL = "model.safetensors"
@@ -82,6 +83,8 @@ class Record(BaseModel):
     corpus: Corpus
     weights_sha256: str | None = None
     stage_macs: list[int] | None = None
+    view: View = "picture"
+    pooling: Pooling = "mean"
     choice: Choice | None = None
     history: list[Epoch] = []
 
@@ -110,6 +113,11 @@ class Record(BaseModel):
         if self.choice:
             return tuple(self.choice.exits)
         return by_depth(self.recipe.size, len(self.history[0].accuracy))
+
+    @property
+    def view_size(self) -> int:
+        """The size at which the change is taken. Exits at smaller sizes see it resized."""
+        return all_sizes(self.recipe)[-1]
 
     @property
     def kept_epochs(self) -> list[int]:

@@ -15,7 +15,8 @@ from fredi_jax.models import _cost as cost
 from fredi_jax.models import _tensors as tensors
 from fredi_jax.models._backbone import Backbone
 from fredi_jax.models._builders import Builder, is_builder_name, name_of
-from fredi_jax.models._exits import Exit, by_depth
+from fredi_jax.models._change import View, background_macs
+from fredi_jax.models._exits import Exit, Pooling, by_depth
 from fredi_jax.models._registry import build
 from fredi_jax.training._recipe import Recipe, epochs_to_train, exit_sizes, kept_by
 from fredi_jax.training._runs.record import MODEL, Choice, Record
@@ -112,7 +113,7 @@ class Run:
         if record.choice:
             if not all(1 <= exit.stage <= len(network.stages) for exit in record.exits):
                 raise InputError(f"{folder}: damaged, an exit follows no stage of its model.")
-            network.place_exits(record.exits)
+        network.place_exits(record.choice and record.exits, record.pooling)
         read_weights(folder, network, record.recipe.model)
         return cls(folder, network, record)
 
@@ -130,6 +131,16 @@ class Run:
     def exits(self) -> tuple[Exit, ...]:
         """The (size, stage) of each exit, with stages counted from 1."""
         return self._record.exits
+
+    @property
+    def view(self) -> View:
+        """What the network is shown: each `picture`, or its `change` against the background."""
+        return self._record.view
+
+    @property
+    def pooling(self) -> Pooling:
+        """How the heads pool the places of a feature map: by their `mean` or their soft `peak`."""
+        return self._record.pooling
 
     @property
     def choice(self) -> Choice | None:
@@ -169,13 +180,14 @@ class Run:
 
     @cached_property
     def macs(self) -> np.ndarray:
-        """Cumulative multiply-adds for one image to reach each exit."""
-        return cost.macs(self.model, self.recipe.size)
+        """Cumulative multiply-adds for one image to reach each exit, the background's included."""
+        before = background_macs(self._record.view_size) if self.view == "change" else 0
+        return cost.macs(self.model, self.recipe.size) + before
 
     @cached_property
     def full_macs(self) -> int:
         """The cost that a saving is measured against: all stages at `recipe.size`."""
-        if not self.choice:
+        if not self.choice and (self.view, self.pooling) == ("picture", "mean"):
             return int(self.macs[-1])
         size = self.recipe.size
         costs = {size: cost.stage_costs(self.model, size)}
