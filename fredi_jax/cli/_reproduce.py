@@ -33,8 +33,9 @@ def command(
     """Reproduce the paper's scenarios as tables, figures and a report."""
     _options.join_cluster(distributed, coordinator, processes, process_id)
     from fredi_jax._base.cluster import is_writer
-    from fredi_jax.experiments import _report, reproduce
-    from fredi_jax.experiments._section import VERDICTS
+    from fredi_jax.experiments import reproduce
+    from fredi_jax.experiments._output import report
+    from fredi_jax.experiments._output.section import VERDICTS
 
     results = reproduce(
         scenarios,
@@ -50,9 +51,9 @@ def command(
     if not is_writer():
         return
     if json:
-        print_json({"report": out / _report.NAME, "scenarios": results})
+        print_json({"report": out / report.NAME, "scenarios": results})
         return
     for name, result in results.items():
         for claim in result["claims"]:
             say(f"{name:<4} {VERDICTS[claim['held']]:<13}{claim['statement']}")
-    say(f"\nTables and figures are in {out}. Open {out / _report.NAME}")
+    say(f"\nTables and figures are in {out}. Open {out / report.NAME}")

@@ -14,11 +14,12 @@ from fredi_jax._base.files import PathLike, atomic_folder
 from fredi_jax._search.question.batches import is_one_ue
 from fredi_jax._traces.files.fields import Critical
 from fredi_jax._traces.traces import Traces, load_one_ue
-from fredi_jax.experiments import _files, _report
+from fredi_jax.experiments._output import files, report
+from fredi_jax.experiments._output.section import Section
 from fredi_jax.experiments._s1_paper import BACKBONES
-from fredi_jax.experiments._section import Section
 
-SCENARIOS = ("s1", "s2", "s3a", "s3b")
+# The module of each, which has a function `run`.
+SCENARIOS = {"s1": "_s1", "s2": "_networks.s2", "s3a": "_networks.s3a", "s3b": "_networks.s3b"}
 
 Sources = PathLike | Sequence[PathLike] | Mapping[str, Traces] | None
 
@@ -67,18 +68,18 @@ def reproduce(
     target = out if cluster.is_writer() else None
     with contextlib.nullcontext() if target is None else atomic_folder(target) as draft:
         sections: list[Section] = [
-            importlib.import_module(f"{__package__}._{name}").run(named, realizations, seed)
-            for name in SCENARIOS
+            importlib.import_module(f"{__package__}.{module}").run(named, realizations, seed)
+            for name, module in SCENARIOS.items()
             if name in names
         ]
         if draft is not None and target is not None:
             for section in sections:
-                _files.save(section, draft)
+                files.save(section, draft)
             settings = f"Traces: {', '.join(named)}. Realizations: {realizations}. Seed: {seed}."
-            _report.save(sections, settings, draft, earlier=Path(target))
+            report.save(sections, settings, draft, earlier=Path(target))
     return {
         section.name: {
-            "tables": {table.name: _files.records(table) for table in section.tables},
+            "tables": {table.name: files.records(table) for table in section.tables},
             "claims": [dataclasses.asdict(claim) for claim in section.claims],
         }
         for section in sections
@@ -91,9 +92,9 @@ def _named_traces(sources: Sources, **reading: Any) -> dict[str, Traces]:
     listed = sources if isinstance(sources, list | tuple) else [] if sources is None else [sources]
     if not all(isinstance(source, str | os.PathLike) for source in listed):
         raise InputError("traces must be files, or a mapping from names to the Traces of one UE.")
-    files: Sequence[Any] = listed or BACKBONES
-    stems = [Path(source).stem for source in files]
+    paths: Sequence[Any] = listed or BACKBONES
+    stems = [Path(source).stem for source in paths]
     return {
         stem if stems.count(stem) == 1 else str(source): load_one_ue(source, **reading)
-        for stem, source in zip(stems, files, strict=True)
+        for stem, source in zip(stems, paths, strict=True)
     }

@@ -10,10 +10,11 @@ from fredi_jax._base.cluster import map_shared
 from fredi_jax._network.draw import EVENTS, draw_streams, fills_a_stream
 from fredi_jax._network.scenario import Scenario
 from fredi_jax._traces.traces import Traces
-from fredi_jax.experiments import _realizations, _s2_report
-from fredi_jax.experiments._realizations import BANDWIDTH_HZ, SERVERS
-from fredi_jax.experiments._section import Section
-from fredi_jax.experiments._statistics import Row, summarise
+from fredi_jax.experiments._networks import draws as _realizations
+from fredi_jax.experiments._networks import s2_report
+from fredi_jax.experiments._networks.draws import BANDWIDTH_HZ, SERVERS
+from fredi_jax.experiments._output.section import Section
+from fredi_jax.experiments._output.statistics import Row, summarise
 from fredi_jax.solvers._call import start_effort
 from fredi_jax.solvers._plan import METHODS, plan_on
 from fredi_jax.solvers._response import Responses
@@ -49,7 +50,7 @@ def run(traces: Mapping[str, Traces], realizations: int, seed: int) -> Section:
             f"In {blind} instances FREDI left a UE with no detection. Their objective is −∞, and "
             "they are left out of the means of objectives and losses."
         )
-    return _s2_report.section(rows, notes)
+    return s2_report.section(rows, notes)
 
 
 def realization(pool: Traces, seed: int, index: int) -> dict[str, Any]:

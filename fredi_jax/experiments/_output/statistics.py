@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import stats
 
-from fredi_jax.experiments._section import Column
+from fredi_jax.experiments._output.section import Column
 
 Row = dict[str, Any]
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from fredi_jax._base.figures import drawing
 from fredi_jax._base.text import csv_text, latex_text
-from fredi_jax.experiments._section import Section, Table
+from fredi_jax.experiments._output.section import Section, Table
 
 # What pdfLaTeX cannot take from UTF-8.
 _MACROS = "alpha eta theta kappa lambda mu rho tau Delta Sigma Phi pm times le ge approx infty"

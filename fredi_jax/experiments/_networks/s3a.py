@@ -11,10 +11,10 @@ from fredi_jax._network.draw import draw_network, polygon
 from fredi_jax._network.links import eligible, feasible_links
 from fredi_jax._network.scenario import Scenario
 from fredi_jax._traces.traces import Traces
-from fredi_jax.experiments import _realizations
-from fredi_jax.experiments._realizations import BANDWIDTH_HZ, SERVERS
-from fredi_jax.experiments._section import Claim, Column, Picture, Section, Table
-from fredi_jax.experiments._statistics import (
+from fredi_jax.experiments._networks import draws as _realizations
+from fredi_jax.experiments._networks.draws import BANDWIDTH_HZ, SERVERS
+from fredi_jax.experiments._output.section import Claim, Column, Picture, Section, Table
+from fredi_jax.experiments._output.statistics import (
     Row,
     column,
     estimate,

@@ -5,8 +5,8 @@ import functools
 import numpy as np
 from matplotlib.figure import Figure
 
-from fredi_jax.experiments._section import Claim, Column, Picture, Section, Table
-from fredi_jax.experiments._statistics import Row, column, estimate, plot_means, plot_paper
+from fredi_jax.experiments._output.section import Claim, Column, Picture, Section, Table
+from fredi_jax.experiments._output.statistics import Row, column, estimate, plot_means, plot_paper
 
 # At each of the six loads; None where the paper gives no number.
 _PAPER: dict[str, tuple[float | None, ...]] = {

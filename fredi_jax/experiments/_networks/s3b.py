@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from fredi_jax._base.cluster import map_shared
 from fredi_jax._network.draw import EVENTS
 from fredi_jax._traces.traces import Traces
-from fredi_jax.experiments import _realizations
-from fredi_jax.experiments._realizations import BANDWIDTH_HZ, SERVERS
-from fredi_jax.experiments._section import Claim, Column, Picture, Section, Table
-from fredi_jax.experiments._statistics import Row, column, estimate, plot_paper, summarise
+from fredi_jax.experiments._networks import draws as _realizations
+from fredi_jax.experiments._networks.draws import BANDWIDTH_HZ, SERVERS
+from fredi_jax.experiments._output.section import Claim, Column, Picture, Section, Table
+from fredi_jax.experiments._output.statistics import Row, column, estimate, plot_paper, summarise
 from fredi_jax.solvers import allocate
 
 SIZES = (6, 12, 24, 36, 60, 96, 144)

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import jinja2
 
-from fredi_jax.experiments._files import cells
-from fredi_jax.experiments._section import VERDICTS, Section
+from fredi_jax.experiments._output.files import cells
+from fredi_jax.experiments._output.section import VERDICTS, Section
 
 NAME = "report.html"
 
