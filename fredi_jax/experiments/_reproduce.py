@@ -74,12 +74,12 @@ def reproduce(
         ]
         if draft is not None and target is not None:
             for section in sections:
-                files.save(section, draft)
+                files.save(draft, section.tables, section.pictures)
             settings = f"Traces: {', '.join(named)}. Realizations: {realizations}. Seed: {seed}."
             report.save(sections, settings, draft, earlier=Path(target))
     return {
         section.name: {
-            "tables": {table.name: files.records(table) for table in section.tables},
+            "tables": {table.name: table.records() for table in section.tables},
             "claims": [dataclasses.asdict(claim) for claim in section.claims],
         }
         for section in sections

@@ -8,8 +8,7 @@ from pathlib import Path
 
 import jinja2
 
-from fredi_jax.experiments._output.files import cells
-from fredi_jax.experiments._output.section import VERDICTS, Section
+from fredi_jax.experiments._output.section import VERDICTS, Section, tally
 
 NAME = "report.html"
 
@@ -37,7 +36,7 @@ def save(sections: Sequence[Section], settings: str, folder: Path, earlier: Path
             settings=settings,
             version=importlib.metadata.version("fredi_jax"),
             verdicts=VERDICTS,
-            cells=cells,
+            tally=tally,
             png=lambda name: base64.b64encode((folder / f"{name}.png").read_bytes()).decode(),
         )
     page = templates.get_template("report.html.jinja").render(parts=sorted(parts.items()))

@@ -1,9 +1,11 @@
-"""What a scenario hands to the report: tables, pictures and verdicts on the paper's claims."""
+"""What an experiment hands out: tables, pictures and verdicts on the paper's claims."""
 
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 
 VERDICTS = {True: "held", False: "did not hold", None: "not tested"}
@@ -11,21 +13,58 @@ VERDICTS = {True: "held", False: "did not hold", None: "not tested"}
 
 @dataclass(frozen=True)
 class Column:
-    """`key` names a column in CSV and JSON; `title` and the format `spec` show it to people."""
+    """`key` names a column in CSV and JSON; `title` and the format `spec` show it to people.
+
+    With `interval`, the rows also hold a half-width under KEY_ci. Programs get it as the next
+    column, and people read "0.91 ± 0.02".
+    """
 
     key: str
     title: str
     spec: str = ""
+    interval: bool = False
+
+    @property
+    def keys(self) -> list[str]:
+        return [self.key, f"{self.key}_ci"] if self.interval else [self.key]
+
+    def cell(self, record: Mapping[str, Any]) -> str:
+        value, *spread = (record[key] for key in self.keys)
+        if value is None:
+            return ""
+        spreads = [format(x, self.spec.lstrip("+")) for x in spread if x is not None]
+        return " ± ".join([format(value, self.spec), *spreads])
 
 
 @dataclass(frozen=True)
 class Table:
-    """Saved as `name`.csv and `name`.tex. A cell that is missing, None or NaN stays empty."""
+    """Saved as `name`.csv and `name`.tex. A cell that is missing, None or NaN stays empty.
+
+    `bold` has the (row number, key) of each cell that LaTeX and the report set in bold.
+    """
 
     name: str
     caption: str
     columns: Sequence[Column]
     rows: Sequence[Mapping[str, Any]]
+    bold: Collection[tuple[int, str]] = ()
+
+    @property
+    def keys(self) -> list[str]:
+        return [key for column in self.columns for key in column.keys]
+
+    def records(self) -> list[dict[str, Any]]:
+        """The rows with every key, as Python values; an empty cell is None."""
+        return [{key: _plain(row.get(key)) for key in self.keys} for row in self.rows]
+
+    def cells(self) -> list[list[str]]:
+        """The rows as people read them."""
+        return [[column.cell(record) for column in self.columns] for record in self.records()]
+
+
+def _plain(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and math.isnan(value) else value
 
 
 @dataclass(frozen=True)
@@ -50,7 +89,11 @@ class Claim:
 
 @dataclass(frozen=True)
 class Section:
-    """One scenario's results. `notes` are paragraphs on the method and how it differs."""
+    """One scenario's results.
+
+    The report leads with the count of claims that hold, the `finding` in a sentence or two, the
+    first picture and the first table. The `notes`, paragraphs on the method, come last.
+    """
 
     name: str
     title: str
@@ -58,3 +101,12 @@ class Section:
     tables: Sequence[Table]
     claims: Sequence[Claim]
     pictures: Sequence[Picture] = field(repr=False)
+    finding: str = ""
+
+
+def tally(verdicts: Sequence[bool | None]) -> str:
+    """Such as "7 of 9 claims hold, and 1 more was not tested"."""
+    untested = verdicts.count(None)
+    held = f"{verdicts.count(True)} of {len(verdicts) - untested} claims hold"
+    more = f", and {untested} more {'was' if untested == 1 else 'were'} not tested"
+    return held + more * bool(untested)

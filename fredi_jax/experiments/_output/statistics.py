@@ -6,19 +6,25 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from scipy import stats
+from scipy import special, stats
 
 from fredi_jax.experiments._output.section import Column
 
 Row = dict[str, Any]
 
 
-def mean_interval(values: Iterable[float]) -> tuple[float, float]:
-    """The mean of the finite values and the half-width of its Student interval; NaN if too few."""
+def mean_interval(values: Iterable[float], overlap: float = 0) -> tuple[float, float]:
+    """The mean of the finite values and the half-width of its Student interval; NaN if too few.
+
+    For a paired interval, pass the differences. Values from repeated splits of the same events are
+    not independent. There `overlap` is the scored events over the fitted ones, and widens the
+    interval as in Nadeau and Bengio's corrected t-test.
+    """
     sample = np.array([value for value in values if math.isfinite(value)])
     if len(sample) < 2:
         return (float(sample[0]) if len(sample) else math.nan), math.nan
-    return float(sample.mean()), float(stats.t.ppf(0.975, len(sample) - 1) * stats.sem(sample))
+    error = sample.std(ddof=1) * math.sqrt(1 / len(sample) + overlap)
+    return float(sample.mean()), float(special.stdtrit(len(sample) - 1, 0.975) * error)
 
 
 def wilson_interval(hits: int, trials: int) -> tuple[float, float]:
@@ -36,8 +42,8 @@ def summarise(samples: Sequence[Mapping[str, float]], keys: Iterable[str]) -> Ro
 
 
 def estimate(key: str, title: str, spec: str, *, paper: bool = False) -> list[Column]:
-    """The columns of a mean, of its half-width and, if it has one, of the paper's figure."""
-    columns = [Column(key, title, spec), Column(f"{key}_ci", "±", spec)]
+    """The columns of a mean with its interval and, if it has one, of the paper's figure."""
+    columns = [Column(key, title, spec, interval=True)]
     return [*columns, Column(f"paper_{key}", "paper", spec)] if paper else columns
 
 
