@@ -4,8 +4,9 @@ import hashlib
 import itertools
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
+from typing import TypeVar
 
 import ml_dtypes
 import numpy as np
@@ -19,19 +20,21 @@ from fredi_jax.models._registry import ARCHITECTURES
 
 _TORCH_ENDINGS = (".pth", ".pt", ".bin", ".ckpt", ".tar")
 _HUB_NAME = re.compile(r"\w[\w.-]*/\w[\w.-]*")
+_RESNET_LAYER = re.compile(r"layer(\d)\.(\d+)\.(conv|bn|downsample\.)(\d)")
 _DTYPES = {"F64": np.float64, "F32": np.float32, "F16": np.float16, "BF16": ml_dtypes.bfloat16}
 _COUNTER = "num_batches_tracked"
 _WRAPPERS = 3  # as in module.model.backbone.
 
+T = TypeVar("T")
 Tensors = dict[str, np.ndarray]
 
 
 def load_pretrained(model: Backbone, name: str, weights: PathLike) -> str:
     """Fill the stages of a `name` model, and return the SHA-256 of the file.
 
-    The tensors have torchvision's or timm's names, or for a user's model those of its runs, perhaps
-    under a wrapper's prefix. The file's classifier or heads are passed over; any other tensor that
-    is missing, unused or of another shape is an error.
+    The tensors have the names of torchvision, timm or transformers, or for a user's model those of
+    its runs, perhaps under a wrapper's prefix. The file's classifier or heads are passed over; any
+    other tensor that is missing, unused or of another shape is an error.
     """
     path = _locate(os.fspath(weights))
     read = _read_torch if path.suffix.lower() in _TORCH_ENDINGS else read_safetensors
@@ -42,6 +45,12 @@ def load_pretrained(model: Backbone, name: str, weights: PathLike) -> str:
         if other := next((n for n in ARCHITECTURES if n != name and _fits(n, stored)), None):
             raise InputError(
                 f"{weights}: these are {other} weights, not {name} ones. Pass --model {other}."
+            ) from error
+        if any("conv_stem.first_conv.convolution" in key for key in stored):
+            raise InputError(
+                f"{weights}: this is the MobileNetV2 of transformers, which pads and scales "
+                "pictures as TensorFlow does, so its weights would give wrong features here. Use "
+                "those of torchvision, or timm/mobilenetv2_100.ra_in1k."
             ) from error
         raise
     with path.open("rb") as file:
@@ -61,11 +70,9 @@ def _fill(model: Backbone, name: str, stored: Tensors, complaint: str) -> None:
     namings, classifier = [own], None
     if name in ARCHITECTURES:
         architecture = ARCHITECTURES[name]()
-        as_timm = {
-            f"{architecture.timm_names.get(layer, layer)}.{part}": own[f"{layer}.{part}"]
-            for layer, _, part in (key.rpartition(".") for key in own)
-        }
-        namings, classifier = [own, as_timm], architecture.classifier
+        renamings = architecture.timm_names, _resnet_names_in_transformers(own)
+        namings += [_renamed(own, layers) for layers in renamings]
+        classifier = architecture.classifier
     found, targets = max(
         itertools.product(_unwrapped(stored), namings),
         key=lambda pair: len(pair[0].keys() & pair[1].keys()),
@@ -76,6 +83,23 @@ def _fill(model: Backbone, name: str, stored: Tensors, complaint: str) -> None:
         if key.split(".")[0] not in (classifier, tensors.HEADS) and not key.endswith(_COUNTER)
     }
     tensors.assign(targets, stages, complaint)
+
+
+def _renamed(named: dict[str, T], layers: Mapping[str, str]) -> dict[str, T]:
+    parts = {key: key.rpartition(".") for key in named}
+    return {f"{layers.get(x, x)}.{part}": named[key] for key, (x, _, part) in parts.items()}
+
+
+def _resnet_names_in_transformers(keys: Iterable[str]) -> dict[str, str]:
+    """What transformers calls each layer of torchvision's ResNets. It counts all from 0."""
+    stem = "embedder.embedder"
+    names = {"conv1": f"{stem}.convolution", "bn1": f"{stem}.normalization"}
+    for found in filter(None, map(_RESNET_LAYER.match, keys)):
+        level, block, kind, number = found.groups()
+        unit = "shortcut" if kind == "downsample." else f"layer.{int(number) - 1}"
+        part = "convolution" if kind == "conv" or number == "0" else "normalization"
+        names[found[0]] = f"encoder.stages.{int(level) - 1}.layers.{block}.{unit}.{part}"
+    return names
 
 
 def _unwrapped(stored: Tensors) -> Iterator[Tensors]:

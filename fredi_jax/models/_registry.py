@@ -11,7 +11,7 @@ from fredi_jax._base.errors import check_choice
 from fredi_jax.models._backbone import Architecture, Backbone
 from fredi_jax.models._builders import Builder, is_builder_name
 from fredi_jax.models._mobilenet_v2 import mobilenet_v2
-from fredi_jax.models._resnet18 import resnet18
+from fredi_jax.models._resnet import resnet18, resnet50
 from fredi_jax.models._shufflenet_v2 import shufflenet_v2
 from fredi_jax.models._user import user_architecture
 
@@ -19,6 +19,7 @@ ARCHITECTURES: dict[str, Callable[[], Architecture]] = {
     "mobilenet_v2": mobilenet_v2,
     "shufflenet_v2": shufflenet_v2,
     "resnet18": resnet18,
+    "resnet50": resnet50,
 }
 
 
@@ -26,14 +27,19 @@ def build(model: str | Builder, *, seed: int = 0, size: int = 224) -> Backbone:
     """An untrained early-exit model, with a head after every stage.
 
     Args:
-        model: mobilenet_v2, shufflenet_v2 or resnet18; or a builder, which is a function from
-            `nnx.Rngs` to a list of stages; or "FILE.py:NAME", which runs that file to find one.
-            A stage is an `nnx.Module` from [image, height, width, channel] to the same axes.
+        model: mobilenet_v2, shufflenet_v2, resnet18 or resnet50; or a builder, which is a function
+            from `nnx.Rngs` to a list of stages; or "FILE.py:NAME", which runs that file to find
+            one. A stage is an `nnx.Module` from [image, height, width, channel] to the same axes.
         seed: decides the first weights.
         size: side of the pictures that a builder's stages are tried on.
 
-    >>> build(lambda rngs: [nnx.Conv(3, 8, (3, 3), rngs=rngs)]).channels
-    (8,)
+    Returns:
+        The network, whose `stages` and `heads` are Flax modules.
+
+    Examples:
+        >>> from flax import nnx
+        >>> build(lambda rngs: [nnx.Conv(3, 8, (3, 3), rngs=rngs)]).channels
+        (8,)
     """
     if isinstance(model, str) and not is_builder_name(model):
         check_choice("model", model, ARCHITECTURES)

@@ -39,6 +39,7 @@ def test_logits_are_those_that_torchvision_gave(name, size):
         ("mobilenet_v2", 18, 301e6, 1280),
         ("shufflenet_v2", 9, 145e6, 1024),
         ("resnet18", 8, 1814e6, 512),
+        ("resnet50", 16, 4089e6, 2048),
     ],
 )
 def test_cost_is_torchvisions_with_heads_for_the_classifier(

@@ -29,6 +29,10 @@ TWINS = {
         [f"stage{s}.{u}" for s, n in [(2, 4), (3, 8), (4, 4)] for u in range(1, n, 2)] + ["conv5"],
     ),
     "resnet18": ("resnet18", [f"layer{n}.{block}" for n in range(1, 5) for block in (0, 1)]),
+    "resnet50": (
+        "resnet50",
+        [f"layer{n}.{block}" for n, depth in enumerate([3, 4, 6, 3], 1) for block in range(depth)],
+    ),
 }
 
 
@@ -62,8 +66,9 @@ def torch_logits(name, network, weights, pixels):
 def test_every_exit_matches_torchvision(name, size):
     model, pixels = reference.seeded(name), reference.pixels(size)
     expected = torch_logits(name, *twin(name, model), pixels).detach().numpy()
-    np.testing.assert_allclose(reference.logits(model, pixels), expected, atol=1e-4, rtol=0)
-    if pinned := json.loads(PINNED.read_text())[name].get(str(size)):
+    rounding = max(1e-4, 5e-6 * abs(expected).max())  # the seeded ResNet-50 has large logits
+    np.testing.assert_allclose(reference.logits(model, pixels), expected, atol=rounding, rtol=0)
+    if pinned := json.loads(PINNED.read_text()).get(name, {}).get(str(size)):
         np.testing.assert_allclose(pinned, expected, atol=1e-5)
 
 

@@ -6,6 +6,7 @@ import ml_dtypes
 import numpy as np
 import pytest
 import safetensors.numpy
+from flax import nnx
 
 from fredi_jax import InputError
 from fredi_jax.models import _tensors as tensors
@@ -102,14 +103,59 @@ def test_a_hub_that_gives_nothing_is_explained(monkeypatch):
         load_pretrained(build("tiny"), "tiny", "some/model")
 
 
-def test_resnet18_loads_from_the_hub():
+@pytest.mark.parametrize("kind", ["resnet18", pytest.param("resnet50", marks=pytest.mark.slow)])
+def test_timms_resnets_load_from_the_hub(kind):
     import huggingface_hub
 
-    name, model = "timm/resnet18.a1_in1k", build("resnet18")
+    name, model = f"timm/{kind}.a1_in1k", build(kind)
     try:
         path = huggingface_hub.hf_hub_download(name, "model.safetensors")
     except Exception as error:
         pytest.skip(f"needs the Hugging Face hub: {type(error).__name__}")
-    load_pretrained(model, "resnet18", name)
+    load_pretrained(model, kind, name)
     stored, loaded = safetensors.numpy.load_file(path), tensors.state_dict(model)
     assert all(np.array_equal(loaded[k], stored[k]) for k in loaded if not k.startswith("exits"))
+
+
+@pytest.mark.parametrize("prefix", ["resnet.", ""])
+def test_the_names_of_transformers_reach_the_same_layers(tmp_path, prefix):
+    weights = tensors.state_dict(build("resnet18", seed=3))
+    layers = {"conv1": "embedder.embedder.convolution", "bn1": "embedder.embedder.normalization"}
+    for level, block in np.ndindex(4, 2):
+        ours, theirs = f"layer{level + 1}.{block}", f"encoder.stages.{level}.layers.{block}"
+        for unit, convolution, norm in [
+            ("layer.0", "conv1", "bn1"),
+            ("layer.1", "conv2", "bn2"),
+            ("shortcut", "downsample.0", "downsample.1"),
+        ]:
+            layers[f"{ours}.{convolution}"] = f"{theirs}.{unit}.convolution"
+            layers[f"{ours}.{norm}"] = f"{theirs}.{unit}.normalization"
+    parts = {key: key.rpartition(".") for key in weights if not key.startswith("exits")}
+    stored = {f"{prefix}{layers[x]}.{part}": weights[key] for key, (x, _, part) in parts.items()}
+    loaded = load(
+        tmp_path, stored | {"classifier.1.bias": np.ones(9)} if prefix else stored, "resnet18"
+    )
+    assert all(np.array_equal(loaded[key], weights[key]) for key in parts)
+
+
+def test_the_mobilenet_of_transformers_is_refused_with_the_reason(tmp_path):
+    stored = {"mobilenet_v2.conv_stem.first_conv.convolution.weight": np.ones((32, 3, 3, 3))}
+    with pytest.raises(InputError, match=r"MobileNetV2 of transformers.*timm/mobilenetv2_100"):
+        load(tmp_path, stored, "mobilenet_v2")
+
+
+@pytest.mark.slow
+def test_resnet50_from_the_hub_computes_what_transformers_does():
+    torch = pytest.importorskip("torch", reason="optional: needs torch and transformers")
+    transformers = pytest.importorskip("transformers", reason="optional: needs transformers")
+    name, model, pixels = "microsoft/resnet-50", build("resnet50"), reference.pixels(75)
+    try:
+        network = transformers.ResNetModel.from_pretrained(name).eval()
+    except OSError as error:
+        pytest.skip(f"needs the Hugging Face hub: {error}")
+    load_pretrained(model, "resnet50", name)
+    x = (pixels / 255 - [0.485, 0.456, 0.406]) / [0.229, 0.224, 0.225]
+    levels = network(torch.tensor(x).float().permute(0, 3, 1, 2), output_hidden_states=True)
+    found = nnx.jit(lambda model: model.pooled(pixels))(model)
+    for stage, expected in zip([3, 7, 13, 16], levels.hidden_states[1:], strict=True):
+        np.testing.assert_allclose(found[stage - 1], expected.mean((2, 3)).detach(), atol=1e-3)
