@@ -20,6 +20,7 @@ from fredi_jax._base.progress import track
 T = TypeVar("T")
 
 _LOOPBACK = ("localhost", "127.0.0.1", "[::1]")
+_VISIBLE = ("CUDA_VISIBLE_DEVICES", "HIP_VISIBLE_DEVICES", "ROCR_VISIBLE_DEVICES")
 _HEARTBEAT_SECONDS = 30  # of silence, after which the others give a process up
 _PATIENCE_MS = 24 * 3600 * 1000  # for a process that is alive but late
 
@@ -32,11 +33,13 @@ def join(coordinator: str | None, processes: int | None, process_id: int | None)
     explicit = None not in (coordinator, processes, process_id)
     # This service would swallow a scheduler's SIGTERM. All our writes survive being killed.
     jax.config.update("jax_enable_preemption_service", False)
+    own_gpus = _own_gpus()
     try:
         jax.distributed.initialize(
             coordinator,
             processes,
             process_id,
+            local_device_ids=own_gpus,
             cluster_detection_method="deactivate" if explicit else None,
             # JAX would listen on every interface, also for a job within one machine.
             coordinator_bind_address=coordinator if host in _LOOPBACK else None,
@@ -48,7 +51,7 @@ def join(coordinator: str | None, processes: int | None, process_id: int | None)
             "--processes and --process-id."
         ) from error
     if explicit:
-        _share_gpus()
+        _share_gpus(settled=own_gpus is not None)
     connect()
 
 
@@ -59,10 +62,28 @@ def _runtime() -> Any:
     return global_state
 
 
-def _share_gpus() -> None:
+def _own_gpus() -> list[int] | None:
+    """The numbers of this process's GPUs among those that it sees, or None for JAX's choice.
+
+    JAX takes number SLURM_LOCALID, although Slurm may show a task only its own, counted from 0.
+    """
+    if chosen := os.environ.get("JAX_LOCAL_DEVICE_IDS"):
+        return [int(number) for number in chosen.split(",")]
+    visible = next(filter(None, map(os.environ.get, _VISIBLE)), None)
+    if visible is None:
+        return None
+    seen = len(visible.split(","))
+    each = os.environ.get("SLURM_GPUS_PER_TASK", "").rpartition(":")[2]  # such as a100:2
+    if seen <= (int(each) if each.isdigit() else 1):
+        return list(range(seen))
+    rank = int(os.environ.get("SLURM_LOCALID") or os.environ.get("OMPI_COMM_WORLD_LOCAL_RANK") or 0)
+    return [rank % seen] if rank >= seen else None
+
+
+def _share_gpus(settled: bool) -> None:
     """Give one GPU to each of several processes that see the same ones, as a scheduler would."""
     state = _runtime()
-    visible = [os.environ.get(f"{maker}_VISIBLE_DEVICES") for maker in ("CUDA", "ROCR", "HIP")]
+    visible = [os.environ.get(name) for name in _VISIBLE]
     mine = json.dumps([socket.gethostname(), visible])
     state.client.key_value_set(f"fredi_jax/gpus/{state.process_id}", mine)
     rivals = [
@@ -70,7 +91,7 @@ def _share_gpus() -> None:
         for process in range(state.num_processes)
         if state.client.blocking_key_value_get(f"fredi_jax/gpus/{process}", _PATIENCE_MS) == mine
     ]
-    if len(rivals) > 1 and not os.environ.get("JAX_LOCAL_DEVICE_IDS"):
+    if len(rivals) > 1 and not settled:
         for option in ("jax_cuda_visible_devices", "jax_rocm_visible_devices"):
             jax.config.update(option, str(rivals.index(state.process_id)))
 
