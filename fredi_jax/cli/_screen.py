@@ -53,7 +53,6 @@ def command(
     labels: _input_options.Labels = None,
     label_column: _input_options.LabelColumn = None,
     ignore: _input_options.Ignore = None,
-    no_cache: NoCache = False,
     as_json: _options.Json = False,
 ) -> None:
     """Run a trained model on images, stopping each at its exit."""

@@ -26,7 +26,7 @@ from fredi_jax.models._layers import Head
 from fredi_jax.runtime.device.onnx.assemble import without_rule
 from fredi_jax.runtime.device.onnx.exported import as_float32
 from fredi_jax.runtime.device.onnx.int8 import quantised
-from fredi_jax.runtime.device.onnx.network import answers_of
+from fredi_jax.runtime.device.onnx.network import exit_nodes
 from fredi_jax.runtime.device.onnx.nodes import Node, op
 from fredi_jax.runtime.device.onnx.sessions import open_session
 from fredi_jax.runtime.device.stages import Part
@@ -42,10 +42,10 @@ def plain_network(run: training.Run, calibration: list[Image.Image]) -> Work:
     """All stages and one head, with no exit rule; in int8 if there are pictures to calibrate it."""
     size, image, model = run.recipe.size, Node("Input"), run.model
     pixels = {size: op("Reshape", image, [1, size, size, 3])}
-    answers = answers_of([Part(0, list(model.stages), Head(model.channels[-1]))], [size], pixels)
+    exits = exit_nodes([Part(0, list(model.stages), Head(model.channels[-1]))], [size], pixels)
     if calibration:
-        answers = quantised(image, answers, [resize(picture, size) for picture in calibration])
-    session = open_session(without_rule(image, [answers[0].margin]))
+        exits = quantised(image, exits, [resize(picture, size) for picture in calibration])
+    session = open_session(without_rule(image, [exits[0].margin]))
     return lambda picture: session.run(None, {"image": resize(picture, size)})
 
 

@@ -14,7 +14,7 @@ from jax import Array
 from jaxtyping import Float
 
 from fredi_jax.models import _tensors as tensors
-from fredi_jax.models._backbone import Backbone, normalise, pool
+from fredi_jax.models._backbone import Backbone, normalise
 from fredi_jax.models._exits import spelled
 from fredi_jax.models._layers import Head
 from fredi_jax.models._operations import full_precision
@@ -91,7 +91,7 @@ def _forward(part: Part, x: Array) -> tuple[Array, Array]:
         x = x if part.done else normalise(x)
         for stage in part.stages:
             x = stage(x, False)
-        return x, part.head(pool(x)) if part.head else jnp.zeros((len(x), 2))
+        return x, part.head.logits(x) if part.head else jnp.zeros((len(x), 2))
 
 
 class Compiled(NamedTuple):

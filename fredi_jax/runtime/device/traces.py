@@ -1,20 +1,30 @@
-"""`extract_traces` for runs and exported files alike. JAX is imported only for a run."""
+"""`extract_traces`: a model's margin for each image at each exit.
 
+JAX is imported only for a run, and not for an exported file.
+"""
+
+import importlib.metadata
+import logging
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from pathlib import PurePath
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
+from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike
-from fredi_jax._base.progress import track
-from fredi_jax._images.images import Images, streamed
+from fredi_jax._images.images import Images, fingerprint
+from fredi_jax._images.layout import UNSPLIT, canonical, checked_split
+from fredi_jax._images.reading import Reading
+from fredi_jax._images.sources import choose_split, open_splits
+from fredi_jax._images.splits import training_and_validation
 from fredi_jax._traces.traces import Traces
-from fredi_jax.runtime.device.onnx.exported import Exported, as_exported
-from fredi_jax.training._tracing import traces_of
+from fredi_jax.runtime.device.onnx.exported import Exported, as_gate
+from fredi_jax.training._runs.record import Record
 
 if TYPE_CHECKING:
     from fredi_jax.models._builders import Builder
     from fredi_jax.training import Run
+
+_log = logging.getLogger(__name__)
 
 
 def extract_traces(
@@ -24,40 +34,86 @@ def extract_traces(
     split: str = "test",
     model: "str | Builder | None" = None,
     labels: PathLike | None = None,
-    label_column: str | None = None,
+    label_column: str | int | None = None,
     ignore: str | Sequence[str] | None = None,
 ) -> Traces:
-    """`training.extract_traces`, which here also takes an `Exported` or its .onnx file.
+    """The traces of a run on labelled images, with each image's name and class.
 
-    Such a file runs in ONNX Runtime on all cores, and every image goes through all its exits.
+    Args:
+        run: a `Run` or its folder, or an `Exported` or its file.
+        data: any source that `train` takes.
+        split: train, val or test. Without a val folder, val is the part that `train` holds out
+            and train is the rest. A corpus without split folders is all test images.
+        model: for the folder of a run of your own network, its builder.
+        labels: a table that gives each file's class, in place of class folders.
+        label_column: the title or number of that table's column of classes.
+        ignore: globs of files and folders to leave out, beside those that training left out.
     """
-    exported = as_exported(run, model)
-    if exported is None:
-        from fredi_jax.training import _extract
+    gate, split = as_gate(run, model), checked_split(split)
+    record = gate._record
+    images = images_of_split(record, data, split, record.reading(labels, label_column, ignore))
+    truth, provenance = _labels(record, images, split), _provenance(record, images, split)
+    if isinstance(gate, Exported):
+        margins = gate._margins(images)
+        provenance["export"] = {"file": gate.path.name, "int8": gate.int8}
+    else:
+        from fredi_jax.runtime.device import every_exit
 
-        return _extract.extract_traces(
-            run,
-            data,
-            split=split,
-            model=model,
-            labels=labels,
-            label_column=label_column,
-            ignore=ignore,
-        )
-
-    def margins(images: Images) -> np.ndarray:
-        rows = streamed(lambda index: exported._margins(images.picture(index)), range(len(images)))
-        return np.array(list(track(rows, "Traces", len(images))), np.float64)
-
-    record = exported._record
-    traces = traces_of(
-        record,
-        data,
-        split=split,
-        reading=record.reading(labels, label_column, ignore),
-        macs=exported.macs,
-        full_macs=exported.full_macs,
-        margins=margins,
+        margins = every_exit.margins(gate, images)
+    return Traces.from_margins(
+        margins,
+        truth,
+        gate.macs,
+        names=images.names,
+        classes=images.classes,
+        provenance=provenance,
+        full_macs=gate.full_macs,
     )
-    traces.provenance["export"] = {"file": exported.path.name, "int8": exported.int8}
-    return traces
+
+
+def _labels(record: Record, images: Images, split: str) -> Any:
+    labels = images.labels(record.recipe.critical)
+    if labels.min() == labels.max():
+        raise InputError(
+            f"{images.source}: traces need critical and normal images. The run's critical "
+            f"classes are {', '.join(record.recipe.critical)}; the {split} images are of "
+            f"{', '.join(images.class_names())}."
+        )
+    known = set(map(canonical, record.corpus.classes))
+    if new := [kind for kind in images.class_names() if canonical(kind) not in known]:
+        _log.warning(
+            "The run has not seen these classes, which count as normal: %s.", ", ".join(new)
+        )
+    return labels
+
+
+def images_of_split(record: Record, data: PathLike, split: str, reading: Reading) -> Images:
+    """The readable, labelled images of the train, val or test split, as the run divides them."""
+    splits = open_splits(data, reading)
+    if split != "test" and split not in splits.keys() - {"train"}:
+        training, validation = training_and_validation(splits, record.recipe.seed)
+        return training if split == "train" else validation
+    images = choose_split(splits, split).labelled().readable()
+    if UNSPLIT in splits and fingerprint(images) == record.corpus.fingerprint:
+        _log.warning(
+            "%s has no test split, and the run was trained on these very images, so the traces "
+            "will flatter it. --split val takes only the images that training held out.",
+            data,
+        )
+    return images
+
+
+def _provenance(record: Record, images: Images, split: str) -> dict[str, Any]:
+    recipe, weights = record.recipe.model_dump(mode="json"), record.recipe.weights
+    if weights and PurePath(weights).is_absolute():
+        recipe["weights"] = PurePath(weights).name
+    return {
+        "made_by": f"fredi_jax {importlib.metadata.version('fredi_jax')}",
+        "data": PurePath(images.source).name,
+        "split": split,
+        "recipe": recipe,
+        "weights_sha256": record.weights_sha256,
+        "trained_on": record.corpus.model_dump(),
+        "kept_epochs": record.kept_epochs,
+        "exits": [list(exit) for exit in record.exits],
+    }

@@ -12,7 +12,7 @@ from flax import nnx
 
 from fredi_jax import InputError, models, runtime, training
 from fredi_jax.models import _tensors as tensors
-from fredi_jax.runtime.device.onnx import rules
+from fredi_jax.runtime.device.onnx.translation import rules
 from support.exit_rule import classify
 from support.pictures import assorted, margins_of, separating_pairs
 

@@ -7,7 +7,7 @@ import onnx
 
 from fredi_jax.runtime.device.offload import LEAST_SCALE, LEVELS
 from fredi_jax.runtime.device.onnx.nodes import (
-    Answer,
+    ExitNodes,
     Kind,
     Node,
     choose,
@@ -23,42 +23,42 @@ _NUMBER = Kind(np.float32, [])
 _FEATURES = Kind(np.int8, ["map_height", "map_width", "map_channels"])
 
 
-def with_rule(image: Node, answers: Sequence[Answer]) -> onnx.ModelProto:
+def with_rule(image: Node, exits: Sequence[ExitNodes]) -> onnx.ModelProto:
     """The model for a device. Its thresholds have the defaults 0."""
     low, high, scope = Node("Input"), Node("Input"), Scope()
     scope.input(image, "image", _IMAGE)
     scope.input(low, "margin_low", _NUMBER, np.zeros((), np.float32))
     scope.input(high, "margin_high", _NUMBER, np.zeros((), np.float32))
-    scope.share_weights(nodes_of(answers))
-    for exit in reversed(range(len(answers))):
-        for node in ordered(answers[exit]):
+    scope.share_weights(nodes_of(exits))
+    for exit in reversed(range(len(exits))):
+        for node in ordered(exits[exit]):
             node.label = f"exit{exit}/"
     kinds = {
         "critical": Kind(np.bool_, []),
         "exit": Kind(np.int64, []),
-        "margins": Kind(np.float32, [len(answers)]),
+        "margins": Kind(np.float32, [len(exits)]),
         "features": _FEATURES,
         "scale": _NUMBER,
     }
-    results = _leaving(answers, len(answers) - 1, low, high)
-    for exit in reversed(range(len(answers) - 1)):
-        features, margin = answers[exit]
+    results = _leaving(exits, len(exits) - 1, low, high)
+    for exit in reversed(range(len(exits) - 1)):
+        features, margin = exits[exit]
         unsure = op("And", op("Greater", margin, low), op("Less", margin, high))
         # A runtime fuses a dequantisation only with the operators of its own graph.
         handed_on = features.inputs if features.op == "DequantizeLinear" else [features]
-        leaving = _leaving(answers, exit, low, high)
+        leaving = _leaving(exits, exit, low, high)
         results = choose(unsure, results, leaving, list(kinds.values()), before=handed_on)
     return scope.model({name: (x, kinds[name]) for name, x in zip(kinds, results, strict=True)})
 
 
-def _leaving(answers: Sequence[Answer], exit: int, low: Node, high: Node) -> list[Node]:
+def _leaving(exits: Sequence[ExitNodes], exit: int, low: Node, high: Node) -> list[Node]:
     """The outputs for an image that leaves at `exit`."""
-    features, margin = answers[exit]
+    features, margin = exits[exit]
     critical = op(
         "Squeeze", op("And", op("GreaterOrEqual", margin, high), op("Greater", margin, low))
     )
-    unseen = [np.full(1, np.nan, np.float32)] * (len(answers) - 1 - exit)
-    margins = op("Concat", *(answer.margin for answer in answers[: exit + 1]), *unseen, axis=0)
+    unseen = [np.full(1, np.nan, np.float32)] * (len(exits) - 1 - exit)
+    margins = op("Concat", *(earlier.margin for earlier in exits[: exit + 1]), *unseen, axis=0)
     nothing = [constant(np.zeros((0, 0, 0), np.int8)), constant(np.float32(0))]
     offload = choose(critical, _offload(features), nothing, [_FEATURES, _NUMBER])
     return [critical, constant(exit), margins, *offload]

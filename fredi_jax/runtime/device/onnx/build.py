@@ -17,7 +17,7 @@ from fredi_jax.runtime.device.onnx import verify
 from fredi_jax.runtime.device.onnx.assemble import with_rule, without_rule
 from fredi_jax.runtime.device.onnx.exported import as_float32
 from fredi_jax.runtime.device.onnx.int8 import quantised
-from fredi_jax.runtime.device.onnx.network import answers_of
+from fredi_jax.runtime.device.onnx.network import exit_nodes
 from fredi_jax.runtime.device.onnx.nodes import Node, op
 from fredi_jax.runtime.device.onnx.resize import resized
 from fredi_jax.runtime.device.stages import compiled, parts_of
@@ -41,19 +41,19 @@ def build(run: Run, calibration: Images | None) -> tuple[onnx.ModelProto, dict[s
     image = Node("Input")
     sizes = [size for size, _ in run.exits]
     pixels = {size: resized(image, size, exact=sample is None) for size in dict.fromkeys(sizes)}
-    answers = answers_of(parts_of(run), sizes, pixels)
-    expected = verify.check_against_run(run, image, pixels, answers)
+    exits = exit_nodes(parts_of(run), sizes, pixels)
+    expected = verify.check_against_run(run, image, pixels, exits)
     patterns = verify.patterns(run.recipe.size)
     if sample is None:
-        model = with_rule(image, answers)
+        model = with_rule(image, exits)
         error = verify.largest_error(_margins(model, patterns), expected)
     else:
-        margins = op("Concat", *(answer.margin for answer in answers), axis=0)
+        margins = op("Concat", *(exit.margin for exit in exits), axis=0)
         in_float = partial(_run, verify.opened(without_rule(image, [margins])), {})
         verify.largest_error(np.array(list(map(in_float, patterns))), expected)
         pictures = (np.asarray(x) for x in streamed(sample.picture, range(len(sample))))
         model = with_rule(
-            image, quantised(image, answers, track(pictures, "Calibrating", len(sample)))
+            image, quantised(image, exits, track(pictures, "Calibrating", len(sample)))
         )
         error = _int8_error(model, in_float, sample)
     onnx.checker.check_model(model)

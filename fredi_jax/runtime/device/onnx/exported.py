@@ -3,16 +3,21 @@
 import json
 import os
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from pydantic import BaseModel, PositiveInt, ValidationError
 
 from fredi_jax._base.errors import InputError, import_extra
 from fredi_jax._base.files import PathLike, check_version
+from fredi_jax._base.progress import track
+from fredi_jax._images.images import Images, streamed
 from fredi_jax.runtime.device.offload import Offload, Verdict
 from fredi_jax.runtime.device.onnx.sessions import open_session
 from fredi_jax.training._runs.record import Record
+
+if TYPE_CHECKING:
+    from fredi_jax.training import Run
 
 ENDING = ".onnx"
 METADATA_KEY = "fredi_jax"
@@ -80,10 +85,16 @@ class Exported:
             ) from error
         return cls(file, session, _described(file, session.get_modelmeta().custom_metadata_map))
 
-    def _margins(self, picture: Any) -> np.ndarray:
-        """The margin of RGB bytes at every exit."""
-        inputs = {"image": np.asarray(picture), **as_float32(-np.inf, np.inf)}
-        return self._session.run(["margins"], inputs)[0]
+    def _margins(self, images: Images) -> np.ndarray:
+        """The margin of each image at every exit."""
+
+        def one(index: int) -> np.ndarray:
+            inputs = {"image": np.asarray(images.picture(index)), **as_float32(-np.inf, np.inf)}
+            return self._session.run(["margins"], inputs)[0]
+
+        return np.array(
+            list(track(streamed(one, range(len(images))), "Traces", len(images))), float
+        )
 
     def _verdict(self, thresholds: dict[str, np.ndarray], picture: Any) -> Verdict:
         inputs = {"image": np.asarray(picture), **thresholds}
@@ -123,3 +134,12 @@ def as_exported(source: Any, model: Any = None) -> Exported | None:
     if model is not None:
         raise InputError(f"{os.fspath(source)} holds its own network. Leave --model out.")
     return source if isinstance(source, Exported) else Exported.load(source)
+
+
+def as_gate(source: Any, model: Any = None) -> "Run | Exported":
+    """The exported file or the run that `source` is or names. Only a run imports JAX."""
+    if exported := as_exported(source, model):
+        return exported
+    from fredi_jax.training._runs.run import as_run
+
+    return as_run(source, model)

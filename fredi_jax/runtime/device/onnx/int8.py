@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fredi_jax.runtime.device.onnx.assemble import without_rule
-from fredi_jax.runtime.device.onnx.nodes import Answer, Node, nodes_of, op, use_counts
+from fredi_jax.runtime.device.onnx.nodes import ExitNodes, Node, nodes_of, op, use_counts
 from fredi_jax.runtime.device.onnx.sessions import open_session
 
 _MOVES = ("Transpose", "Reshape", "Slice", "MaxPool")  # these work on the bytes as they are
@@ -47,10 +47,10 @@ class _Bytes(NamedTuple):
 
 
 def quantised(
-    image: Node, answers: Sequence[Answer], pictures: Iterable[np.ndarray]
-) -> list[Answer]:
+    image: Node, exits: Sequence[ExitNodes], pictures: Iterable[np.ndarray]
+) -> list[ExitNodes]:
     """The same exits in int8, with the ranges that `pictures` use."""
-    nodes, uses = nodes_of(answers), use_counts(answers)
+    nodes, uses = nodes_of(exits), use_counts(exits)
     activated = {
         node.inputs[0] for node in nodes if node.op in _ACTIVATIONS and uses[node.inputs[0]] == 1
     }
@@ -90,7 +90,7 @@ def quantised(
             )
         else:
             floats[node] = result
-    return [Answer(*map(read, answer)) for answer in answers]
+    return [ExitNodes(*map(read, exit)) for exit in exits]
 
 
 def _takes_bytes(node: Node, integral: dict[Node, None], activated: set[Node]) -> bool:

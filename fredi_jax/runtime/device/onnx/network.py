@@ -7,20 +7,20 @@ from typing import Any
 import numpy as np
 from jax import Array
 
-from fredi_jax.models._backbone import normalise, pool
+from fredi_jax.models._backbone import normalise
 from fredi_jax.models._layers import Head
-from fredi_jax.runtime.device.onnx.fuse import fuse
-from fredi_jax.runtime.device.onnx.layout import plain, stored
-from fredi_jax.runtime.device.onnx.nodes import Answer, Node
-from fredi_jax.runtime.device.onnx.translate import translate
+from fredi_jax.runtime.device.onnx.nodes import ExitNodes, Node
+from fredi_jax.runtime.device.onnx.translation.fuse import fuse
+from fredi_jax.runtime.device.onnx.translation.layout import plain, stored
+from fredi_jax.runtime.device.onnx.translation.translate import translate
 from fredi_jax.runtime.device.stages import Part
 
 
-def answers_of(
+def exit_nodes(
     parts: Sequence[Part], sizes: Sequence[int], pixels: dict[int, Node]
-) -> list[Answer]:
+) -> list[ExitNodes]:
     """The exit after each part. `pixels` holds [1, size, size, 3] bytes for each size."""
-    answers = []
+    exits = []
     for part, size in zip(parts, sizes, strict=True):
         if not part.done:
             x = translate(normalise, plain(pixels[size], (1, size, size, 3)), "The input", np.uint8)
@@ -30,9 +30,9 @@ def answers_of(
         margin = translate(partial(_margin, part.head), x, "A head")
         # Channels go last from one exit to the next, as integer kernels and offloads have them.
         x = plain(stored(x), x.shape)
-        answers.append(Answer(x.node, stored(margin)))
-    fuse(answers)
-    return answers
+        exits.append(ExitNodes(x.node, stored(margin)))
+    fuse(exits)
+    return exits
 
 
 def _infer(stage: Any, x: Any) -> Any:
@@ -40,5 +40,5 @@ def _infer(stage: Any, x: Any) -> Any:
 
 
 def _margin(head: Head, features: Array) -> Array:
-    logits = head(pool(features))
+    logits = head.logits(features)
     return logits[:, 1] - logits[:, 0]

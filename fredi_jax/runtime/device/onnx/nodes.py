@@ -38,7 +38,7 @@ class Kind(NamedTuple):
     shape: Sequence[int | str] | None = None
 
 
-class Answer(NamedTuple):
+class ExitNodes(NamedTuple):
     """An exit's feature map, [1, height, width, channel], and its margin, [1]."""
 
     features: Node
@@ -86,12 +86,12 @@ def ordered(results: Iterable[Node], known: Container[Node] = ()) -> list[Node]:
     return list(found)
 
 
-def nodes_of(answers: Iterable[Answer]) -> list[Node]:
-    """Every node that the answers need, each after its inputs."""
-    return ordered(node for answer in answers for node in answer)
+def nodes_of(exits: Iterable[ExitNodes]) -> list[Node]:
+    """Every node that the exits need, each after its inputs."""
+    return ordered(node for exit in exits for node in exit)
 
 
-def use_counts(answers: Sequence[Answer]) -> Counter[Node]:
-    """How often each node is an input, or part of an answer."""
-    inputs = (x for node in nodes_of(answers) for x in node.inputs)
-    return Counter([*inputs, *(node for answer in answers for node in answer)])
+def use_counts(exits: Sequence[ExitNodes]) -> Counter[Node]:
+    """How often each node is an input, or a result of an exit."""
+    inputs = (x for node in nodes_of(exits) for x in node.inputs)
+    return Counter([*inputs, *(node for exit in exits for node in exit)])

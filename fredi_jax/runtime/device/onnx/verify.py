@@ -9,7 +9,7 @@ from PIL import Image
 from fredi_jax._base.errors import InputError
 from fredi_jax._images.decoding import resize
 from fredi_jax.runtime.device.onnx.assemble import without_rule
-from fredi_jax.runtime.device.onnx.nodes import Answer, Node
+from fredi_jax.runtime.device.onnx.nodes import ExitNodes, Node
 from fredi_jax.runtime.device.onnx.sessions import open_session
 from fredi_jax.runtime.device.stages import compiled
 from fredi_jax.training._runs.run import Run
@@ -40,13 +40,13 @@ def opened(model: Any, threads: int = 1) -> Any:
 
 
 def check_against_run(
-    run: Run, image: Node, pixels: dict[int, Node], answers: Sequence[Answer]
+    run: Run, image: Node, pixels: dict[int, Node], exits: Sequence[ExitNodes]
 ) -> np.ndarray:
     """The run's margins on the `patterns`, if the nodes give its pixels and its feature maps."""
-    results = [*pixels.values(), *(answer.features for answer in answers)]
+    results = [*pixels.values(), *(exit.features for exit in exits)]
     session, stages = opened(without_rule(image, results)), compiled(run).by_exit
     pictures = patterns(run.recipe.size)
-    margins = np.zeros((len(pictures), len(answers)))
+    margins = np.zeros((len(pictures), len(exits)))
     for number, picture in enumerate(pictures):
         found = session.run(None, {"image": picture})
         rows = {size: x[0].astype(np.uint8) for size, x in zip(pixels, found, strict=False)}

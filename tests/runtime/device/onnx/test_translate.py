@@ -9,12 +9,12 @@ from flax import nnx
 from jax import lax
 
 from fredi_jax import InputError
-from fredi_jax.runtime.device.onnx.fuse import fuse
-from fredi_jax.runtime.device.onnx.layout import Tensor, reshaped, stored
-from fredi_jax.runtime.device.onnx.nodes import Answer, Kind, Node, ordered
+from fredi_jax.runtime.device.onnx.nodes import ExitNodes, Kind, Node, ordered
 from fredi_jax.runtime.device.onnx.scope import Scope
 from fredi_jax.runtime.device.onnx.sessions import open_session
-from fredi_jax.runtime.device.onnx.translate import translate
+from fredi_jax.runtime.device.onnx.translation.fuse import fuse
+from fredi_jax.runtime.device.onnx.translation.layout import Tensor, reshaped, stored
+from fredi_jax.runtime.device.onnx.translation.translate import translate
 
 SHAPE = (1, 7, 9, 4)
 RANDOM = np.random.default_rng(0)
@@ -34,7 +34,7 @@ def translated(function):
     source = Node("Input")
     y = translate(function, Tensor(source, SHAPE, (0, 3, 1, 2)), "Stage 1")
     result = stored(y)
-    fuse([Answer(result, result)])
+    fuse([ExitNodes(result, result)])
     operators = [node.op for node in ordered([result], [source]) if not node.constant]
     return operators, computed(source, result, X.transpose(0, 3, 1, 2).copy(), y.shape)
 

@@ -6,10 +6,17 @@ from collections.abc import Sequence
 import numpy as np
 from jax.extend.core import JaxprEqn
 
-from fredi_jax.runtime.device.onnx.equations import Untranslatable, shape_of
-from fredi_jax.runtime.device.onnx.layout import Tensor, Value, integers, picked, plain, stored
-from fredi_jax.runtime.device.onnx.moves import padded
 from fredi_jax.runtime.device.onnx.nodes import Node, op
+from fredi_jax.runtime.device.onnx.translation.equations import Untranslatable, shape_of
+from fredi_jax.runtime.device.onnx.translation.layout import (
+    Tensor,
+    Value,
+    integers,
+    picked,
+    plain,
+    stored,
+)
+from fredi_jax.runtime.device.onnx.translation.moves import padded
 
 _CHANNELS_FIRST = (0, 3, 1, 2)
 

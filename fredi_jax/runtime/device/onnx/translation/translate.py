@@ -12,9 +12,9 @@ import numpy as np
 from jax.extend.core import Jaxpr, JaxprEqn, Literal, Var
 
 from fredi_jax._base.errors import InputError
-from fredi_jax.runtime.device.onnx.equations import Untranslatable, evaluate, fixed
-from fredi_jax.runtime.device.onnx.layout import Tensor
-from fredi_jax.runtime.device.onnx.rules import RULES
+from fredi_jax.runtime.device.onnx.translation.equations import Untranslatable, evaluate, fixed
+from fredi_jax.runtime.device.onnx.translation.layout import Tensor
+from fredi_jax.runtime.device.onnx.translation.rules import RULES
 
 # The primitives that only call another computation, and the parameter that holds it.
 _CALLS = {

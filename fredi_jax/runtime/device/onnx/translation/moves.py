@@ -6,8 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 from jax.extend.core import JaxprEqn
 
-from fredi_jax.runtime.device.onnx.equations import Untranslatable, evaluate, fixed, shape_of
-from fredi_jax.runtime.device.onnx.layout import (
+from fredi_jax.runtime.device.onnx.nodes import op
+from fredi_jax.runtime.device.onnx.translation.equations import (
+    Untranslatable,
+    evaluate,
+    fixed,
+    shape_of,
+)
+from fredi_jax.runtime.device.onnx.translation.layout import (
     Tensor,
     Value,
     common_order,
@@ -16,7 +22,6 @@ from fredi_jax.runtime.device.onnx.layout import (
     reshaped,
     stored,
 )
-from fredi_jax.runtime.device.onnx.nodes import op
 
 
 def reshape(equation: JaxprEqn, x: Tensor) -> Tensor:

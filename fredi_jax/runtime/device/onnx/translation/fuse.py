@@ -5,15 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fredi_jax.runtime.device.onnx.nodes import Answer, Node, nodes_of, op, use_counts
+from fredi_jax.runtime.device.onnx.nodes import ExitNodes, Node, nodes_of, op, use_counts
 
 _ZERO = np.float32(0)
 
 
-def fuse(answers: Sequence[Answer]) -> None:
+def fuse(exits: Sequence[ExitNodes]) -> None:
     """Fold batch norms and biases into convolutions, and spell ReLU and ReLU6 as such."""
-    uses = use_counts(answers)
-    for node in nodes_of(answers):
+    uses = use_counts(exits)
+    for node in nodes_of(exits):
         if node.op in ("Add", "Mul", "Max", "Min") and node.inputs[0].constant:
             node.inputs.reverse()
         if len(node.inputs) == 2 and node.inputs[1].constant:

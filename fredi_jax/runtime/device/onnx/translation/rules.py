@@ -8,16 +8,16 @@ import numpy as np
 from jax.extend.core import JaxprEqn
 from onnx import helper
 
-from fredi_jax.runtime.device.onnx import moves, windows
-from fredi_jax.runtime.device.onnx.equations import shape_of
-from fredi_jax.runtime.device.onnx.layout import (
+from fredi_jax.runtime.device.onnx.nodes import Node, op
+from fredi_jax.runtime.device.onnx.translation import moves, windows
+from fredi_jax.runtime.device.onnx.translation.equations import shape_of
+from fredi_jax.runtime.device.onnx.translation.layout import (
     Tensor,
     Value,
     common_order,
     integers,
     stored,
 )
-from fredi_jax.runtime.device.onnx.nodes import Node, op
 
 _ONE = np.float32(1)
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from jax.extend.core import JaxprEqn
 
-from fredi_jax.runtime.device.onnx.layout import Tensor, Value
+from fredi_jax.runtime.device.onnx.translation.layout import Tensor, Value
 
 
 class Untranslatable(Exception):

@@ -1,0 +1,1 @@
+"""From traced JAX computations to ONNX operators."""
