@@ -30,8 +30,7 @@ def variables(model: Backbone, *, heads: bool = True) -> dict[str, nnx.Variable]
     named = _by_path(model) if isinstance(model.stages[0], UserStage) else _as_torchvision(model)
     if heads:
         for index, head in enumerate(model.heads):
-            named[f"{HEADS}.{index}.weight"] = head.kernel
-            named[f"{HEADS}.{index}.bias"] = head.bias
+            named |= {f"{HEADS}.{index}.{name}": x for name, x in head.tensors().items()}
     return named
 
 
