@@ -15,7 +15,7 @@ test: $(VENV)/extra-test $(VENV)/installed
 	"$(BIN)/pytest" -q -n 2 --dist loadfile -m "not slow"
 
 # Several processes, real corpora, the model hub and the longest enumerations.
-test-slow: $(VENV)/extra-test $(VENV)/installed
+test-slow: $(VENV)/extra-test $(VENV)/extra-oracles $(VENV)/installed
 	"$(BIN)/pytest" -q -n 2 -m slow
 
 docs: $(VENV)/extra-docs $(VENV)/installed

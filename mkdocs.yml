@@ -54,7 +54,7 @@ markdown_extensions:
   - pymdownx.superfences
   - toc: { permalink: true, toc_depth: 3 }
 
-hooks: [scripts/api_reference.py]
+hooks: [scripts/api_reference.py, scripts/notebook_pages.py]
 
 plugins:
   - search

@@ -19,7 +19,7 @@ settings.load_profile("seeded")
 # A background job starts with Ctrl-C ignored, and its children inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
-os.environ["ORT_DISABLE_TELEMETRY"] = "1"
+os.environ |= {"ORT_DISABLE_TELEMETRY": "1", "OPENVINO_TELEMETRY_OPTOUT": "1"}
 
 # Set before JAX is imported. Tests run in several processes, and none may claim a whole GPU.
 os.environ.setdefault("JAX_PLATFORMS", "cpu")

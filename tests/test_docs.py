@@ -2,13 +2,11 @@
 
 import doctest
 import importlib
-import importlib.util
 import pkgutil
 import re
 import shlex
 from pathlib import Path
 
-import numpy as np
 import pytest
 import typer.main
 
@@ -21,52 +19,68 @@ PAGES = {"README": ROOT / "README.md"} | {
     page.relative_to(ROOT / "docs").with_suffix("").as_posix(): page
     for page in sorted(ROOT.glob("docs/**/*.md"))
 }
-# The commands of the other pages need the reader's own images or cluster, or take minutes.
-WITH_COMMANDS = ("traces", "thresholds", "guarantees", "planning")
-WITH_TRAINING = ("building", "runtime")
+# The commands of these pages need the reader's own files or a cluster, or take minutes.
+OWN_FILES = ("README", "cameras", "device", "exits", "images", "labels", "training", "runtime")
+OWN_FILES += ("simulation", "places", "reproduce", "clusters", "building")
+SLOW = ("building", "runtime", "training", "compare", "rules", "traces", "cameras")
 
 
 def blocks(page):
-    """The language and text of each block of code, but for those that name another test."""
-    pattern = r"^(?:<!-- tested in (\S+) -->\s*)?```(\w+)\n(.*?)^```"
+    """The language, text and shown output of each block, but for those that name another test."""
+    pattern = r"^(?:<!-- tested in (\S+) -->\s*)?```(\w+)\n(.*?)^```(?:\s*```text\n(.*?)^```)?"
     found = re.findall(pattern, PAGES[page].read_text("utf-8"), re.M | re.S)
-    return [(language, text) for test, language, text in found if not test]
+    runnable = ["python", "toml"] + ["csv"] * (page == "traces") + ["sh"] * (page not in OWN_FILES)
+    return [
+        (language, text, shown)
+        for test, language, text, shown in found
+        if not test and language in runnable and (language != "sh" or commands(text))
+    ]
 
 
-def stand_in_for_pytorch():
-    logits = np.random.default_rng(0).normal(size=(400, 3, 2))
-    np.savez("mine.npz", logits=logits, labels=np.arange(400) % 2)
+def commands(text):
+    lines = (shlex.split(line, comments=True) for line in text.replace("\\\n", "").splitlines())
+    return [words[1:] for words in lines if words[:1] == ["fredi"]]
+
+
+def shows(shown, printed):
+    """Whether a page's output is what was printed, where `...` stands for any part."""
+    flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+    return doctest.OutputChecker().check_output(shown, printed, flags)
 
 
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, marks=[pytest.mark.slow] * (page in WITH_TRAINING))
+        pytest.param(page, marks=[pytest.mark.slow] * (page in SLOW))
         for page in PAGES
-        if "python" in dict(blocks(page))
+        if blocks(page)
     ],
 )
-def test_the_examples_run(page, fredi, tmp_path, monkeypatch):
+def test_the_examples_run_and_print_what_is_shown(page, fredi, capsys, tmp_path, monkeypatch):
+    """A block whose first line is `# NAME.py` or `# NAME.toml` is also saved under that name."""
     monkeypatch.chdir(tmp_path)
+    if "import torch" in PAGES[page].read_text("utf-8"):
+        pytest.importorskip("torch", reason="optional: an example on this page needs torch")
     names = {}
-    for language, text in blocks(page):
-        if "import torch" in text and not importlib.util.find_spec("torch"):
-            stand_in_for_pytorch()
-        elif language == "python":
+    for language, text, shown in blocks(page):
+        named = re.match(r"# (\S+\.(?:py|toml))\n", text)
+        file = Path(named[1] if named else f"example.{language}")
+        file.write_text(text, "utf-8")
+        if language == "python":
+            capsys.readouterr()
             exec(compile(text, page, "exec"), names)
-        elif language == "sh" and page in WITH_COMMANDS:
-            for line in text.replace("\\\n", "").splitlines():
-                outcome = fredi(*shlex.split(line, comments=True)[1:])
-                assert outcome.status == 0, outcome.err
+            printed = [capsys.readouterr().out]
+        elif language == "sh":
+            outcomes = [fredi(*words) for words in commands(text)]
+            for outcome in outcomes:
+                assert outcome.status in ([0, 3] if "status 3" in text else [0]), outcome.err
+            out, err = ("".join(getattr(x, name) for x in outcomes) for name in ("out", "err"))
+            printed = [out, err + out, out + err]
         elif language == "csv":
-            Path("example.csv").write_text(text)
-            assert fj.Traces.load("example.csv").scores[:, :2].tolist() == [
-                [0.62, 0.91],
-                [0.48, 0.2],
-            ]
-        elif language == "toml":
-            Path("example.toml").write_text(text)
-            assert solvers.plan(fj.Scenario.load("example.toml")).status == "optimal"
+            assert fj.Traces.load(file).scores[:, :2].tolist() == [[0.62, 0.91], [0.48, 0.2]]
+        else:
+            assert solvers.plan(fj.Scenario.load(file)).status == "optimal"
+        assert not shown or any(shows(shown, one) for one in printed), printed[-1]
 
 
 @pytest.mark.parametrize("page", PAGES)
@@ -80,9 +94,9 @@ def test_links_and_options_exist(page):
             assert anchor in [title.lower().replace(" ", "-") for title in titles]
     for test in re.findall(r"<!-- tested in (\S+) -->", text):
         assert (ROOT / test).is_file()
-    commands = typer.main.get_command(_build()).commands
+    known_commands = typer.main.get_command(_build()).commands
     for name, rest in re.findall(r"fredi ([a-z]+) ([^`\n#]*)", text.replace("\\\n", "")):
-        known = {flag for option in commands[name].params for flag in option.opts}
+        known = {flag for option in known_commands[name].params for flag in option.opts}
         assert set(re.findall(r"--[a-z0-9-]+", rest)) <= known
 
 

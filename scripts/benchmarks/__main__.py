@@ -16,7 +16,8 @@ from fredi_jax._base.files import strict_json, write_text
 
 FOLDER = Path(__file__).parent
 PACKAGES = (
-    "fredi_jax jax flax numpy highspy onnxruntime pyscipopt mosek mapie pennylane torch torchvision"
+    "fredi_jax jax flax numpy highspy onnxruntime openvino opencv_python_headless av pyscipopt "
+    "mosek mapie pennylane torch torchvision"
 )
 
 

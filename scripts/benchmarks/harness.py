@@ -17,6 +17,8 @@ import numpy as np
 
 from fredi_jax._base.files import strict_json, write_text
 
+os.environ.update(ORT_DISABLE_TELEMETRY="1", OPENVINO_TELEMETRY_OPTOUT="1")
+
 Row = dict[str, Any]
 
 WEIGHTS = "mobilenet_v2_imagenet.safetensors"
