@@ -23,9 +23,24 @@ _SUMMARY = re.compile(
 _SUMMARY_WITHIN = 8  # rows from the end
 
 
-def title_key(title: str) -> str:
-    """Lower-case letters and digits, less a unit in brackets such as (%)."""
-    return re.sub(r"[(\[]\D*[)\]]|[\W_]", "", unicodedata.normalize("NFKC", title).casefold())
+def title_key(title: str, *, unit: bool = False) -> str:
+    """Lower-case letters and digits. A unit in brackets, such as (%), counts only with `unit`."""
+    dropped = r"[\W_]" if unit else r"[(\[]\D*[)\]]|[\W_]"
+    return re.sub(dropped, "", unicodedata.normalize("NFKC", title).casefold())
+
+
+def titled(keys: str, header: Sequence[str]) -> list[int]:
+    """The columns whose `title_key` is among the words of `keys`, in the order of those words."""
+    own = list(map(title_key, header))
+    return [column for word in keys.split() for column, key in enumerate(own) if key == word]
+
+
+def find_title(title: str, header: Sequence[str]) -> int | None:
+    """The column that a user names: as it is titled, or but for case and punctuation."""
+    for same in (str.strip, title_key):
+        if same(title) and same(title) in (titles := list(map(same, header))):
+            return titles.index(same(title))
+    return None
 
 
 @contextlib.contextmanager
@@ -71,6 +86,14 @@ class Sheet:
             return listed([title for title in self.header if title], 24)
         titles = [self.header[column] for column in columns]
         return ", ".join(titles) if len(titles) <= most else f"{titles[0]} … {titles[-1]}"
+
+    def column(self, title: str, option: str) -> int:
+        """The column that a user's `option` names by its title, or by its number from 1."""
+        if (found := find_title(title, self.header)) is not None:
+            return found
+        if title.strip().isdecimal() and 0 < int(title) <= len(self.header):
+            return int(title) - 1
+        raise InputError(f"{option}: there is no column {title!r}, only {self.titles()}.")
 
     def place(self, row: int, column: int) -> str:
         """A cell's place, for errors."""

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Float
 
 from fredi_jax._base.errors import InputError, check_choice
-from fredi_jax._network.fields import AMOUNT, DEFAULTS, Axis, Rule, checked, listing
+from fredi_jax._network.fields import AMOUNT, DEFAULTS, Roster, Rule, checked, listing
 from fredi_jax._network.places import Places, check_together
 
 _NEAREST_M = 1.0  # the path-loss law starts here, so anything closer counts as this far
@@ -89,7 +89,7 @@ class Gains:
         for start in range(0, ues, stride):
             yield np.arange(start, min(start + stride, ues))[:, None], np.arange(servers)
 
-    def check(self, ues: Axis, servers: Axis, eavesdroppers: Axis) -> None:
+    def check(self, ues: Roster, servers: Roster, eavesdroppers: Roster) -> None:
         """Refuse places that do not fit together, and a missing one that the channel needs."""
         check_together(ues, self.ues, "server", self.servers)
         check_together(servers, self.servers, "UE", self.ues)

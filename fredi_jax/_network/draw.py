@@ -6,13 +6,14 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Complex, Float, Int
+from jaxtyping import Complex, Float, Int
 
 from fredi_jax._base.errors import InputError, check_choice
 from fredi_jax._base.files import PathLike
 from fredi_jax._network.channel import path_gain_db
 from fredi_jax._network.fields import COUNT, LEVEL, check_load, check_size, checked
 from fredi_jax._network.links import feasible_links
+from fredi_jax._network.reach import stranded
 from fredi_jax._network.scenario import Scenario
 from fredi_jax._traces.traces import Traces
 
@@ -35,7 +36,7 @@ class Channels(NamedTuple):
     position_m: Float[np.ndarray, "ue 2"]
 
 
-class Layout(NamedTuple):
+class Geometry(NamedTuple):
     """The servers' places, and a function that draws a number of UEs among them."""
 
     server_position_m: Float[np.ndarray, "server 2"]
@@ -51,7 +52,7 @@ def _positions(places: Complex[np.ndarray, " place"]) -> Float[np.ndarray, "plac
     return np.column_stack([places.real, places.imag]).round(3)
 
 
-def polygon(servers: int, random: np.random.Generator) -> Layout:
+def polygon(servers: int, random: np.random.Generator) -> Geometry:
     """Servers at the corners of a regular polygon, UEs uniform inside, and one eavesdropper.
 
     Every polygon has the circle of the paper's triangle; one or two servers use that triangle.
@@ -68,10 +69,10 @@ def polygon(servers: int, random: np.random.Generator) -> Layout:
         gains, leaks = _gain_db(offsets, random), _gain_db(places - eavesdropper, random)
         return Channels(gains, leaks, _positions(places))
 
-    return Layout(_positions(corners[:servers]), channels)
+    return Geometry(_positions(corners[:servers]), channels)
 
 
-def city(servers: int, random: np.random.Generator) -> Layout:
+def city(servers: int, random: np.random.Generator) -> Geometry:
     """Servers on a lattice of the paper's triangles. A UE is near a random one, reaches the
     nearest four, and has an eavesdropper of its own."""
     row, column = np.divmod(np.arange(servers), math.ceil(math.sqrt(servers)))
@@ -87,32 +88,28 @@ def city(servers: int, random: np.random.Generator) -> Layout:
         leaks = _gain_db(np.full(ues, _EAVESDROPPER_M + 0j), random)
         return Channels(gains, leaks, _positions(places))
 
-    return Layout(_positions(sites), channels)
+    return Geometry(_positions(sites), channels)
 
 
-def draw_network(model: Layout, ues: int, **settings: Any) -> Scenario:
+def draw_network(model: Geometry, ues: int, **settings: Any) -> Scenario:
     """A scenario with channels from `model`; `settings` are other arguments of `Scenario`."""
     drawn = model.channels(ues)._asdict()
     return Scenario(server_position_m=model.server_position_m, **drawn, **settings)
 
 
-def redraw_stranded(scenario: Scenario, model: Layout) -> tuple[Scenario, int]:
+def redraw_stranded(scenario: Scenario, model: Geometry) -> tuple[Scenario, int]:
     """Draw each UE with no usable server again until it has one. Also counts those draws."""
     redraws = 0
     for _ in range(_REDRAWS):
-        stranded = _stranded(scenario)
-        if not stranded.any():
+        lost = stranded(scenario, feasible_links(scenario))
+        if not len(lost):
             break
         changes = {key: getattr(scenario, key).copy() for key in Channels._fields}
-        for key, drawn in model.channels(int(stranded.sum()))._asdict().items():
-            changes[key][stranded] = drawn
+        for key, drawn in model.channels(len(lost))._asdict().items():
+            changes[key][lost] = drawn
         scenario = scenario.replace(**changes)
-        redraws += int(stranded.sum())
+        redraws += len(lost)
     return scenario, redraws
-
-
-def _stranded(scenario: Scenario) -> Bool[np.ndarray, " ue"]:
-    return np.bincount(feasible_links(scenario).ue, minlength=len(scenario.ue_names)) == 0
 
 
 def fills_a_stream(pool: Traces) -> bool:

@@ -50,14 +50,14 @@ SHARE = Rule(lambda x: (x > 0) & (x < 1), "strictly between 0 and 1, such as 0.0
 
 
 @dataclass(frozen=True)
-class Axis:
+class Roster:
     """The UEs or the servers: `kind` is what a message calls one of them."""
 
     kind: str
     names: tuple[str, ...]
 
 
-def named_axis(kind: str, names: Sequence[Any] | None, count: int) -> Axis:
+def named_axis(kind: str, names: Sequence[Any] | None, count: int) -> Roster:
     """Check `count` distinct names. One that is not given is made from its position."""
     given = [None] * count if names is None else [names] if isinstance(names, str) else list(names)
     if len(given) != count:
@@ -69,7 +69,7 @@ def named_axis(kind: str, names: Sequence[Any] | None, count: int) -> Axis:
     name, uses = Counter(texts).most_common(1)[0]
     if uses > 1:
         raise InputError(f"{uses} {kind}s have the name {name!r}. Give each its own name.")
-    return Axis(kind, texts)
+    return Roster(kind, texts)
 
 
 def listing(kind: str, names: tuple[str, ...], indices: Iterable[int]) -> str:
@@ -102,7 +102,7 @@ def as_floats(key: str, value: Any) -> np.ndarray:
         raise InputError(f"{key} must hold numbers, in rows of equal length ({error}).") from error
 
 
-def checked(key: str, value: Any, rule: Rule, *axes: Axis) -> np.ndarray:
+def checked(key: str, value: Any, rule: Rule, *axes: Roster) -> np.ndarray:
     """`value` as a read-only array over `axes`. Trailing axes may be left out."""
     array = as_floats(key, value)
     shape = tuple(len(axis.names) for axis in axes)

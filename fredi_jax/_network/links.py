@@ -97,3 +97,11 @@ def feasible_links(scenario: Scenario) -> Links:
         needed = LinkBudget.of(scenario, ue, server).least_bandwidth(limit_hz, scenario.max_outage)
         parts.append([column[np.isfinite(needed)] for column in (ue, server, needed)])
     return Links(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def usable_links(scenario: Scenario) -> Links:
+    """The feasible links whose server has the bandwidth for them, and any capacity."""
+    links = feasible_links(scenario)
+    usable = links.bandwidth_hz <= scenario.server_bandwidth_hz[links.server]
+    usable &= scenario.server_capacity[links.server] > 0
+    return Links(links.ue[usable], links.server[usable], links.bandwidth_hz[usable])

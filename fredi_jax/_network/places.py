@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from fredi_jax._base.errors import InputError
-from fredi_jax._network.fields import Axis, Rule, as_floats, checked
+from fredi_jax._network.fields import Roster, Rule, as_floats, checked
 
 # WGS 84
 _EQUATORIAL_RADIUS_M = 6_378_137.0
@@ -36,7 +36,7 @@ class Places:
     geographic: bool
 
     @classmethod
-    def checked(cls, axis: Axis, latitude: Any, longitude: Any, position_m: Any) -> "Places":
+    def checked(cls, axis: Roster, latitude: Any, longitude: Any, position_m: Any) -> "Places":
         """From users' arguments, each of which may be None or hold None."""
         degrees = np.column_stack(
             [
@@ -103,7 +103,7 @@ class Places:
         return (self.space_m.T - middle) @ np.column_stack([east, north])
 
 
-def _positions(position_m: Any, axis: Axis) -> np.ndarray:
+def _positions(position_m: Any, axis: Roster) -> np.ndarray:
     shape = len(axis.names), 2
     if position_m is None:
         return np.full(shape, np.nan)
@@ -121,7 +121,7 @@ def _positions(position_m: Any, axis: Axis) -> np.ndarray:
     return metres
 
 
-def check_together(axis: Axis, places: Places, other_kind: str, others: Places) -> None:
+def check_together(axis: Roster, places: Places, other_kind: str, others: Places) -> None:
     """Refuse `places` that are in other units than `others`, or have their coordinates swapped."""
     if not (places.known.any() and others.known.any()):
         return

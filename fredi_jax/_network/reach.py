@@ -6,19 +6,17 @@ import numpy as np
 from jaxtyping import Int
 
 from fredi_jax._network.fields import listing
-from fredi_jax._network.links import LinkBudget, eligible, feasible_links
+from fredi_jax._network.links import LinkBudget, Links, eligible, usable_links
 from fredi_jax._network.scenario import Scenario
 from fredi_jax.kernels._links import secrecy_rate
 
 _SERVERS_EXPLAINED = 3  # with places every server is in reach, and the far ones explain nothing
 
 
-def stranded(scenario: Scenario) -> Int[np.ndarray, " stranded"]:
-    """The UEs with no feasible link that a server's bandwidth and capacity allow."""
-    links = feasible_links(scenario)
-    usable = links.bandwidth_hz <= scenario.server_bandwidth_hz[links.server]
-    usable &= scenario.server_capacity[links.server] > 0
-    return np.setdiff1d(np.arange(len(scenario.ue_names)), links.ue[usable])
+def stranded(scenario: Scenario, links: Links | None = None) -> Int[np.ndarray, " stranded"]:
+    """The UEs with none of `links`, by default those that a server has room for."""
+    linked = (usable_links(scenario) if links is None else links).ue
+    return np.flatnonzero(np.bincount(linked, minlength=len(scenario.ue_names)) == 0)
 
 
 def why_stranded(scenario: Scenario, ues: Iterable[int]) -> list[str]:

@@ -23,7 +23,7 @@ from fredi_jax._network.fields import (
     NOISE,
     POSITIVE,
     SHARE,
-    Axis,
+    Roster,
     as_floats,
     check_size,
     checked,
@@ -116,7 +116,7 @@ class Scenario:
         shape = _shape(gain_db, self.channel, _count(*at_ues), _count(*at_servers))
         ues = named_axis("UE", ue_names, shape[0])
         servers = named_axis("server", server_names, shape[1])
-        eavesdroppers = Axis("eavesdropper", tuple(map(str, range(1, _count(*listening) + 1))))
+        eavesdroppers = Roster("eavesdropper", tuple(map(str, range(1, _count(*listening) + 1))))
         self.ue_names, self.server_names = ues.names, servers.names
 
         self.server_bandwidth_hz = checked("bandwidth_hz", server_bandwidth_hz, AMOUNT, servers)

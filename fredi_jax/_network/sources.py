@@ -1,26 +1,24 @@
 """Where a UE's traces come from.
 
-Files are opened only when their traces are needed. So is the package of traces imported, which
-Stage A would otherwise wait for.
+Files are opened only when their traces are needed. So are their readers imported, which Stage A
+would otherwise wait for.
 """
 
 from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from fredi_jax._base.errors import InputError
+from fredi_jax._traces.reading import TraceReading
 
 if TYPE_CHECKING:
     from fredi_jax._traces.traces import Traces
-
-# The keys of a UE that say how to read its table.
-TABLE_KEYS = ("critical", "label_column", "score_columns", "prediction_columns")
 
 
 @dataclass(frozen=True)
@@ -29,10 +27,7 @@ class TraceFile:
 
     name: str
     folder: Path
-    critical: tuple[str, ...] | None = None
-    label_column: str | None = None
-    score_columns: str | None = None
-    prediction_columns: str | None = None
+    reading: TraceReading = field(default_factory=TraceReading)
 
     @functools.cached_property
     def location(self) -> Path | str:
@@ -50,7 +45,7 @@ class TraceFile:
     def traces(self) -> Traces:
         from fredi_jax._traces.traces import load_one_ue
 
-        return load_one_ue(self.location, **{key: getattr(self, key) for key in TABLE_KEYS})
+        return load_one_ue(self.location, self.reading)
 
 
 Source: TypeAlias = "Traces | TraceFile | None"

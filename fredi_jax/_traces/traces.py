@@ -12,7 +12,7 @@ from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike
 from fredi_jax._base.text import counted
 from fredi_jax._traces import checks
-from fredi_jax._traces.files.fields import Critical, Named
+from fredi_jax._traces.reading import Critical, TraceReading
 
 Numbers = ArrayLike | Sequence[Any]
 Texts = Sequence[str] | np.ndarray | None
@@ -162,8 +162,8 @@ class Traces:
         from fredi_jax._traces.files import loading, sense
 
         with naming(source):
-            named = Named(label_column, score_columns, prediction_columns)
-            fields = loading.read(source, critical, named)
+            columns = label_column, score_columns, prediction_columns
+            fields = loading.read(source, TraceReading(critical, *columns))
             form, values, meaning = fields.scored
             build = Traces.from_margins if form == "margins" else Traces.from_scores
             traces = build(values, fields.labels, **fields.extras)
@@ -236,9 +236,11 @@ class Traces:
         return f"Traces({ues}events={self.events}, exits={self.exits})"
 
 
-def load_one_ue(source: PathLike, critical: Critical = None, **columns: str | None) -> Traces:
+def load_one_ue(source: PathLike, reading: Any = None, **columns: Any) -> Traces:
     """`Traces.load`, for callers that cannot take a batch."""
-    traces = Traces.load(source, critical, **columns)
+    if not isinstance(reading, TraceReading):
+        reading = TraceReading(**{"critical": reading} | columns)
+    traces = Traces.load(source, **reading.keywords())
     if traces.labels.ndim > 1:
         raise InputError(
             f"{source} has three axes, read as [ue, events, exits], but one UE is needed. Save "

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from fredi_jax._base.errors import InputError
-from fredi_jax.cli import _input_options, _options
+from fredi_jax.cli import _options
 from fredi_jax.cli._output import note, print_json, say
 from fredi_jax.cli._solving import percent_span
+from fredi_jax.cli._table_options import TableOptions
 
 if TYPE_CHECKING:
     from fredi_jax._network.scenario import Scenario
@@ -19,6 +20,7 @@ _REASONS_SHOWN = 3
 
 
 def command(
+    *,
     context: typer.Context,
     out: Annotated[Path, typer.Option(help="The file to write: .toml, .json or .yaml.")],
     ues: Annotated[int, typer.Option(min=1, help="Number of UEs to draw.")] = 24,
@@ -58,10 +60,7 @@ def command(
     prevalence: Annotated[
         float | None, typer.Option(help="The share of events that are critical, such as 0.02.")
     ] = None,
-    critical: _input_options.CriticalLabels = None,
-    label_column: _input_options.LabelColumn = None,
-    score_columns: _input_options.ScoreColumns = None,
-    prediction_columns: _input_options.PredictionColumns = None,
+    table: TableOptions,
     as_json: _options.Json = False,
 ) -> None:
     """Write a network for `fredi plan`: a drawn one, or one from real sites and cameras."""
@@ -72,8 +71,7 @@ def command(
 
     language(out)
     _check_options(context, out, sites, cameras)
-    labels = tuple(critical) if critical else None
-    source = TraceFile(traces, Path.cwd(), labels, label_column, score_columns, prediction_columns)
+    source = TraceFile(traces, Path.cwd(), table)
     options: dict[str, Any] = {"load": load, "prevalence": prevalence}
     if sites and cameras:
         options |= {key: context.params[key] for key in _PLACED}

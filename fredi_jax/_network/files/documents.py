@@ -4,12 +4,13 @@ Each language's library is imported when a file needs it.
 """
 
 import json
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
 from fredi_jax._base.decoding import read_text
 from fredi_jax._base.errors import InputError
+from fredi_jax._base.formats.trees import TOO_DEEP, parse_json
+from fredi_jax._base.sheets import naming
 
 MAX_BYTES = 64 * 2**20
 
@@ -26,10 +27,13 @@ def language(path: Path) -> str:
 def read_document(path: Path, kind: str) -> Any:
     """Parse a file in the language `kind`."""
     text = read_text(path, MAX_BYTES)
+    if kind == "JSON":
+        with naming(path):
+            return parse_json(text, unique_keys=True)
     try:
         return _parse(text, kind)
     except RecursionError as error:
-        raise InputError(f"{path}: its lists and tables are nested too deeply.") from error
+        raise InputError(f"{path}: {TOO_DEEP}") from error
     except ValueError as error:
         raise InputError(f"{path}: cannot read it as {kind}: {error}. Correct that.") from error
 
@@ -39,20 +43,9 @@ def _parse(text: str, kind: str) -> Any:
         import tomllib
 
         return tomllib.loads(text)
-    if kind == "YAML":
-        from fredi_jax._network.files import yaml_text
+    from fredi_jax._network.files import yaml_text
 
-        return yaml_text.loads(text)
-    return json.loads(text, object_pairs_hook=_json_object)
-
-
-def _json_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    table = dict(pairs)
-    if len(table) < len(pairs):
-        [(key, _)] = Counter(key for key, _ in pairs).most_common(1)
-        place = repr(table["name"]) if table.get("name") else "one object"
-        raise ValueError(f"the key {key!r} is given twice in {place}")
-    return table
+    return yaml_text.loads(text)
 
 
 def document_text(tree: dict[str, Any], kind: str) -> str:

@@ -12,7 +12,8 @@ from fredi_jax._base.errors import InputError
 from fredi_jax._base.sheets import naming
 from fredi_jax._base.tables import read_table
 from fredi_jax._network.files import geojson, place_cells, schema
-from fredi_jax._network.sources import TABLE_KEYS, TraceFile
+from fredi_jax._network.sources import TraceFile
+from fredi_jax._traces.reading import READING_KEYS
 
 _NOUN = r"((site|camera|cam|server|station|ue|user|device|gps|point|decimal)_?)?"
 _DEGREES = r"(_?(deg|degrees?|dd|decimal|wgs_?84))*"
@@ -29,7 +30,7 @@ _NUMBER_KEYS = {
     "site": schema.SERVER_KEYS,
     "camera": (*schema.UE_KEYS, "noise_dbm_per_hz", "eavesdropper_noise_dbm_per_hz"),
 }
-_TEXT_KEYS = {"site": (), "camera": ("traces", *TABLE_KEYS)}
+_TEXT_KEYS = {"site": (), "camera": ("traces", *READING_KEYS)}
 
 _log = logging.getLogger(__name__)
 

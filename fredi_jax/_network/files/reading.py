@@ -12,7 +12,8 @@ from fredi_jax._base.errors import InputError, suggestion
 from fredi_jax._base.files import check_version
 from fredi_jax._network.fields import check_size, named_axis
 from fredi_jax._network.files import documents, schema
-from fredi_jax._network.sources import TABLE_KEYS, TraceFile
+from fredi_jax._network.sources import TraceFile
+from fredi_jax._traces.reading import READING_KEYS, TraceReading
 
 _log = logging.getLogger(__name__)
 
@@ -49,7 +50,7 @@ def arguments(tree: Any, folder: Path) -> dict[str, Any]:
     gains = _by_pair("gain_db", ues, names, np.nan if document.channel else -np.inf)
     noises = _by_pair("noise_dbm_per_hz", ues, names, noise)
     return {
-        **{f"max_{key}": value for key, value in document.limits or schema.Limits()},
+        **{f"max_{key}": value for key, value in document.limits or schema.LinkLimits()},
         **_columns("server_", servers, schema.PLACE_KEYS + schema.SERVER_KEYS),
         **_columns("", ues, schema.PLACE_KEYS + schema.UE_KEYS),
         **_columns("eavesdropper_", document.eavesdroppers, schema.PLACE_KEYS),
@@ -62,11 +63,13 @@ def arguments(tree: Any, folder: Path) -> dict[str, Any]:
             noise if ue.eavesdropper_noise_dbm_per_hz is None else ue.eavesdropper_noise_dbm_per_hz
             for ue in ues
         ],
-        "traces": [
-            ue.traces and TraceFile(ue.traces, folder, *(getattr(ue, key) for key in TABLE_KEYS))
-            for ue in ues
-        ],
+        "traces": [_trace_file(ue, folder) for ue in ues],
     }
+
+
+def _trace_file(ue: schema.UE, folder: Path) -> TraceFile | None:
+    reading = TraceReading(**{key: getattr(ue, key) for key in READING_KEYS})
+    return TraceFile(ue.traces, folder, reading) if ue.traces else None
 
 
 def _columns(prefix: str, blocks: Sequence[Any], keys: Sequence[str]) -> dict[str, Any]:

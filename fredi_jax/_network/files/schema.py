@@ -83,7 +83,7 @@ class _Block(BaseModel):
     model_config = ConfigDict(extra="forbid", defer_build=True)
 
 
-class Limits(_Block):
+class LinkLimits(_Block):
     bandwidth_hz: Number = DEFAULTS["max_bandwidth_hz"]
     power_w: Number = DEFAULTS["max_power_w"]
     capacity: Number = DEFAULTS["max_capacity"]
@@ -127,12 +127,15 @@ class UE(Placed):
     label_column: Text | None = None
     score_columns: Text | None = None
     prediction_columns: Text | None = None
+    group_column: Text | None = None
+    sequence_column: Text | None = None
+    time_column: Text | None = None
 
 
 class Document(_Block):
     format_version: Any = None
     noise_dbm_per_hz: Number = DEFAULTS["noise_dbm_per_hz"]
-    limits: Limits | None = None
+    limits: LinkLimits | None = None
     channel: Channel | None = None
     eavesdroppers: list[Placed] = Field([], fail_fast=True)
     servers: list[Server] = Field(min_length=1, fail_fast=True)
@@ -141,7 +144,7 @@ class Document(_Block):
 
 _BLOCKS: dict[object, tuple[str, type[_Block]]] = {
     None: ("the top level", Document),
-    "limits": ("limits", Limits),
+    "limits": ("limits", LinkLimits),
     "channel": ("channel", Channel),
     "eavesdroppers": ("eavesdropper", Placed),
     "servers": ("server", Server),

@@ -13,7 +13,7 @@ from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import atomic_file, atomic_folder
 from fredi_jax._base.progress import track
 from fredi_jax._network.files import documents, schema
-from fredi_jax._network.sources import TABLE_KEYS, TraceFile
+from fredi_jax._network.sources import TraceFile
 
 
 def write(path: Path, fields: Mapping[str, Any]) -> None:
@@ -24,9 +24,8 @@ def write(path: Path, fields: Mapping[str, Any]) -> None:
     for number, (ue, source) in enumerate(zip(tree["ues"], fields["traces"], strict=True), 1):
         if isinstance(source, TraceFile):
             ue["traces"] = _relative(source.location, path.parent)
-            for key in TABLE_KEYS:
-                if value := getattr(source, key):
-                    ue[key] = list(value) if isinstance(value, tuple) else value
+            for key, value in source.reading.keywords().items():
+                ue[key] = list(value) if isinstance(value, tuple) else value
         elif source is not None:
             file_name, _ = unsaved.setdefault(id(source), (f"ue-{number}.npz", source))
             ue["traces"] = f"{folder.name}/{file_name}"
@@ -66,7 +65,7 @@ def _tree(fields: Mapping[str, Any]) -> dict[str, Any]:
             ue["noise_dbm_per_hz"] = _by_server(names, noises[row], given)
         if leak_noises[row] != noise:
             ue["eavesdropper_noise_dbm_per_hz"] = _plain(leak_noises[row])
-    limits = {key: fields[f"max_{key}"] for key in schema.Limits.model_fields}
+    limits = {key: fields[f"max_{key}"] for key in schema.LinkLimits.model_fields}
     tree = {
         "format_version": schema.FORMAT_VERSION,
         "noise_dbm_per_hz": _plain(noise),

@@ -8,8 +8,9 @@ import numpy as np
 from fredi_jax._base.errors import InputError
 from fredi_jax._traces import checks
 from fredi_jax._traces.files import classes
-from fredi_jax._traces.files.fields import Critical, Fields, Scored
+from fredi_jax._traces.files.fields import Fields, Scored
 from fredi_jax._traces.files.labels import check_predictions, critical_labels, spelt
+from fredi_jax._traces.reading import Critical
 
 # The most precise first.
 FORMS = ("margins", "logits", "scores", "confidences")

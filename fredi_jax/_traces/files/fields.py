@@ -1,20 +1,11 @@
-"""What a reader of traces is told, and what it returns."""
+"""What a reader of traces returns."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
-Critical = str | int | Sequence[str | int] | None
-
-
-class Named(NamedTuple):
-    """The columns that a user names: a title, and two globs."""
-
-    label: str | None = None
-    scores: str | None = None
-    predictions: str | None = None
+from fredi_jax._traces.reading import Critical as Critical
 
 
 class Scored(NamedTuple):

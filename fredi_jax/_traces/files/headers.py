@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from fredi_jax._base.errors import InputError
-from fredi_jax._base.sheets import title_key
+from fredi_jax._base.sheets import title_key, titled
 
 # Titles without case, spaces or punctuation; within a role, the likelier ones first.
 _ROLES = {
@@ -51,8 +51,7 @@ class Title(NamedTuple):
 
 def columns_of(role: str, header: Sequence[str]) -> list[int]:
     """Positions of the columns whose titles suggest `role`, the likeliest first."""
-    keys = [title_key(title) for title in header]
-    return [i for word in _ROLES[role].split() for i, key in enumerate(keys) if key == word]
+    return titled(_ROLES[role], header)
 
 
 def column_of(role: str, header: Sequence[str]) -> int | None:

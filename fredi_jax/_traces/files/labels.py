@@ -11,7 +11,7 @@ import numpy as np
 
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.text import listed, spelling
-from fredi_jax._traces.files.fields import Critical
+from fredi_jax._traces.reading import Critical
 
 # Pairs of words that need no --critical: (normal, critical).
 PLAIN_PAIRS = (

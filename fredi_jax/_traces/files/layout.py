@@ -15,10 +15,10 @@ from fredi_jax._base.sheets import Sheet, title_key
 from fredi_jax._base.text import spelling
 from fredi_jax._traces.files import headers
 from fredi_jax._traces.files.classes import sum_to_one
-from fredi_jax._traces.files.fields import Critical, Named
 from fredi_jax._traces.files.headers import Title
 from fredi_jax._traces.files.labels import are_classes, asked_for, spelt
 from fredi_jax._traces.files.long_rows import natural
+from fredi_jax._traces.reading import TraceReading
 
 _SAMPLE = 500  # rows by which a column's kind is judged
 # Other measures of an exit that lie in [0, 1] as well.
@@ -26,7 +26,7 @@ _NO_SCORE = re.compile("entrop|uncert|loss|err|acc|correct|time|laten|energy|del
 
 
 @dataclass(frozen=True)
-class Layout:
+class TraceColumns:
     """Positions of columns. A `long` table has a row for each exit, and so one of each here.
 
     Attributes:
@@ -55,18 +55,19 @@ def matching(glob: str, header: Sequence[str]) -> list[int]:
     return list(dict.fromkeys(found))
 
 
-def find(sheet: Sheet, named: Named, critical: Critical) -> Layout:
+def find(sheet: Sheet, reading: TraceReading) -> TraceColumns:
     """The layout that the user names or that the titles leave no doubt of."""
-    scores = _given(sheet, "--score-columns", named.scores)
-    predictions = _given(sheet, "--prediction-columns", named.predictions)
-    labels = _given(sheet, "--label-column", named.label)
+    scores = _given(sheet, "--score-columns", reading.score_columns)
+    predictions = _given(sheet, "--prediction-columns", reading.prediction_columns)
+    labels = _given(sheet, "--label-column", reading.label_column)
     if len(labels) > 1:
         raise InputError(f"--label-column fits {sheet.titles(labels)}. Name one column.")
     if shared := [i for i, n in Counter([*scores, *predictions, *labels]).items() if n > 1]:
         raise InputError(f"two of the column options name {sheet.titles(shared)}. Narrow one.")
     labels = labels or _label_columns(sheet, {*scores, *predictions})
     # Of a class's number and its name, the user's --critical picks one.
-    labels.sort(key=lambda i: not asked_for(critical) <= set(map(spelling, set(sheet.columns[i]))))
+    critical = asked_for(reading.critical)
+    labels.sort(key=lambda i: not critical <= set(map(spelling, set(sheet.columns[i]))))
     layout = _values(sheet, labels[0], scores, set(predictions)) if labels else None
     if layout is None:
         raise InputError(advice(sheet, labels[0] if labels else None))
@@ -126,7 +127,7 @@ def _label_columns(sheet: Sheet, taken: set[int]) -> list[int]:
     )
 
 
-def _values(sheet: Sheet, label: int, given: list[int], taken: set[int]) -> Layout | None:
+def _values(sheet: Sheet, label: int, given: list[int], taken: set[int]) -> TraceColumns | None:
     header = sheet.header
     free = given or [i for i in range(len(header)) if i != label and i not in taken]
     has_exits = bool(headers.columns_of("exit", header))
@@ -143,32 +144,32 @@ def _values(sheet: Sheet, label: int, given: list[int], taken: set[int]) -> Layo
     return plain or of_classes
 
 
-def _as_given(sheet: Sheet, label: int, given: list[int]) -> Layout:
+def _as_given(sheet: Sheet, label: int, given: list[int]) -> TraceColumns:
     key = title_key(sheet.header[given[0]])
     role = "margin" if re.search("margin|logit", key) else "score"
     long = len(given) == 1 and _has_a_row_for_each_exit(sheet)
-    return Layout(label, [[i] for i in given], role, long)
+    return TraceColumns(label, [[i] for i in given], role, long)
 
 
-def _by_titles(sheet: Sheet, label: int, free: list[int]) -> Layout | None:
+def _by_titles(sheet: Sheet, label: int, free: list[int]) -> TraceColumns | None:
     """One column for each exit, or one for all in a long table."""
     header = sheet.header
     if headers.columns_of("exit", header):
         for role in headers.VALUES:
             if (column := headers.column_of(role, header)) in free:
-                return Layout(label, [[column]], role, True)
+                return TraceColumns(label, [[column]], role, True)
     left = set(free)
     families = [f for f in headers.families(header).values() if f.keys() <= left]
     for role in headers.VALUES:
         titles = {i: t for f in families for i, t in f.items() if headers.role_of(t) == role}
         if titles:
-            return Layout(label, [[i] for i in _by_exit(titles)], role, False)
+            return TraceColumns(label, [[i] for i in _by_exit(titles)], role, False)
     unknown = [f for f in families if len(f) > 1 and not headers.role_of(next(iter(f.values())))]
     if len(unknown) != 1 or _NO_SCORE.search(next(iter(unknown[0].values())).word):
         return None
     if not _are_shares(sheet, unknown[0]):
         return None
-    return Layout(label, [[i] for i in _by_exit(unknown[0])], "score", False)
+    return TraceColumns(label, [[i] for i in _by_exit(unknown[0])], "score", False)
 
 
 def _by_exit(titles: dict[int, Title]) -> list[int]:
@@ -192,7 +193,7 @@ def _has_a_row_for_each_exit(sheet: Sheet) -> bool:
 
 def _of_classes(
     sheet: Sheet, label: int, free: list[int], given: bool, has_exits: bool
-) -> Layout | None:
+) -> TraceColumns | None:
     """A column for each class, and in a wide table for each exit too."""
     words = set(map(spelling, set(sheet.columns[label])))
     names = {title_key(word): word for word in words if np.isnan(decimals.parse(word))}
@@ -224,7 +225,7 @@ def _of_classes(
         values = [[at[exit, name] for name in order] for exit in exits]
         role = "logit" if "logit" in word or "logprob" in word else "score"
         classes = [names.get(name, name) for name in order]
-        return Layout(label, values, role, long and exits == [None], classes)
+        return TraceColumns(label, values, role, long and exits == [None], classes)
     return None
 
 
@@ -245,7 +246,7 @@ def _unseen_classes(sheet: Sheet, free: list[int], titles: dict[int, Title]) -> 
     return {i: t for i, t in parsed if t and t.of_class in others and t.word == example.word}
 
 
-def _prediction_columns(sheet: Sheet, layout: Layout) -> Iterator[list[int]]:
+def _prediction_columns(sheet: Sheet, layout: TraceColumns) -> Iterator[list[int]]:
     if layout.long:
         if headers.column_of("prediction", sheet.header) is not None:
             yield from ([i] for i in headers.columns_of("prediction", sheet.header))

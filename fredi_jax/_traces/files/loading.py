@@ -6,12 +6,13 @@ from pathlib import Path
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike
 from fredi_jax._traces.files import npz
-from fredi_jax._traces.files.fields import Critical, Fields, Named
+from fredi_jax._traces.files.fields import Fields
+from fredi_jax._traces.reading import TraceReading
 
 _NPY_MAGIC = b"\x93NUMPY"
 
 
-def read(source: PathLike, critical: Critical, named: Named) -> Fields:
+def read(source: PathLike, reading: TraceReading) -> Fields:
     """The contents of a file or a bundled set."""
     path = Path(source).expanduser()
     # A run folder is often named after its model, and must not hide the bundled set.
@@ -31,10 +32,10 @@ def read(source: PathLike, critical: Critical, named: Named) -> Fields:
     if not _is_npz(path):
         from fredi_jax._traces.files import tables
 
-        return tables.read(path, critical, named)
-    if any(named):
+        return tables.read(path, reading)
+    if reading.keywords().keys() - {"critical"}:
         raise InputError("an npz file has no columns. Leave the column options out.")
-    return npz.read(path, critical)
+    return npz.read(path, reading.critical)
 
 
 def _is_lone_array(path: Path) -> bool:

@@ -13,7 +13,8 @@ from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike, atomic_file, check_version, strict_json
 from fredi_jax._base.tables import check_unpacked_size
 from fredi_jax._traces.files import arrays as named_arrays
-from fredi_jax._traces.files.fields import Critical, Fields
+from fredi_jax._traces.files.fields import Fields
+from fredi_jax._traces.reading import Critical
 
 FORMAT_VERSION = 3
 MAX_UNPACKED_BYTES = 2**30

@@ -13,16 +13,17 @@ from fredi_jax._base.sheets import Sheet
 from fredi_jax._base.tables import TableFile
 from fredi_jax._base.text import listed
 from fredi_jax._traces.files import classes, headers, long_rows
-from fredi_jax._traces.files.fields import Critical, Fields, Named, Scored
+from fredi_jax._traces.files.fields import Fields, Scored
 from fredi_jax._traces.files.labels import check_predictions, critical_labels, spelt
-from fredi_jax._traces.files.layout import Layout, find, matching
+from fredi_jax._traces.files.layout import TraceColumns, find, matching
+from fredi_jax._traces.reading import TraceReading
 
 
-def read(path: Path, critical: Critical, named: Named) -> Fields:
+def read(path: Path, reading: TraceReading) -> Fields:
     """Read a CSV, TSV or xlsx table."""
-    sheet = _sheet(TableFile(path), named)
+    sheet, critical = _sheet(TableFile(path), reading), reading.critical
     sheet.refuse_totals()
-    layout = find(sheet, named, critical)
+    layout = find(sheet, reading)
     labels = spelt(sheet.words(layout.label))
     # [row, exit, class], and the rows [event, exit] of a long table
     values = np.array([[_floats(sheet, i) for i in exit] for exit in layout.values]).transpose(
@@ -58,7 +59,7 @@ def read(path: Path, critical: Critical, named: Named) -> Fields:
         scored = classes.of_all_classes(values, labels, chosen, layout.classes, logits)
     else:
         scored = _one_for_each_exit(
-            sheet, layout, named, values[..., 0], predictions, chosen, count
+            sheet, layout, reading, values[..., 0], predictions, chosen, count
         )
     beside = f" with {sheet.titles(layout.predictions)}" * ("predicted" in scored.meaning)
     source = (
@@ -69,7 +70,9 @@ def read(path: Path, critical: Critical, named: Named) -> Fields:
     return Fields(scored, np.isin(labels, list(chosen)), source, count, extras)
 
 
-def _sheet(file: TableFile, named: Named) -> Sheet:
+def _sheet(file: TableFile, reading: TraceReading) -> Sheet:
+    named = reading.label_column, reading.score_columns, reading.prediction_columns
+
     def fits(cells: Sequence[str]) -> bool:
         return len(cells) > 1 and all(matching(glob, cells) for glob in named if glob)
 
@@ -99,7 +102,7 @@ def _floats(sheet: Sheet, column: int) -> np.ndarray:
     return np.array([decimals.parse(f"{cell}%") for cell in sheet.words(column)])
 
 
-def _check_range(sheet: Sheet, layout: Layout, values: np.ndarray) -> None:
+def _check_range(sheet: Sheet, layout: TraceColumns, values: np.ndarray) -> None:
     if (outside := (values < 0) | (values > 1)).any():
         row, exit = np.argwhere(outside)[0]
         raise InputError(
@@ -111,15 +114,15 @@ def _check_range(sheet: Sheet, layout: Layout, values: np.ndarray) -> None:
 
 def _one_for_each_exit(
     sheet: Sheet,
-    layout: Layout,
-    named: Named,
+    layout: TraceColumns,
+    reading: TraceReading,
     values: np.ndarray,
     predictions: np.ndarray,
     critical: set[str],
     count: int,
 ) -> Scored:
     if layout.role == "margin":
-        if named.predictions:
+        if reading.prediction_columns:
             raise InputError("--prediction-columns goes with confidences, and these are margins.")
         return Scored("margins", values, "margins")
     titles = sheet.titles(itertools.chain(*layout.values))
@@ -133,14 +136,14 @@ def _one_for_each_exit(
             )
         return as_they_are
     if predictions.shape != values.shape:
-        if named.scores:
+        if reading.score_columns:
             return as_they_are
         raise InputError("the header needs one prediction column for each exit.")
     predicts_critical = np.isin(predictions, list(critical))
-    so_called = bool(named.predictions) or layout.role == "confidence"
+    so_called = bool(reading.prediction_columns) or layout.role == "confidence"
     if classes.are_confidences(values, predicts_critical, count, so_called):
         return classes.of_top_class(values, predicts_critical, len(critical), count)
-    if named.predictions:
+    if reading.prediction_columns:
         raise InputError(
             f"{titles}: these are above 0.5 just where the prediction is critical, so they are "
             "P(critical) already. Leave --prediction-columns out."

@@ -1,0 +1,1 @@
+"""What a file really is, and parsers that a hostile file cannot exhaust."""
