@@ -1,13 +1,17 @@
-"""Text files in the encodings that editors and spreadsheets save."""
+"""Text files in the encodings that editors and spreadsheets save, plain or gzipped."""
 
 import codecs
+import gzip
+import io
 import logging
+import zlib
 from pathlib import Path
 
 from charset_normalizer import from_bytes
 
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike
+from fredi_jax._base.formats import signatures
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = (
@@ -24,17 +28,43 @@ _log = logging.getLogger(__name__)
 
 
 def read_text(path: PathLike, limit_bytes: int) -> str:
-    """The file's text with "\\n" line ends and no byte-order mark."""
+    """The text of a file or a pipe, which may be gzipped, and may unpack to `limit_bytes`."""
     with Path(path).open("rb") as file:
+        if (found := signatures.of_file(path)) and found.key != "gzip":
+            raise signatures.WrongFormatError(path, found)
         data = file.read(limit_bytes + 1)
     if len(data) > limit_bytes:
         raise InputError(f"{path}: larger than the limit of {limit_bytes >> 20:,} MiB.")
+    if (found := signatures.of_bytes(data)) and found.key == "gzip":
+        data = _gunzip(path, data, limit_bytes)
+    return decode_text(path, data)
+
+
+def _gunzip(path: PathLike, data: bytes, limit_bytes: int) -> bytes:
+    """A gzip states no size that can be trusted, so it is measured before any of it is kept."""
+    try:
+        with gzip.open(io.BytesIO(data)) as file:
+            if file.seek(limit_bytes + 1) > limit_bytes:
+                raise InputError(
+                    f"{path}: unpacks to over the limit of {limit_bytes >> 20:,} MiB. "
+                    "Save a part of it."
+                )
+            file.seek(0)
+            return file.read()
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: a damaged gzip file ({error}). Download it again.") from error
+
+
+def decode_text(path: PathLike, data: bytes) -> str:
+    """`data` as text with "\\n" line ends and no byte-order mark. `path` names it in messages."""
+    if found := signatures.of_bytes(data):
+        raise signatures.WrongFormatError(path, found)
     try:
         text = _decode(path, data)
     except UnicodeDecodeError:
         text = "\0"
     if "\0" in text:
-        raise InputError(f"{path}: not text in a known encoding. Save it as UTF-8.")
+        raise InputError(f"{path}: not text, nor of a known format. If it is text, save as UTF-8.")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
 
 

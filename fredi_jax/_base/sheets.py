@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from typing import Self
 
 import numpy as np
@@ -21,6 +22,9 @@ _SUMMARY = re.compile(
     "|median|std|stdev|overall|合计|总计|平均)"
 )
 _SUMMARY_WITHIN = 8  # rows from the end
+_EMPTY = ("nan", "#n/a", "<na>", "null")  # as programs write an empty cell
+_YEAR_FIRST = re.compile(r"^(\d{4})[:/.](\d\d)[:/.](\d\d)")  # as in EXIF
+_LATEST_S = 1e11  # the year 5138; a larger number counts something else
 
 
 def title_key(title: str, *, unit: bool = False) -> str:
@@ -41,6 +45,14 @@ def find_title(title: str, header: Sequence[str]) -> int | None:
         if same(title) and same(title) in (titles := list(map(same, header))):
             return titles.index(same(title))
     return None
+
+
+def _unix_time(cell: str) -> float:
+    try:
+        moment = datetime.fromisoformat(_YEAR_FIRST.sub(r"\1-\2-\3", cell).removesuffix(" UTC"))
+    except ValueError:
+        return np.nan
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
 
 
 @contextlib.contextmanager
@@ -117,6 +129,32 @@ class Sheet:
             row = int(np.isnan(numbers).argmax())
             raise InputError(f"{self.place(row, column)}: {cells[row]!r} is not a number.")
         return numbers
+
+    def identifiers(self, column: int) -> list[str]:
+        """A column that says which rows belong together. "North" and "north" are spelt alike."""
+        words, first = self.words(column), dict[str, str]()
+        spelt = {
+            word: first.setdefault(unicodedata.normalize("NFC", word).casefold(), word)
+            for word in dict.fromkeys(words)
+        }
+        for word in (first[key] for key in _EMPTY if key in first):
+            raise InputError(f"{self.place(words.index(word), column)} is {word!r}. Fill it in.")
+        return [spelt[word] for word in words]
+
+    def seconds(self, column: int) -> np.ndarray:
+        """A column of seconds, or of ISO dates as Unix time. A date without a zone is in UTC."""
+        cells = self.words(column)
+        if np.isnan(decimals.parse(cells[0])):
+            times = np.array(list(map(_unix_time, cells)))
+        else:
+            times = np.array(list(map(decimals.parse, cells)))
+        if not (fine := np.abs(times) < _LATEST_S).all():
+            row = int(fine.argmin())
+            raise InputError(
+                f"{self.place(row, column)}: {cells[row]!r} is no time. Give all rows seconds (not "
+                "milliseconds), or all of them dates like 2024-06-30 14:05:00."
+            )
+        return times
 
     def refuse_totals(self) -> None:
         """Refuse a row near the end that is headed Total, Mean or the like."""

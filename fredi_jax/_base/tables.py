@@ -15,6 +15,7 @@ from xml.etree.ElementTree import ParseError
 from fredi_jax._base.decoding import read_text
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike
+from fredi_jax._base.formats import signatures
 from fredi_jax._base.sheets import Row, Sheet
 from fredi_jax._base.text import listed
 
@@ -57,10 +58,9 @@ class TableFile:
         self._text, self._pages = "", {}
         if not path.exists() or path.is_dir():
             raise InputError("no such file. Give a CSV, TSV or xlsx table.")
-        if path.is_file() and zipfile.is_zipfile(path):
+        found = signatures.of_file(path)
+        if found and (found.key == "xlsx" or (found.key, path.suffix.lower()) == ("zip", ".xlsx")):
             self._pages = _workbook(path)
-        elif path.suffix.lower() in (".xls", ".xlsx"):
-            raise InputError("not a readable xlsx workbook. Save it again as xlsx or CSV.")
         else:
             self._text = read_text(path, MAX_BYTES)
         if not self._text.strip() and not any(self._pages.values()):

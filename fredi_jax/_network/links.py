@@ -99,9 +99,10 @@ def feasible_links(scenario: Scenario) -> Links:
     return Links(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def usable_links(scenario: Scenario) -> Links:
-    """The feasible links whose server has the bandwidth for them, and any capacity."""
+def usable_links(scenario: Scenario, needs_capacity: bool = True) -> Links:
+    """The feasible links whose server has the bandwidth for them, and any capacity if needed."""
     links = feasible_links(scenario)
-    usable = links.bandwidth_hz <= scenario.server_bandwidth_hz[links.server]
-    usable &= scenario.server_capacity[links.server] > 0
+    usable = links.bandwidth_hz <= scenario.server_bandwidth_hz[links.server] * (1 + 1e-12)
+    if needs_capacity:
+        usable &= scenario.server_capacity[links.server] > 0
     return Links(links.ue[usable], links.server[usable], links.bandwidth_hz[usable])

@@ -146,6 +146,9 @@ class Traces:
         label_column: str | None = None,
         score_columns: str | None = None,
         prediction_columns: str | None = None,
+        group_column: str | None = None,
+        sequence_column: str | None = None,
+        time_column: str | None = None,
     ) -> "Traces":
         """Read an npz, CSV, TSV or xlsx file, or a bundled set such as "mobilenet_v2".
 
@@ -159,19 +162,22 @@ class Traces:
                 confidences in those.
         """
         from fredi_jax._base.sheets import naming
-        from fredi_jax._traces.files import loading, sense
+        from fredi_jax._traces.files import grouping, loading, sense
 
         with naming(source):
             columns = label_column, score_columns, prediction_columns
-            fields = loading.read(source, TraceReading(critical, *columns))
+            reading = TraceReading(critical, *columns, group_column, sequence_column, time_column)
+            fields = loading.read(source, reading)
             form, values, meaning = fields.scored
             build = Traces.from_margins if form == "margins" else Traces.from_scores
             traces = build(values, fields.labels, **fields.extras)
+            grouping.check(reading, traces.groups, traces.sequences)
             if fields.source is not None:
                 _log.info(
-                    "%s: read %s as %s. %s, %s of them critical, and %s.",
+                    "%s: read %s as %s. %s%s, %s of them critical, and %s.",
                     *(source, fields.source, meaning),
                     counted(traces.labels.size, "event"),
+                    traces._grouping(),
                     f"{traces.labels.sum():,}",
                     counted(traces.exits, "exit"),
                 )
@@ -230,6 +236,12 @@ class Traces:
         from scipy.special import logit
 
         return logit(self._values, dtype=np.float64)
+
+    def _grouping(self) -> str:
+        """Such as " in 27 sequences of 7 groups"."""
+        known = {"sequence": self.sequences, "group": self.groups}
+        counts = [counted(len(np.unique(x)), noun) for noun, x in known.items() if x is not None]
+        return f" in {' of '.join(counts)}" if counts else ""
 
     def __repr__(self) -> str:
         ues = f"ues={len(self._values)}, " if self._values.ndim == 3 else ""

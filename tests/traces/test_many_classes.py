@@ -211,7 +211,7 @@ def test_refusals_name_the_true_cause(fredi, tmp_path):
     table(tmp_path / "totals.csv", totals)
     table(tmp_path / "t.csv", FILES["titled exit"][0])
     for arguments, cause in [
-        (["lone.npy"], "one NumPy array, with no labels"),
+        (["lone.npy"], "one NumPy array, which cannot be read here. It has no labels"),
         (["totals.csv"], "row 12 ('Total') is a row of totals"),
         (["t.csv", "--label-column", "truth"], "fits no column. The titles are label, vote_1"),
         (["t.csv", *OPTIONS[:3], "vote_1"], "one of each for each exit"),

@@ -1,5 +1,6 @@
 """What the columns of a trace table mean, from their titles."""
 
+import fnmatch
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
@@ -47,6 +48,24 @@ class Title(NamedTuple):
     exit: str | None
     of_class: str | None
     says_exit: bool
+
+
+def natural(name: str) -> list[str | int]:
+    """A key that sorts exit_2 before exit_10."""
+    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d{1,99})", name))]
+
+
+def matching(glob: str, header: Sequence[str]) -> list[int]:
+    """The columns of a title, a glob, or several with commas between; numbers give the order."""
+    titles = [title.strip().casefold() for title in header]
+    wanted = glob.strip().casefold()
+    found = []
+    for part in [wanted] if wanted in titles else map(str.strip, wanted.split(",")):
+        own = [i for i, t in enumerate(titles) if t and (t == part or fnmatch.fnmatchcase(t, part))]
+        if all(re.search(r"\d|final|last", titles[i]) for i in own):
+            own.sort(key=lambda i: natural(re.sub("final|last", "9" * 9, titles[i])))
+        found += own
+    return list(dict.fromkeys(found))
 
 
 def columns_of(role: str, header: Sequence[str]) -> list[int]:

@@ -1,6 +1,5 @@
 """Which columns of a table hold the labels, the scores and the predictions."""
 
-import fnmatch
 import itertools
 import re
 from collections import Counter, defaultdict
@@ -17,7 +16,6 @@ from fredi_jax._traces.files import headers
 from fredi_jax._traces.files.classes import sum_to_one
 from fredi_jax._traces.files.headers import Title
 from fredi_jax._traces.files.labels import are_classes, asked_for, spelt
-from fredi_jax._traces.files.long_rows import natural
 from fredi_jax._traces.reading import TraceReading
 
 _SAMPLE = 500  # rows by which a column's kind is judged
@@ -42,21 +40,11 @@ class TraceColumns:
     predictions: Sequence[int] = ()
 
 
-def matching(glob: str, header: Sequence[str]) -> list[int]:
-    """The columns of a title, a glob, or several with commas between; numbers give the order."""
-    titles = [title.strip().casefold() for title in header]
-    wanted = glob.strip().casefold()
-    found = []
-    for part in [wanted] if wanted in titles else map(str.strip, wanted.split(",")):
-        own = [i for i, t in enumerate(titles) if t and (t == part or fnmatch.fnmatchcase(t, part))]
-        if all(re.search(r"\d|final|last", titles[i]) for i in own):
-            own.sort(key=lambda i: natural(re.sub("final|last", "9" * 9, titles[i])))
-        found += own
-    return list(dict.fromkeys(found))
+def find(sheet: Sheet, reading: TraceReading, others: Iterable[int]) -> TraceColumns:
+    """The layout that the user names or that the titles leave no doubt of.
 
-
-def find(sheet: Sheet, reading: TraceReading) -> TraceColumns:
-    """The layout that the user names or that the titles leave no doubt of."""
+    The columns of `others` hold something else, so they are not taken for the labels.
+    """
     scores = _given(sheet, "--score-columns", reading.score_columns)
     predictions = _given(sheet, "--prediction-columns", reading.prediction_columns)
     labels = _given(sheet, "--label-column", reading.label_column)
@@ -64,7 +52,7 @@ def find(sheet: Sheet, reading: TraceReading) -> TraceColumns:
         raise InputError(f"--label-column fits {sheet.titles(labels)}. Name one column.")
     if shared := [i for i, n in Counter([*scores, *predictions, *labels]).items() if n > 1]:
         raise InputError(f"two of the column options name {sheet.titles(shared)}. Narrow one.")
-    labels = labels or _label_columns(sheet, {*scores, *predictions})
+    labels = labels or _label_columns(sheet, {*scores, *predictions, *others})
     # Of a class's number and its name, the user's --critical picks one.
     critical = asked_for(reading.critical)
     labels.sort(key=lambda i: not critical <= set(map(spelling, set(sheet.columns[i]))))
@@ -87,7 +75,7 @@ def find(sheet: Sheet, reading: TraceReading) -> TraceColumns:
 
 
 def _given(sheet: Sheet, option: str, glob: str | None) -> list[int]:
-    found = [] if glob is None else matching(glob, sheet.header)
+    found = [] if glob is None else headers.matching(glob, sheet.header)
     if glob is not None and not found:
         raise InputError(f"{option} {glob!r} fits no column. The titles are {sheet.titles()}.")
     return found

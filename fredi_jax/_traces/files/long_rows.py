@@ -9,11 +9,6 @@ from fredi_jax._base.sheets import Sheet
 from fredi_jax._traces.files import headers
 
 
-def natural(name: str) -> list[str | int]:
-    """A key that sorts exit_2 before exit_10."""
-    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d{1,99})", name))]
-
-
 def _exits(sheet: Sheet, column: int) -> np.ndarray:
     """Each row's exit, counted from 0. Cells may read 3, 3.0, exit_3 or final."""
     words, numbers = sheet.words(column), {}
@@ -48,7 +43,7 @@ def arrange(sheet: Sheet, label: int, labels: np.ndarray) -> tuple[list[str], np
         raise InputError("a table with an exit column needs an id column that names each event.")
     ids = sheet.words(column)
     first_rows = dict(zip(reversed(ids), reversed(range(len(ids))), strict=True))
-    names = sorted(first_rows, key=lambda name: (natural(name), name))
+    names = sorted(first_rows, key=lambda name: (headers.natural(name), name))
     by_event: dict[str, dict[int, int]] = {name: {} for name in names}
     for row, (name, exit) in enumerate(zip(ids, exits.tolist(), strict=True)):
         if (earlier := by_event[name].setdefault(exit, row)) != row:

@@ -1,7 +1,9 @@
 """Traces as npz files, and the sets bundled with the package."""
 
 import json
+import logging
 import math
+import re
 import zipfile
 import zlib
 from pathlib import Path
@@ -12,9 +14,12 @@ import numpy as np
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike, atomic_file, check_version, strict_json
 from fredi_jax._base.tables import check_unpacked_size
+from fredi_jax._base.text import listed
 from fredi_jax._traces.files import arrays as named_arrays
+from fredi_jax._traces.files import grouping
 from fredi_jax._traces.files.fields import Fields
-from fredi_jax._traces.reading import Critical
+from fredi_jax._traces.files.headers import matching
+from fredi_jax._traces.reading import TraceReading
 
 FORMAT_VERSION = 3
 MAX_UNPACKED_BYTES = 2**30
@@ -29,6 +34,8 @@ _SYNONYMS = {
     "confidences": "confidence confs conf",
     "predictions": "preds predicted y_pred",
 }
+
+_log = logging.getLogger(__name__)
 
 
 def bundled_names() -> list[str]:
@@ -45,49 +52,104 @@ def write(path: PathLike, provenance: dict[str, Any], **arrays: Any) -> None:
         np.savez_compressed(file, **{key: x for key, x in arrays.items() if x is not None})
 
 
-def read(path: Path, critical: Critical) -> Fields:
+def read(path: Path, reading: TraceReading) -> Fields:
     """Open an npz file. Where it has several forms, the most precise one is used."""
     try:
         with zipfile.ZipFile(path) as archive:
+            check_unpacked_size(archive, MAX_UNPACKED_BYTES)
             found = [name.removesuffix(".npy") for name in archive.namelist()]
-            arrays = _known_arrays(archive)
+            members = _members(found, reading)
+            arrays = {key: _joined(archive, places) for key, places in members.items()}
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
         raise InputError(f"not a readable npz file ({error}). Save it with numpy.savez.") from error
     if "format_version" in arrays:
         check_version(path, "traces", arrays["format_version"].tolist(), FORMAT_VERSION)
     if not arrays.keys() & named_arrays.FORMS or "labels" not in arrays:
         raise InputError(
-            "needs the array 'labels' and one of 'logits', 'margins' and 'scores', "
-            f"but holds {', '.join(found) or 'nothing'}."
+            "needs the array 'labels' and one of 'logits', 'margins' and 'scores', but holds "
+            f"{listed(found, 24) or 'nothing'}. Name yours with --label-column and --score-columns."
         )
+    if "logits" in arrays and len(members["logits"]) > 1 and arrays["logits"].ndim == 2:
+        arrays["margins"] = arrays.pop("logits")  # one logit for each exit
+    if "format_version" not in arrays:
+        _drop_namesakes(path, arrays, reading)
     own = arrays.get("classes")
     # Beside the events' labels, a shorter list can only be that of the model's classes.
     if own is not None and own.ndim == 1 and len(own) not in arrays["labels"].shape[:1]:
         arrays.setdefault("class_names", arrays.pop("classes"))
     extras = {key: arrays.get(key) for key in _EXTRAS}
     return named_arrays.interpret(
-        arrays, critical, provenance=_provenance(arrays.get("provenance")), **extras
+        arrays, reading.critical, provenance=_provenance(arrays.get("provenance")), **extras
     )
 
 
-def _known_arrays(archive: zipfile.ZipFile) -> dict[str, np.ndarray]:
-    check_unpacked_size(archive, MAX_UNPACKED_BYTES)
-    members = {name.removesuffix(".npy").lower(): name for name in archive.namelist()}
-    arrays = {}
-    for key in (*named_arrays.FORMS, *_OTHERS):
-        names = [
-            members[name] for name in (key, *_SYNONYMS.get(key, "").split()) if name in members
+def _members(names: list[str], reading: TraceReading) -> dict[str, list[int]]:
+    """The positions in the file of each known array: that which the user names, or its name's."""
+    lower = [name.lower() for name in names]
+    members = {
+        key: [lower.index(known[0])]
+        for key in (*named_arrays.FORMS, *_OTHERS)
+        if (known := [name for name in (key, *_SYNONYMS.get(key, "").split()) if name in lower])
+    }
+
+    def named(option: str, glob: str, several: bool = False) -> list[int]:
+        found = matching(str(glob), names)
+        if not found or (len(found) > 1 and not several):
+            fault = f"fits {len(found)} arrays" if found else "fits no array"
+            raise InputError(f"{option} {glob!r} {fault}. The file holds {listed(names, 24)}.")
+        return found
+
+    if reading.label_column is not None:
+        members["labels"] = named("--label-column", reading.label_column)
+    if reading.score_columns is not None:
+        scores = named("--score-columns", reading.score_columns, several=True)
+        word = re.search("margin|logit", lower[scores[0]])
+        own = [form for form in named_arrays.FORMS if members.pop(form, None) == scores]
+        members[own[0] if own else f"{word[0]}s" if word else "scores"] = scores
+    if reading.prediction_columns is not None:
+        members["predictions"] = named("--prediction-columns", reading.prediction_columns, True)
+        if members.keys() & {"margins", "logits"}:
+            raise InputError("--prediction-columns goes with confidences, and these are logits.")
+        if "scores" in members:
+            members["confidences"] = members.pop("scores")
+    for key, title in grouping.titles(reading).items():
+        members[key] = named(grouping.OPTIONS[key], title)
+    return members
+
+
+def _drop_namesakes(path: Path, arrays: dict[str, np.ndarray], reading: TraceReading) -> None:
+    """Another program's `groups` or `times` may be something else, such as each exit's latency."""
+    shapes = {arrays["labels"].shape, *((length,) for length in arrays["labels"].shape)}
+    for key in grouping.OPTIONS:
+        if key in arrays and key not in grouping.titles(reading):
+            if key == "times" and "sequences" not in arrays:
+                del arrays[key]
+            elif arrays[key].shape not in shapes:
+                _log.warning("%s: %r is not one value for each event, and is unused.", path, key)
+                del arrays[key]
+
+
+def _joined(archive: zipfile.ZipFile, positions: list[int]) -> np.ndarray:
+    """One array, or those of several exits as [event, exit, ...]."""
+    arrays = [_array(archive, archive.infolist()[position]) for position in positions]
+    if len({array.shape for array in arrays}) > 1 or (len(arrays) > 1 and not arrays[0].ndim):
+        shapes = [
+            f"{archive.namelist()[i]} {list(x.shape)}"
+            for i, x in zip(positions, arrays, strict=True)
         ]
-        if not names:
-            continue
-        with archive.open(names[0]) as file:
-            try:
-                _check_header(file, archive.getinfo(names[0]).file_size)
-                file.seek(0)
-                arrays[key] = np.lib.format.read_array(file, allow_pickle=False)
-            except ValueError as error:
-                raise InputError(f"array {key!r} cannot be read: {error}") from error
-    return arrays
+        raise InputError(f"{listed(shapes, 6)} are not one array for each exit. Narrow the glob.")
+    return arrays[0] if len(arrays) == 1 else np.stack(arrays, 1)
+
+
+def _array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> np.ndarray:
+    with archive.open(member) as file:
+        try:
+            _check_header(file, member.file_size)
+            file.seek(0)
+            return np.lib.format.read_array(file, allow_pickle=False)
+        except ValueError as error:
+            name = member.filename.removesuffix(".npy")
+            raise InputError(f"array {name!r} cannot be read: {error}") from error
 
 
 def _check_header(file: IO[bytes], stored_bytes: int) -> None:

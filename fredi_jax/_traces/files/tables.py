@@ -4,6 +4,7 @@ import itertools
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,10 +13,10 @@ from fredi_jax._base.errors import InputError
 from fredi_jax._base.sheets import Sheet
 from fredi_jax._base.tables import TableFile
 from fredi_jax._base.text import listed
-from fredi_jax._traces.files import classes, headers, long_rows
+from fredi_jax._traces.files import classes, grouping, headers, long_rows
 from fredi_jax._traces.files.fields import Fields, Scored
 from fredi_jax._traces.files.labels import check_predictions, critical_labels, spelt
-from fredi_jax._traces.files.layout import TraceColumns, find, matching
+from fredi_jax._traces.files.layout import TraceColumns, find
 from fredi_jax._traces.reading import TraceReading
 
 
@@ -23,7 +24,8 @@ def read(path: Path, reading: TraceReading) -> Fields:
     """Read a CSV, TSV or xlsx table."""
     sheet, critical = _sheet(TableFile(path), reading), reading.critical
     sheet.refuse_totals()
-    layout = find(sheet, reading)
+    grouped = grouping.columns(sheet, reading)
+    layout = find(sheet, reading, grouped.values())
     labels = spelt(sheet.words(layout.label))
     # [row, exit, class], and the rows [event, exit] of a long table
     values = np.array([[_floats(sheet, i) for i in exit] for exit in layout.values]).transpose(
@@ -42,7 +44,7 @@ def read(path: Path, reading: TraceReading) -> Fields:
         check_predictions(predictions, labels, lambda r, c: sheet.place(r, layout.predictions[c]))
 
     names: list[str] | None
-    macs = None
+    macs, rows = None, np.arange(len(labels))[:, None]
     if layout.long:
         names, rows = long_rows.arrange(sheet, layout.label, labels)
         values, labels = values[rows, 0], labels[rows[:, 0]]
@@ -66,7 +68,8 @@ def read(path: Path, reading: TraceReading) -> Fields:
         f"the labels from {sheet.header[layout.label]!r}, and "
         f"{sheet.titles(itertools.chain(*layout.values))}{beside}"
     )
-    extras = {"macs": macs, "names": names, "provenance": {"table": path.name}}
+    extras: dict[str, Any] = {"macs": macs, "names": names, "provenance": {"table": path.name}}
+    extras |= {key: grouping.of_events(sheet, key, column, rows) for key, column in grouped.items()}
     return Fields(scored, np.isin(labels, list(chosen)), source, count, extras)
 
 
@@ -74,7 +77,7 @@ def _sheet(file: TableFile, reading: TraceReading) -> Sheet:
     named = reading.label_column, reading.score_columns, reading.prediction_columns
 
     def fits(cells: Sequence[str]) -> bool:
-        return len(cells) > 1 and all(matching(glob, cells) for glob in named if glob)
+        return len(cells) > 1 and all(headers.matching(glob, cells) for glob in named if glob)
 
     if not any(named) and (sheet := file.under(headers.is_header)):
         return sheet
