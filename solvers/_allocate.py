@@ -11,17 +11,17 @@ from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike, atomic_file
 from fredi_jax._network.links import LinkBudget
 from fredi_jax._network.scenario import Scenario
-from fredi_jax.solvers._call import DEFAULT_GAP, Call
+from fredi_jax.solvers._call import Call
+from fredi_jax.solvers._defaults import DEFAULT_GAP
+from fredi_jax.solvers._problem import Problem
 from fredi_jax.solvers.common.effort import Effort, Progress
-from fredi_jax.solvers.common.network import Network, Search
+from fredi_jax.solvers.common.network import Incumbent, Network
 from fredi_jax.solvers.common.reasons import build_network, explain_failure
 from fredi_jax.solvers.results.check import link_delay, link_outage, verify
 from fredi_jax.solvers.results.result import Allocation
-from fredi_jax.solvers.stage_a import highs, mosek
+from fredi_jax.solvers.stage_a import mosek
+from fredi_jax.solvers.stage_a.back_ends import BACK_ENDS
 from fredi_jax.solvers.stage_a.demand import LogDemand
-
-# A back end maximises Σ ρ ln w: it improves the association and the bound of a search.
-BACK_ENDS = {"highs": highs.solve, "mosek": mosek.solve}
 
 _MODEL_FORMATS = (".cbf", ".ptf")
 
@@ -61,25 +61,31 @@ def allocate(
     >>> allocate(scenario).capacity.round(6).tolist()
     [60.0, 30.0]
     """
-    call = Call(solver, gap, time_limit, progress)
     scenario = scenario._overridden(max_outage=outage)
-    return call.run(scenario, functools.partial(_allocate, scenario))
+    return allocate_from(scenario, solver=solver, gap=gap, time_limit=time_limit, progress=progress)
+
+
+def allocate_from(scenario: Scenario, **options: Any) -> Allocation:
+    """`allocate` with any options of a `Call`."""
+    return Call(**options).run(scenario, functools.partial(_allocate, scenario))
 
 
 def _allocate(scenario: Scenario, solver: str, effort: Effort) -> Allocation:
     network, reasons = build_network(scenario)
     if network is None:
         return Allocation(**outcome(scenario, solver, effort, "infeasible", reasons))
-    search = stage_a(scenario, network, solver, effort)
-    if search.choice is None:
-        status, reasons = explain_failure(scenario, network, search, effort)
+    incumbent = stage_a(Problem(scenario, network, solver), effort)
+    if incumbent.choice is None:
+        status, reasons = explain_failure(scenario, network, incumbent, effort)
         return Allocation(**outcome(scenario, solver, effort, status, reasons))
 
-    objective = float(scenario.weight @ np.log(search.capacity / scenario.events))
-    shortfall = max(search.bound - search.value, 0) * float(scenario.weight.mean())
+    objective = float(scenario.weight @ np.log(incumbent.capacity / scenario.events))
+    shortfall = max(incumbent.bound - incumbent.value, 0) * float(scenario.weight.mean())
     result = Allocation(
-        **outcome(scenario, solver, effort, solved_status(search, effort), []),
-        **resources(scenario, network, search),
+        **outcome(
+            scenario, solver, effort, "optimal" if incumbent.settled(effort) else "feasible", []
+        ),
+        **resources(scenario, network, incumbent),
         objective=objective,
         bound=objective + shortfall,
         gap=shortfall / float(scenario.weight.sum()),
@@ -98,28 +104,21 @@ def export_model(scenario: Scenario, path: PathLike, *, outage: float | None = N
     network, reasons = build_network(scenario._overridden(max_outage=outage))
     if network is None:
         raise NoModelError(f"{path}: there is no model to export. {' '.join(reasons)}")
-    demand = LogDemand(scenario.weight, link_caps(scenario))
+    demand = LogDemand(scenario.weight, Problem(scenario, network, "mosek").cap)
     offset = -float(scenario.weight @ np.log(scenario.events))
     with mosek.build(network, demand, offset) as model, atomic_file(path) as draft:
         mosek.write(model, draft)
 
 
-def link_caps(scenario: Scenario) -> np.ndarray:
-    """The most capacity that each UE may get."""
-    return np.minimum(scenario.events, scenario.max_capacity)
-
-
-def stage_a(scenario: Scenario, network: Network, solver: str, effort: Effort) -> Search:
-    demand = LogDemand(scenario.weight / scenario.weight.mean(), link_caps(scenario))
-    search = Search(bound=demand.pooled(network.pooled_capacity)[1])
-    scale, offset = float(scenario.weight.mean()), float(scenario.weight @ np.log(scenario.events))
-    effort.monitor.follow("stage A", search, lambda total: scale * total - offset)
-    BACK_ENDS[solver](network, demand, search, effort)
-    return search
-
-
-def solved_status(search: Search, effort: Effort) -> str:
-    return "optimal" if search.settled(effort) else "feasible"
+def stage_a(problem: Problem, effort: Effort) -> Incumbent:
+    """The best association and capacities, for weights with a mean of 1."""
+    network, weight = problem.network, problem.weight
+    demand = LogDemand(weight / weight.mean(), problem.cap)
+    incumbent = Incumbent(bound=demand.pooled(network.pooled_capacity)[1])
+    scale, offset = float(weight.mean()), float(weight @ np.log(problem.events))
+    effort.monitor.follow("stage A", incumbent, lambda total: scale * total - offset)
+    BACK_ENDS[problem.back_end](network, demand, incumbent, effort)
+    return incumbent
 
 
 def outcome(
@@ -138,9 +137,12 @@ def outcome(
     }
 
 
-def resources(scenario: Scenario, network: Network, search: Search) -> dict[str, Any]:
+def resources(scenario: Scenario, network: Network, incumbent: Incumbent) -> dict[str, Any]:
     """The fields of a solution: full power and the least bandwidth on each chosen link."""
-    association, bandwidth_hz = network.server[search.choice], network.bandwidth_hz[search.choice]
+    association, bandwidth_hz = (
+        network.server[incumbent.choice],
+        network.bandwidth_hz[incumbent.choice],
+    )
     power_w = np.full(network.ues, scenario.max_power_w)
     links = scenario, association, bandwidth_hz, power_w
     budget = LinkBudget.of(scenario, np.arange(network.ues), association)
@@ -150,7 +152,7 @@ def resources(scenario: Scenario, network: Network, search: Search) -> dict[str,
         "association": association,
         "bandwidth_hz": bandwidth_hz,
         "power_w": power_w,
-        "capacity": search.capacity,
+        "capacity": incumbent.capacity,
         "events": scenario.events,
         "delay_s": link_delay(*links),
         "outage": outage,

@@ -10,20 +10,18 @@ from jaxtyping import Float
 from fredi_jax._network.scenario import Scenario
 from fredi_jax._search.question.capacity import whole
 from fredi_jax.kernels._water_fill import water_fill
-from fredi_jax.solvers._methods import whole_caps
-from fredi_jax.solvers.common.network import Network, Search
+from fredi_jax.solvers._problem import Problem
+from fredi_jax.solvers.common.network import Incumbent
 
 
-def with_spare_capacity(
-    scenario: Scenario, network: Network, search: Search
-) -> Float[np.ndarray, " ue"]:
+def with_spare_capacity(problem: Problem, incumbent: Incumbent) -> Float[np.ndarray, " ue"]:
     """The capacities with each server's spare shared out, which helps pairs to pass their tests."""
-    assert search.choice is not None
-    capacity, caps = search.capacity.astype(float), whole_caps(scenario)
-    for ues, room in zip(network.members(search.choice), network.capacity, strict=True):
+    assert incumbent.choice is not None
+    network, capacity, caps = problem.network, incumbent.capacity.astype(float), whole(problem.cap)
+    for ues, supply in zip(network.members(incumbent.choice), network.capacity, strict=True):
         if len(ues):
-            spare = max(whole(min(room, caps[ues].sum())) - capacity[ues].sum(), 0)
-            extra = water_fill(scenario.weight[ues], caps[ues] - capacity[ues], spare)
+            spare = max(whole(min(supply, caps[ues].sum())) - capacity[ues].sum(), 0)
+            extra = water_fill(problem.weight[ues], caps[ues] - capacity[ues], spare)
             capacity[ues] += np.diff(whole(np.cumsum(extra)), prepend=0)  # whole events, none lost
     return capacity
 

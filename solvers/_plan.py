@@ -1,4 +1,4 @@
-"""`plan`: servers, resources and thresholds together, by one of three methods."""
+"""`plan`: servers, resources and thresholds together, by one of the `METHODS`."""
 
 import functools
 from collections.abc import Callable
@@ -10,16 +10,17 @@ from fredi_jax._base.errors import InputError, check_choice
 from fredi_jax._network.scenario import Scenario
 from fredi_jax._search.question.capacity import whole
 from fredi_jax._search.question.grid import DEFAULT_STEP
-from fredi_jax.solvers import _guarded, _methods
+from fredi_jax.solvers import _guarded
 from fredi_jax.solvers._allocate import outcome, resources
-from fredi_jax.solvers._call import DEFAULT_GAP, Call
+from fredi_jax.solvers._call import Call
+from fredi_jax.solvers._defaults import DEFAULT_GAP
+from fredi_jax.solvers._methods import METHODS as METHODS
+from fredi_jax.solvers._problem import Problem
 from fredi_jax.solvers._response import Responses
 from fredi_jax.solvers.common.effort import Effort, Progress, difference
 from fredi_jax.solvers.common.reasons import build_network, explain_failure
 from fredi_jax.solvers.results.check import verify
 from fredi_jax.solvers.results.result import Plan
-
-METHODS = ("fredi", "joint", "sum-utility")
 
 
 def plan(
@@ -64,9 +65,9 @@ def plan(
         Interrupted: on Ctrl-C. Its `result` is the best plan so far.
     """
     check_choice("method", method, METHODS)
-    if method == "sum-utility" and solver == "mosek":
-        raise InputError("MOSEK solves Stage A, and sum-utility has none. Leave the solver out.")
-    call = Call(solver, gap, time_limit, progress)
+    if solver not in ("auto", "highs") and not METHODS[method].has_stage_a:
+        raise InputError(f"{solver} solves Stage A, and {method} has none. Leave the solver out.")
+    call = Call(solver=solver, gap=gap, time_limit=time_limit, progress=progress)
     scenario = scenario._overridden(max_outage=outage, prevalence=prevalence)
     responses = Responses.of(
         scenario,
@@ -79,50 +80,58 @@ def plan(
         simultaneous=simultaneous,
         max_overflow=max_overflow,
     )
-    return call.run(scenario, functools.partial(plan_on, scenario, responses, method))
+    return call.run(scenario, functools.partial(_plan, scenario, responses, method))
 
 
-def plan_on(
-    scenario: Scenario, responses: Responses, method: str, solver: str, effort: Effort
-) -> Plan:
-    """`plan` for response curves that are already known."""
-    summing = method == "sum-utility"
+def plan_from(scenario: Scenario, responses: Responses, method: str, **options: Any) -> Plan:
+    """`plan` for response curves that are already known. `options` are those of a `Call`."""
+    return Call(**options).run(scenario, functools.partial(_plan, scenario, responses, method))
+
+
+def plan_on(scenario: Scenario, responses: Responses, method: str, solver: str, call: Call) -> Plan:
+    """Until S2 and the benchmarks call `plan_from`."""
+    return plan_from(scenario, responses, method, **vars(call) | {"solver": solver})
+
+
+def _plan(scenario: Scenario, responses: Responses, name: str, solver: str, effort: Effort) -> Plan:
+    method = METHODS[name]
 
     def result(status: str, reasons: list[str], **fields: Any) -> Plan:
-        used = "highs" if summing else solver
-        shared = outcome(scenario, used, effort, status, reasons)
+        shared = outcome(
+            scenario, solver if method.has_stage_a else "highs", effort, status, reasons
+        )
         shared.update(confidence=responses.confidence, simultaneous=responses.simultaneous)
-        return Plan(method=method, metric=responses.metric, **shared | fields)
+        return Plan(method=name, metric=responses.metric, **shared | fields)
 
-    network, reasons = build_network(scenario, needs_capacity=not summing)
+    network, reasons = build_network(scenario, needs_capacity=not method.sums)
     if network is None:
         return result("infeasible", reasons)
-    # Stage A never looks at the traces, so "fredi" keeps a guarantee as it is.
-    forecasting = responses.confidence is not None and method != "fredi"
-    utility = responses.forecast if forecasting else responses.utility
-    if summing:
-        search, fields = _methods.total_utility(scenario, network, utility, effort)
-    else:
-        search, fields = _methods.fair(scenario, network, utility, method, solver, effort)
-    if search.choice is None:
-        return result(*explain_failure(scenario, network, search, effort))
+    problem = Problem(scenario, network, solver)
+    forecasting = responses.confidence is not None and method.reads_curves
+    solution = method.solve(
+        problem, responses.forecast if forecasting else responses.utility, effort
+    )
+    incumbent, fields = solution.found, solution.figures
+    if incumbent.choice is None:
+        return result(*explain_failure(scenario, network, incumbent, effort))
     if forecasting:
-        search.capacity = _guarded.with_spare_capacity(scenario, network, search)
-        scores = _guarded.score(scenario, responses.utility, search.capacity, summing)
-        fields = {"status": fields["status"], **scores}
+        incumbent.capacity = _guarded.with_spare_capacity(problem, incumbent)
+        fields = _guarded.score(scenario, responses.utility, incumbent.capacity, method.sums)
 
-    caps = _methods.whole_caps(scenario)
-    useless = responses.utility[np.arange(network.ues), whole(search.capacity)] == 0
+    caps = whole(problem.cap)
+    useless = responses.utility[np.arange(network.ues), whole(incumbent.capacity)] == 0
     reasons = [
-        f"UE {scenario.ue_names[ue]!r} {responses.why_useless(ue, search.capacity[ue], caps[ue])}"
+        f"UE {scenario.ue_names[ue]!r} "
+        + responses.why_useless(ue, incumbent.capacity[ue], caps[ue])
         for ue in np.flatnonzero(useless).tolist()
     ]
     found = result(
-        reasons=reasons,
+        "optimal" if solution.proven else "feasible",
+        reasons,
         gap=difference(fields["bound"], fields["objective"]) / float(scenario.weight.sum()),
         **fields,
-        **responses.at(scenario, search.capacity),
-        **resources(scenario, network, search),
+        **responses.at(scenario, incumbent.capacity),
+        **resources(scenario, network, incumbent),
     )
     verify(scenario, found)
     return found

@@ -10,12 +10,11 @@ import typer
 
 from fredi_jax._base.errors import InputError
 from fredi_jax.cli._output import NO_SOLUTION, note, print_json, print_table, say
+from fredi_jax.solvers._defaults import DEFAULT_GAP as DEFAULT_GAP
 
 if TYPE_CHECKING:
     from fredi_jax._network.scenario import Scenario
     from fredi_jax.solvers import Allocation
-
-DEFAULT_GAP = 1e-4
 
 _LIKELY = 0.5
 

@@ -19,11 +19,10 @@ from stage_a import scip
 
 from fredi_jax import Scenario, draw_scenario
 from fredi_jax.solvers import Progress, allocate
-from fredi_jax.solvers._call import start_effort
-from fredi_jax.solvers._plan import plan_on
+from fredi_jax.solvers._plan import plan_from
 from fredi_jax.solvers._response import Responses
 
-GAP, ROUGH_GAP, PEER_NETWORKS = 1e-4, 1e-3, 2
+ROUGH_GAP, PEER_NETWORKS = 1e-3, 2
 
 
 def unequal_city(ues: int, servers: int, seed: int) -> Scenario:
@@ -55,8 +54,9 @@ def solve(scenario: Scenario, problem: str, limit: float, with_peer: bool) -> li
             peer = scip(scenario, limit)
     else:
         responses = Responses.of(scenario)
-        effort = start_effort(scenario, GAP, limit, states.append)
-        ours = plan_on(scenario, responses, "joint", "highs", effort)
+        ours = plan_from(
+            scenario, responses, "joint", solver="highs", time_limit=limit, progress=states.append
+        )
         peer = plain_milp(scenario, responses, limit) if with_peer else peer
     rough = [x.seconds for x in states if x.phase == problem and x.gap <= ROUGH_GAP]
     rough.append(ours.solve_seconds if ours.gap <= ROUGH_GAP else math.inf)

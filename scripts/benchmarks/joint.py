@@ -12,11 +12,11 @@ import numpy as np
 
 from fredi_jax import Scenario, draw_scenario
 from fredi_jax.solvers import Plan
-from fredi_jax.solvers._allocate import link_caps
-from fredi_jax.solvers._call import start_effort
-from fredi_jax.solvers._methods import LogWorth, in_whole_events
-from fredi_jax.solvers._plan import plan_on
+from fredi_jax.solvers._methods import LogWorth
+from fredi_jax.solvers._plan import plan_from
+from fredi_jax.solvers._problem import Problem
 from fredi_jax.solvers._response import Responses
+from fredi_jax.solvers.common.effort import Effort
 from fredi_jax.solvers.common.reasons import build_network
 from fredi_jax.solvers.joint.knapsack import Options
 from fredi_jax.solvers.joint.search import OptionModel
@@ -27,7 +27,7 @@ SECONDS = 20
 
 def joint(scenario: Scenario, responses: Responses) -> Plan:
     """All of `plan(method="joint")` after the threshold search, with Stage A and the check."""
-    return plan_on(scenario, responses, "joint", "highs", start_effort(scenario, GAP, SECONDS))
+    return plan_from(scenario, responses, "joint", solver="highs", gap=GAP, time_limit=SECONDS)
 
 
 def plain_milp(
@@ -37,11 +37,12 @@ def plain_milp(
     each capacity at which the TPR rises. The time leaves out the building of the model."""
     network, _ = build_network(scenario)
     assert network is not None  # drawn scenarios have a solution
-    options = Options.of(LogWorth.of(scenario, responses.utility).table, link_caps(scenario))
+    problem = Problem(scenario, network, "highs")
+    options = Options.of(LogWorth.of(scenario.weight, responses.utility).table, problem.cap)
     detecting = options.size[network.ue] > 0
-    model = OptionModel(in_whole_events(network), options, detecting, options.value)
+    model = OptionModel(problem.in_whole_events, options, detecting, options.value)
     model.set(mip_feasibility_tolerance=1e-6)
-    effort = start_effort(scenario, GAP, limit)
+    effort = Effort(GAP * network.ues, limit)
     answer, scale = model.solve(effort), float(scenario.weight.mean())
     found = -np.inf if answer.taken is None else options.value[model.slots][answer.taken].sum()
     return effort.spent, scale * found, scale * answer.bound

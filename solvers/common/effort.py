@@ -11,6 +11,8 @@ from dataclasses import dataclass, field
 from types import FrameType
 from typing import Any, Protocol
 
+from fredi_jax.solvers.common.tuning import Tuning
+
 _REPORT_SECONDS = 1.0
 
 
@@ -47,7 +49,7 @@ class Interrupted(KeyboardInterrupt):
         self.result = result
 
 
-class Standing(Protocol):
+class Bounded(Protocol):
     """The best total so far, and a bound on any."""
 
     value: float
@@ -67,10 +69,13 @@ class Monitor:
         self._last: tuple[str, float, float] | None = None
         self._due = 0.0
 
-    def follow(self, phase: str, search: Standing, objective: Callable[[float], float]) -> None:
-        """From here on, report on `search`, whose totals give the user's `objective`."""
+    def follow(self, phase: str, incumbent: Bounded, objective: Callable[[float], float]) -> None:
+        """From here on, report on `incumbent`, whose totals give the user's `objective`."""
         self.phase = phase
-        self._read = lambda: (objective(search.value), objective(max(search.bound, search.value)))
+        self._read = lambda: (
+            objective(incumbent.value),
+            objective(max(incumbent.bound, incumbent.value)),
+        )
 
     def report(self, seconds: float) -> None:
         """Call back if there is news, or if the last call is a second old."""
@@ -126,6 +131,7 @@ class Effort:
     start: float = field(default_factory=time.perf_counter)
     monitor: Monitor = field(default_factory=Monitor)
     start_only: bool = False
+    tuning: Tuning = field(default_factory=Tuning)
 
     @property
     def spent(self) -> float:

@@ -10,13 +10,13 @@ from jaxtyping import Bool, Float, Int
 from fredi_jax._network.links import Links
 from fredi_jax._network.scenario import Scenario
 from fredi_jax.solvers.common.effort import Effort
+from fredi_jax.solvers.common.tuning import Tuning
 
 # For each UE, the index of the link it uses.
 Choice = Int[np.ndarray, " ue"]
 
-# Rounding in a sum of bandwidth shares is no overdraft.
+# Rounding in a sum of bandwidth shares is no violation.
 FULL = 1 + 1e-12
-_FEW_UES, _FEW_SERVERS = 10, 4
 
 
 @dataclass(frozen=True)
@@ -46,10 +46,9 @@ class Network:
     def servers(self) -> int:
         return len(self.capacity)
 
-    @property
-    def small(self) -> bool:
+    def is_small(self, tuning: Tuning) -> bool:
         """Whether branching on single links ends at once."""
-        return self.ues <= _FEW_UES and self.servers <= _FEW_SERVERS
+        return self.ues <= tuning.few_ues and self.servers <= tuning.few_servers
 
     @property
     def pooled_capacity(self) -> float:
@@ -95,7 +94,7 @@ class Network:
 
 
 @dataclass
-class Search:
+class Incumbent:
     """The best solution so far, and the lowest proven bound. A bound of −∞ means infeasible."""
 
     choice: Choice | None = None
@@ -112,3 +111,10 @@ class Search:
 
     def settled(self, effort: Effort) -> bool:
         return self.bound <= self.value + effort.tolerance
+
+    def done(self, effort: Effort) -> bool:
+        """Whether it is settled, or the effort is over."""
+        return self.settled(effort) or effort.over()
+
+
+Search = Incumbent  # until stage_a/mosek.py has moved

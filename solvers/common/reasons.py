@@ -8,7 +8,7 @@ from fredi_jax._network.reach import why_stranded
 from fredi_jax._network.scenario import Scenario
 from fredi_jax.solvers.common.effort import Effort
 from fredi_jax.solvers.common.native.milp import AssociationModel
-from fredi_jax.solvers.common.network import FULL, Network, Search
+from fredi_jax.solvers.common.network import FULL, Incumbent, Network
 
 _SECONDS_TO_EXPLAIN = 5
 
@@ -43,10 +43,10 @@ def _crowded(scenario: Scenario, links: Links, only: np.ndarray) -> list[str]:
 
 
 def explain_failure(
-    scenario: Scenario, network: Network, search: Search, effort: Effort
+    scenario: Scenario, network: Network, incumbent: Incumbent, effort: Effort
 ) -> tuple[str, list[str]]:
     """The status and reasons of a search that found nothing."""
-    if search.bound > -np.inf:
+    if incumbent.bound > -np.inf:
         stopped = "The solver stopped before it found an association that fits the bandwidth."
         return "no_solution", [
             stopped + " Raise the time limit." * (not effort.monitor.interrupted)

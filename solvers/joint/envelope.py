@@ -7,7 +7,7 @@ options that the UEs pick.
 import numpy as np
 
 from fredi_jax.solvers.common.effort import Effort
-from fredi_jax.solvers.common.network import Network, Search
+from fredi_jax.solvers.common.network import Incumbent, Network
 from fredi_jax.solvers.common.pricing.prices import price_bounds
 from fredi_jax.solvers.joint import search as _joint
 from fredi_jax.solvers.joint.knapsack import Options
@@ -18,7 +18,7 @@ _SAME = 1e-6
 
 
 def jain_envelope(
-    network: Network, options: Options, best: Search, effort: Effort
+    network: Network, options: Options, best: Incumbent, effort: Effort
 ) -> tuple[float, float] | None:
     """The least and greatest Jain's index at the total of `best`; None if unproven in time."""
     if best.value <= 0:
@@ -31,7 +31,7 @@ def jain_envelope(
 
 
 def _extreme_squares(
-    network: Network, options: Options, best: Search, sign: int, effort: Effort
+    network: Network, options: Options, best: Incumbent, sign: int, effort: Effort
 ) -> float | None:
     """The greatest (`sign` 1) or least (−1) Σ U²."""
     assert best.choice is not None
@@ -61,11 +61,11 @@ def _extreme_squares(
 
 
 def _proven_capacities(
-    network: Network, options: Options, start: Search, effort: Effort
+    network: Network, options: Options, start: Incumbent, effort: Effort
 ) -> np.ndarray | None:
     """The capacities of an exact optimum, where one is found without branching."""
     assert start.choice is not None
-    if small := solve_small(network, options):
+    if small := solve_small(network, options, effort.tuning):
         return small.capacity
     pooled = _joint.pool(network, options)
     if pooled.bound - pooled.value > 1e-13 * network.ues:

@@ -63,7 +63,7 @@ class Hull:
         # The edges above and below the corner. Before a row's first lies another's spare slot.
         for edge, sign in ((place, 1), (place - 1, -1)):
             jump = self._jump.take(edge)
-            reach = np.minimum(_SPREAD * temperature / jump, self._room.take(edge))
+            reach = np.minimum(_SPREAD * temperature / jump, self._widest_ramp.take(edge))
             depth = np.maximum(reach - np.abs(price - self.slope.take(edge)), 0)
             steepness = (depth > 0) * jump / (2 * reach)
             surplus += steepness * depth**2 / 2
@@ -77,7 +77,7 @@ class Hull:
         return np.maximum(np.diff(self.size, append=0), 1)
 
     @functools.cached_property
-    def _room(self) -> Float[np.ndarray, "ue corner"]:
+    def _widest_ramp(self) -> Float[np.ndarray, "ue corner"]:
         """How far each edge's ramp may reach: no further than the prices of its neighbours."""
         real = np.isfinite(self.slope)
         slope = np.where(real, self.slope, 0)

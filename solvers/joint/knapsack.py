@@ -64,41 +64,41 @@ class Options:
 
     def split(self, network: Network, choice: Choice) -> tuple[np.ndarray, float]:
         capacity, value = np.zeros(network.ues), 0.0
-        for ues, room in zip(network.members(choice), network.capacity, strict=True):
-            packing = self.pack(ues, room)
+        for ues, supply in zip(network.members(choice), network.capacity, strict=True):
+            packing = self.pack(ues, supply)
             capacity[ues], value = self.size[ues, packing.option], value + packing.value
         return capacity, value
 
     def valuation(self, network: Network, prices: np.ndarray) -> CapacityTables | None:
         return CapacityTables.of(network, self.size, self.value)
 
-    def pack(self, ues: np.ndarray, room: float) -> Packing:
-        """The best options of `ues` whose sizes sum to at most `room`.
+    def pack(self, ues: np.ndarray, supply: float) -> Packing:
+        """The best options of `ues` whose sizes sum to at most `supply`.
 
         A price gives a good packing and a bound. Only options that lose less at that price than
         the gap between the two can be in a better one, and dynamic programming settles those.
         """
         size, value, each = self.size[ues], self.value[ues], np.arange(len(ues))
         option, price = value.argmax(1), 0.0
-        if size[each, option].sum() > room:
-            option, price = _pack_by_price(size, value, room, self.lowest_price[ues].min() / 2)
+        if size[each, option].sum() > supply:
+            option, price = _pack_by_price(size, value, supply, self.lowest_price[ues].min() / 2)
         gain = value - price * size
         best = gain.max(1, keepdims=True)
-        bound = float(price * room + best.sum())
+        bound = float(price * supply + best.sum())
         gap = bound - value[each, option].sum()
         if gap > 1e-14 * len(ues):
             allowed = best - gain <= gap + 1e-9
             allowed[each, option] = True
-            exact = _pack_exactly(size.astype(np.int64), value, allowed, int(room))
+            exact = _pack_exactly(size.astype(np.int64), value, allowed, int(supply))
             if exact is not None:
                 option, bound = exact, float(value[each, exact].sum())
         return Packing(option, float(value[each, option].sum()), bound, price)
 
 
 def _pack_by_price(
-    size: np.ndarray, value: np.ndarray, room: float, low: float
+    size: np.ndarray, value: np.ndarray, supply: float, low: float
 ) -> tuple[np.ndarray, float]:
-    """Bisect for the price at which demand crosses `room`, then spend what is left greedily."""
+    """Bisect for the price at which demand crosses `supply`, then spend what is left greedily."""
     each = np.arange(len(size))
     high = 2 * (value.max(1) - value[:, 0]).max()
     option, richer = np.zeros(len(size), np.int64), value.argmax(1)
@@ -107,11 +107,11 @@ def _pack_by_price(
         open_ = np.flatnonzero(option != richer)  # the others buy the same at both ends
         bought = option.copy()
         bought[open_] = (value[open_] - price * size[open_]).argmax(1)
-        if size[each, bought].sum() <= room:
+        if size[each, bought].sum() <= supply:
             high, option = price, bought
         else:
             low, richer = price, bought
-    left = room - size[each, option].sum()
+    left = supply - size[each, option].sum()
     for ue in np.flatnonzero(option != richer):
         if (extra := size[ue, richer[ue]] - size[ue, option[ue]]) <= left:
             option[ue], left = richer[ue], left - extra
@@ -124,24 +124,24 @@ def _pack_by_price(
 
 
 def _pack_exactly(
-    size: np.ndarray, value: np.ndarray, allowed: np.ndarray, room: int
+    size: np.ndarray, value: np.ndarray, allowed: np.ndarray, supply: int
 ) -> np.ndarray | None:
     """Dynamic programming over the `allowed` options; None if its table would be too large."""
     option = allowed.argmax(1)
     least = size[np.arange(len(size)), option]
-    extra, room = size - least[:, None], room - int(least.sum())
-    allowed = allowed & (extra <= room)
+    extra, supply = size - least[:, None], supply - int(least.sum())
+    allowed = allowed & (extra <= supply)
     undecided = np.flatnonzero(allowed.sum(1) > 1)
-    if len(undecided) * room > _MAX_TABLE_CELLS:
+    if len(undecided) * supply > _MAX_TABLE_CELLS:
         return None
     # table[i, c]: the most that the first i undecided UEs are worth with c spare events
-    table = np.full((len(undecided) + 1, room + 1 if len(undecided) else 0), -np.inf)
+    table = np.full((len(undecided) + 1, supply + 1 if len(undecided) else 0), -np.inf)
     table[0] = 0
     for before, after, ue in zip(table, table[1:], undecided, strict=False):
         for step, worth in zip(extra[ue, allowed[ue]], value[ue, allowed[ue]], strict=True):
             np.maximum(after[step:], before[: len(before) - step] + worth, out=after[step:])
     for before, ue in zip(table[-2::-1], undecided[::-1], strict=True):
-        fitting = np.flatnonzero(allowed[ue] & (extra[ue] <= room))
-        option[ue] = fitting[np.argmax(before[room - extra[ue, fitting]] + value[ue, fitting])]
-        room -= extra[ue, option[ue]]
+        fitting = np.flatnonzero(allowed[ue] & (extra[ue] <= supply))
+        option[ue] = fitting[np.argmax(before[supply - extra[ue, fitting]] + value[ue, fitting])]
+        supply -= extra[ue, option[ue]]
     return option

@@ -10,9 +10,9 @@ from jaxtyping import Bool, Float
 from fredi_jax.solvers.common.branching.refine import is_sparse, refine, tighten_by_counts
 from fredi_jax.solvers.common.effort import Effort
 from fredi_jax.solvers.common.local_search.moves import Tables, improve
-from fredi_jax.solvers.common.native.highs import Answer
+from fredi_jax.solvers.common.native.highs import MilpResult
 from fredi_jax.solvers.common.native.milp import AssociationModel
-from fredi_jax.solvers.common.network import Choice, Network, Search
+from fredi_jax.solvers.common.network import Choice, Incumbent, Network
 from fredi_jax.solvers.common.pricing.prices import PriceBound, price_bounds
 from fredi_jax.solvers.common.pricing.rounding import price_and_round
 from fredi_jax.solvers.joint.knapsack import Options, Packing
@@ -30,40 +30,40 @@ def pool(network: Network, options: Options) -> Packing:
 
 def upper_bound(network: Network, options: Options, effort: Effort) -> float:
     """The lowest bound that needs no branching."""
-    if small := solve_small(network, options):
+    if small := solve_small(network, options, effort.tuning):
         return small.bound
     pooled = pool(network, options)
-    search = Search(bound=pooled.bound)
+    incumbent = Incumbent(bound=pooled.bound)
     for priced in price_bounds(network, options, pooled.price, effort):
-        search.tighten(priced.bound)
-        if priced.fractional_value >= search.bound - effort.tolerance:
+        incumbent.tighten(priced.bound)
+        if priced.fractional_value >= incumbent.bound - effort.tolerance:
             break
-    if is_sparse(network) and not effort.over():
-        tighten_by_counts(network, options, priced, search, effort)
-    return search.bound
+    if is_sparse(network, effort.tuning) and not effort.over():
+        tighten_by_counts(network, options, priced, incumbent, effort)
+    return incumbent.bound
 
 
-def solve(network: Network, options: Options, search: Search, effort: Effort) -> None:
-    """Improve `search` until it is settled or time is up. Each step runs only if a gap remains."""
-    if small := solve_small(network, options):
-        search.tighten(small.bound)
+def solve(network: Network, options: Options, incumbent: Incumbent, effort: Effort) -> None:
+    """Improve `incumbent` until it is settled or time is up. A step runs only if a gap remains."""
+    if small := solve_small(network, options, effort.tuning):
+        incumbent.tighten(small.bound)
         if small.choice is not None:
-            search.offer(small.choice, small.capacity, small.value)
+            incumbent.offer(small.choice, small.capacity, small.value)
         return
     pooled = pool(network, options)
-    search.tighten(pooled.bound)
-    if search.choice is not None:
-        search.offer(search.choice, *options.split(network, search.choice))
-    if search.settled(effort):
+    incumbent.tighten(pooled.bound)
+    if incumbent.choice is not None:
+        incumbent.offer(incumbent.choice, *options.split(network, incumbent.choice))
+    if incumbent.settled(effort):
         return
-    priced = price_and_round(network, options, pooled.price, search, effort)
-    reachable = pooled.value <= search.bound + effort.tolerance
-    if not search.settled(effort) and search.choice is not None and reachable:
-        choice = fit_pooled(network, options, pooled, search.choice, effort)
-        search.offer(choice, *options.split(network, choice))
-    branch = functools.partial(_branch, network, options, priced, search, effort)
-    refine(network, options, priced, search, effort, branch)
-    if not search.settled(effort) and not effort.over():
+    priced = price_and_round(network, options, pooled.price, incumbent, effort)
+    reachable = pooled.value <= incumbent.bound + effort.tolerance
+    if not incumbent.settled(effort) and incumbent.choice is not None and reachable:
+        choice = fit_pooled(network, options, pooled, incumbent.choice, effort)
+        incumbent.offer(choice, *options.split(network, choice))
+    branch = functools.partial(_branch, network, options, priced, incumbent, effort)
+    refine(network, options, priced, incumbent, effort, branch)
+    if not incumbent.done(effort):
         branch()
 
 
@@ -109,24 +109,24 @@ class OptionModel(AssociationModel):
         super().__init__(network, links, values[self.slots])
         self.add_rows(network.server[links], np.arange(len(links)), self.sizes, network.capacity)
 
-    def start(self, search: Search) -> np.ndarray | None:
+    def start(self, incumbent: Incumbent) -> np.ndarray | None:
         """The values of all columns for the best plan so far."""
-        if search.choice is None:
+        if incumbent.choice is None:
             return None
         ue = self.slots[0]
-        return 1.0 * ((search.choice[ue] == self.links) & (search.capacity[ue] == self.sizes))
+        return 1.0 * ((incumbent.choice[ue] == self.links) & (incumbent.capacity[ue] == self.sizes))
 
 
 def _branch(
     network: Network,
     options: Options,
     priced: PriceBound,
-    search: Search,
+    incumbent: Incumbent,
     effort: Effort,
     most_binaries: float = math.inf,
     most_nodes: int | None = None,
 ) -> None:
-    allowed = contenders(network, options, priced, search.value)
+    allowed = contenders(network, options, priced, incumbent.value)
     if allowed.sum() > most_binaries:
         return
     model = OptionModel(network, options, allowed, options.value)
@@ -134,12 +134,12 @@ def _branch(
         model.set(mip_max_nodes=most_nodes)
     elif len(model.links) > _SLOW_COLUMNS and effort.left == np.inf:
         _log.info("Branching to close the gap. This can be slow; a time limit or wider gap helps.")
-    model.set(objective_target=search.bound - effort.tolerance, presolve="off")
+    model.set(objective_target=incumbent.bound - effort.tolerance, presolve="off")
 
-    def take(answer: Answer) -> None:
+    def take(answer: MilpResult) -> None:
         if answer.taken is not None:
             value = float(options.value[model.slots][answer.taken].sum())
-            search.offer(model.links[answer.taken], model.sizes[answer.taken], value)
-        search.tighten(max(answer.bound, search.value))
+            incumbent.offer(model.links[answer.taken], model.sizes[answer.taken], value)
+        incumbent.tighten(max(answer.bound, incumbent.value))
 
-    model.solve(effort, model.start(search), take)
+    model.solve(effort, model.start(incumbent), take)

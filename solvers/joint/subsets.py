@@ -4,48 +4,48 @@ import math
 
 import numpy as np
 
-from fredi_jax.solvers.common.network import FULL, Network, Search
+from fredi_jax.solvers.common.network import FULL, Incumbent, Network
+from fredi_jax.solvers.common.tuning import Tuning
 from fredi_jax.solvers.joint.knapsack import Options
 
-_MAX_UES = 10
 _MAX_WORK = 20_000_000
 _MAX_ASSOCIATIONS = 100_000
 
 
-def solve_small(network: Network, options: Options) -> Search | None:
+def solve_small(network: Network, options: Options, tuning: Tuning) -> Incumbent | None:
     """The proven optimum, or None if the instance is too large for this method."""
-    if network.ues > _MAX_UES:
+    if network.ues > tuning.few_ues:
         return None
-    rooms = np.minimum(network.capacity, options.size.max(1).sum()).astype(np.int64)
+    supplies = np.minimum(network.capacity, options.size.max(1).sum()).astype(np.int64)
     reach = np.bincount(network.ue).tolist()
-    work = 2**network.ues * (int(rooms.max()) + 1) * options.size.shape[1]
+    work = 2**network.ues * (int(supplies.max()) + 1) * options.size.shape[1]
     if work > _MAX_WORK or math.prod(reach) > _MAX_ASSOCIATIONS:
         return None
-    worth = _subset_values(options, rooms.max())
+    worth = _subset_values(options, supplies.max())
 
     choices = np.indices(reach).reshape(network.ues, -1).T + network.first
     servers, shares = network.server[choices], network.share[choices]
     values = np.zeros(len(choices))
     for server in np.unique(network.server):
         here = servers == server
-        values += worth[here @ (1 << np.arange(network.ues)), rooms[server]]
+        values += worth[here @ (1 << np.arange(network.ues)), supplies[server]]
         values[(shares * here).sum(1) > FULL] = -np.inf
-    search = Search(bound=float(values.max()))
-    if search.bound > -np.inf:
+    incumbent = Incumbent(bound=float(values.max()))
+    if incumbent.bound > -np.inf:
         best = choices[values.argmax()]
-        search.offer(best, *options.split(network, best))
-    return search
+        incumbent.offer(best, *options.split(network, best))
+    return incumbent
 
 
-def _subset_values(options: Options, room: int) -> np.ndarray:
+def _subset_values(options: Options, supply: int) -> np.ndarray:
     """[subset, capacity]: the most that the UEs in a bit mask are worth together."""
-    without = np.zeros((1, room + 1))
+    without = np.zeros((1, supply + 1))
     for sizes, values in zip(options.size.astype(np.int64), options.value, strict=True):
         joined = np.full(without.shape, -np.inf)
-        usable = np.isfinite(values) & (sizes <= room)
+        usable = np.isfinite(values) & (sizes <= supply)
         for size, value in zip(sizes[usable], values[usable], strict=True):
             np.maximum(
-                joined[:, size:], without[:, : room + 1 - size] + value, out=joined[:, size:]
+                joined[:, size:], without[:, : supply + 1 - size] + value, out=joined[:, size:]
             )
         without = np.vstack([without, joined])
     return without

@@ -30,10 +30,12 @@ class CapacityTables:
     def of(cls, network: Network, size: np.ndarray, value: np.ndarray) -> "CapacityTables | None":
         """From the UEs' options; None if the tables would be too large."""
         wanted = np.bincount(network.server, size.max(1)[network.ue], network.servers)
-        rooms = np.minimum(network.capacity, wanted)
-        if size.size * rooms.max() > _MOST_SUMS:
+        supplies = np.minimum(network.capacity, wanted)
+        if size.size * supplies.max() > _MOST_SUMS:
             return None
-        start = np.where(np.arange(rooms.max() + 1) >= (rooms.max() - rooms)[:, None], 0, -np.inf)
+        start = np.where(
+            np.arange(supplies.max() + 1) >= (supplies.max() - supplies)[:, None], 0, -np.inf
+        )
         return cls(network.ue, size.astype(np.int64), value, start)
 
     def add(self, tables: Table, links: np.ndarray) -> Table:

@@ -62,9 +62,9 @@ class LogDemand:
 
     def split(self, network: Network, choice: Choice) -> tuple[np.ndarray, float]:
         capacity = np.empty(network.ues)
-        for ues, room in zip(network.members(choice), network.capacity, strict=True):
+        for ues, supply in zip(network.members(choice), network.capacity, strict=True):
             if len(ues):
-                capacity[ues] = self.shares(ues, room)
+                capacity[ues] = self.shares(ues, supply)
         return capacity, float(self.weight @ np.log(capacity))
 
     def valuation(self, network: Network, prices: Float[np.ndarray, " server"]) -> "PriceTables":

@@ -12,9 +12,9 @@ from jaxtyping import Float
 
 from fredi_jax.solvers.common.branching.refine import ensure_fit, refine
 from fredi_jax.solvers.common.effort import Effort
-from fredi_jax.solvers.common.native.highs import Answer
+from fredi_jax.solvers.common.native.highs import MilpResult
 from fredi_jax.solvers.common.native.milp import AssociationModel
-from fredi_jax.solvers.common.network import Choice, Network, Search
+from fredi_jax.solvers.common.network import Choice, Incumbent, Network
 from fredi_jax.solvers.common.pricing.prices import PriceBound
 from fredi_jax.solvers.common.pricing.rounding import price_and_round
 from fredi_jax.solvers.stage_a.demand import LogDemand
@@ -23,17 +23,17 @@ _FIRST_CUTS = (0, 0.5, 0.8, 0.95, 1, 1.05, 1.25, 2)
 _FEW_KINDS = 4
 
 
-def solve(network: Network, demand: LogDemand, search: Search, effort: Effort) -> None:
+def solve(network: Network, demand: LogDemand, incumbent: Incumbent, effort: Effort) -> None:
     """Maximise Σ ρ ln w."""
     price, _ = demand.pooled(network.pooled_capacity)
-    priced = price_and_round(network, demand, price, search, effort)
+    priced = price_and_round(network, demand, price, incumbent, effort)
     if effort.start_only:
-        ensure_fit(network, demand, priced, search, effort)
+        ensure_fit(network, demand, priced, incumbent, effort)
         return
-    branch = functools.partial(_branch, network, demand, priced, search, effort)
+    branch = functools.partial(_branch, network, demand, priced, incumbent, effort)
     kinds = len(np.unique(np.column_stack([demand.weight, demand.cap]), axis=0))
-    refine(network, demand, priced, search, effort, branch, alike=kinds <= _FEW_KINDS)
-    if not search.settled(effort) and not effort.over():
+    refine(network, demand, priced, incumbent, effort, branch, alike=kinds <= _FEW_KINDS)
+    if not incumbent.done(effort):
         branch()
 
 
@@ -41,7 +41,7 @@ def _branch(
     network: Network,
     demand: LogDemand,
     priced: PriceBound,
-    search: Search,
+    incumbent: Incumbent,
     effort: Effort,
     most_binaries: float = math.inf,
     most_nodes: int | None = None,
@@ -53,16 +53,16 @@ def _branch(
         model.set(mip_max_nodes=most_nodes)
     for multiple in _FIRST_CUTS:
         model.cut(multiple * np.maximum(priced.capacity_price, demand.lowest_price.min()))
-    if search.choice is not None:
-        model.cut(demand.server_prices(network, search.choice))
+    if incumbent.choice is not None:
+        model.cut(demand.server_prices(network, incumbent.choice))
 
-    def take(answer: Answer) -> None:
-        search.tighten(answer.bound)
+    def take(answer: MilpResult) -> None:
+        incumbent.tighten(answer.bound)
         if answer.taken is not None:
-            search.offer(answer.taken, *demand.split(network, answer.taken))
+            incumbent.offer(answer.taken, *demand.split(network, answer.taken))
 
-    while not search.settled(effort) and not effort.over():
-        start = None if search.choice is None else model.start(search.choice)
+    while not incumbent.done(effort):
+        start = None if incumbent.choice is None else model.start(incumbent.choice)
         taken = model.solve(effort.to(effort.tolerance / 2), start, take).taken
         if taken is None or effort.over() or not model.cut(demand.server_prices(network, taken)):
             break

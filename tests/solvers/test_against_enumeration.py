@@ -7,20 +7,21 @@ import numpy as np
 import pytest
 
 from fredi_jax import frontier
-from fredi_jax.solvers import allocate, plan
-from fredi_jax.solvers._call import start_effort
-from fredi_jax.solvers._plan import plan_on
+from fredi_jax.solvers import allocate
+from fredi_jax.solvers._plan import plan_from
 from fredi_jax.solvers._response import Responses
-from fredi_jax.solvers.joint import subsets
+from fredi_jax.solvers.common.tuning import Tuning
 from support.enumeration import assert_meets_constraints, best_allocation, best_plan
 from support.networks import PERIODS, POOL, awkward
 
 SEEDS = range(300)
 STEP = 0.05
+# Small instances are tabulated. The second tuning sends them the way of large ones.
+BOTH_WAYS = Tuning(), Tuning(few_ues=0)
 
 
-def planned(scenario, responses, method, gap):
-    return plan_on(scenario, responses, method, "highs", start_effort(scenario, gap, None))
+def planned(scenario, responses, method, gap, tuning=BOTH_WAYS[0]):
+    return plan_from(scenario, responses, method, solver="highs", gap=gap, tuning=tuning)
 
 
 def log_worth(scenario, utility):
@@ -43,14 +44,6 @@ def cases():
         return Responses(curves, np.array(list(rows)), "tpr")
 
     return [(scenario, responses(scenario)) for scenario in map(awkward, SEEDS)]
-
-
-def both_ways(monkeypatch):
-    """Small instances are tabulated; the second turn sends them the way of large ones."""
-    yield
-    with monkeypatch.context() as patch:
-        patch.setattr(subsets, "_MAX_UES", 0)
-        yield
 
 
 def test_allocate_finds_the_optimum(cases):
@@ -80,7 +73,7 @@ def test_allocate_finds_the_optimum(cases):
     assert min(seen.values()) >= 10, seen
 
 
-def test_joint_finds_the_optimum_and_no_bound_is_below_it(cases, monkeypatch):
+def test_joint_finds_the_optimum_and_no_bound_is_below_it(cases):
     seen = collections.Counter()
     for scenario, responses in cases:
         if best_allocation(scenario) is None:
@@ -88,13 +81,13 @@ def test_joint_finds_the_optimum_and_no_bound_is_below_it(cases, monkeypatch):
             continue
         (optimum,) = best_plan(scenario, log_worth(scenario, responses.utility))
         seen[optimum > -math.inf] += 1
-        for _ in both_ways(monkeypatch):
-            joint = planned(scenario, responses, "joint", 0)
+        for tuning in BOTH_WAYS:
+            joint = planned(scenario, responses, "joint", 0, tuning)
             assert joint.status == "optimal"
             assert joint.objective == pytest.approx(optimum, abs=1e-6)
             assert_meets_constraints(scenario, joint)
             assert bool(joint.reasons) == (optimum == -math.inf)
-            for result in (joint, planned(scenario, responses, "fredi", 0.02)):
+            for result in (joint, planned(scenario, responses, "fredi", 0.02, tuning)):
                 assert result.objective - 1e-8 <= optimum <= result.bound + 1e-8
                 if result.objective > -math.inf:
                     assert result.bound <= result.objective + result.theorem_gap + 1e-8
@@ -103,7 +96,7 @@ def test_joint_finds_the_optimum_and_no_bound_is_below_it(cases, monkeypatch):
 
 
 @pytest.mark.slow
-def test_sum_utility_finds_the_optimum_and_its_envelope(cases, monkeypatch):
+def test_sum_utility_finds_the_optimum_and_its_envelope(cases):
     wide = 0
     for scenario, responses in cases:
         exact = [[Fraction(u).limit_denominator(10) * 10 for u in row] for row in responses.utility]
@@ -112,8 +105,8 @@ def test_sum_utility_finds_the_optimum_and_its_envelope(cases, monkeypatch):
             best_plan(scenario, [[(u, sign * u * u) for u in row] for row in tenths])
             for sign in (1, -1)
         ]
-        for _ in both_ways(monkeypatch):
-            result = planned(scenario, responses, "sum-utility", 0)
+        for tuning in BOTH_WAYS:
+            result = planned(scenario, responses, "sum-utility", 0, tuning)
             if ends[0] is None:
                 assert result.status == "infeasible"
                 continue
@@ -139,7 +132,7 @@ def test_sum_utility_finds_the_optimum_and_its_envelope(cases, monkeypatch):
     ],
     ids=str,
 )
-def test_planners_optimise_over_the_curves_of_their_options(options, monkeypatch):
+def test_planners_optimise_over_the_curves_of_their_options(options):
     options, finite = {"step": STEP} | options, 0
     for seed in range(0, 45, 3):
         scenario = awkward(seed)
@@ -149,9 +142,10 @@ def test_planners_optimise_over_the_curves_of_their_options(options, monkeypatch
         utility = getattr(curves, options.get("objective", "tpr"))
         (optimum,) = best_plan(scenario, log_worth(scenario, utility))
         finite += optimum > -math.inf
-        for _ in both_ways(monkeypatch):
-            joint = plan(scenario, method="joint", solver="highs", gap=0, **options)
-            fredi = plan(scenario, solver="highs", gap=0.02, **options)
+        responses = Responses.of(scenario, **options)
+        for tuning in BOTH_WAYS:
+            joint = planned(scenario, responses, "joint", 0, tuning)
+            fredi = planned(scenario, responses, "fredi", 0.02, tuning)
             assert joint.objective == pytest.approx(optimum, abs=1e-6)
             assert fredi.objective - 1e-8 <= optimum <= fredi.bound + 1e-8
             assert np.all(joint.overflow <= options.get("max_overflow", 1) + 1e-12)

@@ -10,29 +10,32 @@ import pytest
 from fredi_jax import draw_scenario, frontier
 from fredi_jax.experiments import _s3b
 from fredi_jax.solvers import Interrupted, allocate, plan
-from fredi_jax.solvers._call import start_effort
-from fredi_jax.solvers._plan import plan_on
+from fredi_jax.solvers._allocate import allocate_from
+from fredi_jax.solvers._plan import plan_from
 from fredi_jax.solvers._response import Responses
-from fredi_jax.solvers.common import effort, network
+from fredi_jax.solvers.common import effort
 from fredi_jax.solvers.common.branching import refine
 from fredi_jax.solvers.common.native import milp
-from fredi_jax.solvers.joint import subsets
+from fredi_jax.solvers.common.tuning import Schedule, Tuning
 from support.enumeration import assert_meets_constraints, best_allocation, best_plan
 from support.networks import POOL, sparse, unequal_city
 
 SEEDS = {"stage A": (0, 200), "joint": (200, 330), "sum-utility": (330, 400)}
 
 
+# It sends small networks the way of large ones, with so little annealing that columns matter.
+AS_IF_LARGE = Tuning(
+    few_ues=0, schedule=Schedule(turns=2, width=1, binaries=2, nodes=1, binaries_beside_columns=0)
+)
+
+
+def allocated(scenario, **options):
+    return allocate_from(scenario, solver="highs", gap=0, tuning=AS_IF_LARGE, **options)
+
+
 @pytest.fixture
 def refined(monkeypatch):
-    """Send small networks the way of large ones, with so little annealing that columns matter."""
-    monkeypatch.setattr(subsets, "_MAX_UES", 0)
-    monkeypatch.setattr(network, "_FEW_UES", 0)
-    monkeypatch.setattr(refine, "_FIRST_TURNS", 2)
-    monkeypatch.setattr(refine, "_FIRST_WIDTH", 1)
-    monkeypatch.setattr(refine, "_FIRST_BINARIES", 2)
-    monkeypatch.setattr(refine, "_FIRST_NODES", 1)
-    monkeypatch.setattr(refine, "_MOST_BINARIES_BESIDE_COLUMNS", 0)
+    """Counts the branchings over columns."""
     used, branch = collections.Counter(), refine.ColumnGeneration.branch
 
     def counting(*arguments):
@@ -57,14 +60,19 @@ def test_the_optimum_is_that_of_enumeration_and_no_bound_is_ever_below_it(method
         responses = Responses(curves, np.array(list(map(POOL.index, scenario.traces))), "tpr")
         if method == "stage A":
             optimum = best_allocation(scenario)
-            result = allocate(scenario, solver="highs", gap=0, progress=states.append)
+            result = allocated(scenario, progress=states.append)
         else:
             with np.errstate(divide="ignore"):
                 logs = scenario.weight[:, None] * np.log(responses.utility)
             worth = logs if method == "joint" else responses.utility
             (optimum,) = best_plan(scenario, worth[..., None].tolist()) or [None]
-            clock = start_effort(scenario, 0, None, states.append)
-            result = plan_on(scenario, responses, method, "highs", clock)
+            options = {
+                "solver": "highs",
+                "gap": 0,
+                "progress": states.append,
+                "tuning": AS_IF_LARGE,
+            }
+            result = plan_from(scenario, responses, method, **options)
         refined[optimum is None] += 1
         if optimum is None:
             assert result.status == "infeasible"
@@ -87,12 +95,12 @@ def stopped_after(monkeypatch, checks, scenario):
     with monkeypatch.context() as patch:
         patch.setattr(effort.Monitor, "report", report)
         try:
-            return allocate(scenario, solver="highs", gap=0)
+            return allocated(scenario)
         except Interrupted as stop:
             return stop.result
 
 
-def test_a_solve_that_is_stopped_anywhere_is_valid_and_later_is_no_worse(refined, monkeypatch):
+def test_a_solve_that_is_stopped_anywhere_is_valid_and_later_is_no_worse(monkeypatch):
     unproven = 0
     for scenario in map(sparse, range(40)):
         if (optimum := best_allocation(scenario)) is None:
@@ -132,10 +140,10 @@ def test_alike_ues_on_short_bandwidth_are_proven_without_columns(ues, index, mon
     assert _s3b._solve(0, index, ues)["gap"] <= 1e-4
 
 
-def test_an_estimate_serves_where_tables_would_be_large(monkeypatch):
+def test_an_estimate_serves_where_tables_would_be_large():
     scenario = draw_scenario(36, servers=14)
     exact = plan(scenario, method="joint", solver="highs")
-    monkeypatch.setattr(refine, "_QUICK_CELLS", 0)
-    estimated = plan(scenario, method="joint", solver="highs", gap=1e-3)
+    tuning = Tuning(schedule=Schedule(quick_cells=0))
+    estimated = plan_from(scenario, Responses.of(scenario), "joint", gap=1e-3, tuning=tuning)
     assert estimated.objective <= exact.bound and exact.objective <= estimated.bound
     assert estimated.gap <= 1e-3

@@ -46,7 +46,7 @@ def test_ctrl_c_in_each_phase_hands_back_a_checked_plan(method, phase):
 
 
 def test_ctrl_c_cancels_the_branching(monkeypatch):
-    monkeypatch.setattr(refine, "is_sparse", lambda network: False)
+    monkeypatch.setattr(refine, "is_sparse", lambda *_: False)
     run, models = highs.Model.run, []
 
     def pressing(model, effort, poll):

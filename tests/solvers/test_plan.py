@@ -7,8 +7,8 @@ from scipy import stats
 
 from fredi_jax import InputError, draw_scenario, frontier
 from fredi_jax.solvers import allocate, plan
-from fredi_jax.solvers._call import start_effort
-from fredi_jax.solvers._plan import METHODS, plan_on
+from fredi_jax.solvers._methods import METHODS
+from fredi_jax.solvers._plan import plan_from
 from fredi_jax.solvers._response import Responses
 from fredi_jax.solvers.common.native import milp
 from fredi_jax.solvers.results import check
@@ -102,8 +102,7 @@ def town():
 def test_a_town_is_proven_without_branching(town, monkeypatch):
     monkeypatch.setattr(milp.AssociationModel, "solve", lambda *_: pytest.fail("it branched"))
     fredi, joint = (
-        plan_on(*town, method, "highs", start_effort(town[0], 1e-4, None))
-        for method in ("fredi", "joint")
+        plan_from(*town, method, solver="highs", gap=1e-4) for method in ("fredi", "joint")
     )
     assert joint.status == "optimal"
     assert fredi.objective < joint.objective <= fredi.bound
@@ -113,7 +112,7 @@ def test_a_town_is_proven_without_branching(town, monkeypatch):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_no_time_at_all_still_gives_a_plan_and_a_valid_bound(town, method):
-    hasty = plan_on(*town, method, "highs", start_effort(town[0], 0, 0))
+    hasty = plan_from(*town, method, solver="highs", gap=0, time_limit=0)
     assert hasty.status == "feasible"
     assert hasty.objective < hasty.bound < math.inf
     assert_meets_constraints(town[0], hasty)

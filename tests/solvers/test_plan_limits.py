@@ -8,8 +8,8 @@ import pytest
 
 from fredi_jax import InputError, Traces, frontier
 from fredi_jax.solvers import Plan, plan
-from fredi_jax.solvers._call import start_effort
-from fredi_jax.solvers._plan import METHODS, plan_on
+from fredi_jax.solvers._methods import METHODS
+from fredi_jax.solvers._plan import plan_from
 from fredi_jax.solvers._response import Responses
 from fredi_jax.solvers.results import check
 from support import exit_rule
@@ -163,7 +163,7 @@ def test_guarded_capacities_ignore_the_tested_events(calibrated, method):
         utility = failed.utility
 
     usual, blind = (
-        plan_on(calibrated, own, method, "highs", start_effort(calibrated, 0, None))
+        plan_from(calibrated, own, method, solver="highs", gap=0)
         for own in (responses, Blind(**vars(responses)))
     )
     assert usual.capacity.tolist() == blind.capacity.tolist()

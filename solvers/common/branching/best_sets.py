@@ -16,7 +16,7 @@ PerServer = Float[np.ndarray, " server"]
 
 
 @dataclass(frozen=True)
-class Columns:
+class ServerSets:
     """Sets of UEs that fit a server's bandwidth, with what they are worth there."""
 
     server: Int[np.ndarray, " set"]
@@ -32,14 +32,14 @@ class Columns:
         np.maximum.at(best, self.server, self.profit(prices))
         return best
 
-    def take(self, rows: np.ndarray) -> "Columns":
-        return Columns(self.server[rows], self.sets[rows], self.value[rows])
+    def take(self, rows: np.ndarray) -> "ServerSets":
+        return ServerSets(self.server[rows], self.sets[rows], self.value[rows])
 
-    def __add__(self, other: "Columns") -> "Columns":
+    def __add__(self, other: "ServerSets") -> "ServerSets":
         ours, theirs = self.sets.shape, other.sets.shape
         sets = np.full((ours[0] + theirs[0], max(ours[1], theirs[1])), NOBODY)
         sets[: ours[0], : ours[1]], sets[ours[0] :, : theirs[1]] = self.sets, other.sets
-        return Columns(
+        return ServerSets(
             np.append(self.server, other.server), sets, np.append(self.value, other.value)
         )
 
@@ -89,7 +89,7 @@ class SetSearch:
 
     def above(
         self, floor: PerServer, width: int, effort: Effort
-    ) -> tuple[Columns, PerServer] | None:
+    ) -> tuple[ServerSets, PerServer] | None:
         """Sets with a profit above `floor`, and the most that any other set can have.
 
         Only the `width` most promising branches of a server are followed. None if time ran out.
@@ -130,5 +130,5 @@ class SetSearch:
         sets[row, place] = network.ue[self.links[depths, server[row]]]
         paid = np.append(self.prices, 0)[sets].sum(1) + self.bandwidth_price[server] * used
         joined = join(tables, self.valuation.start[server]) + paid
-        columns = Columns(server, sets, self.valuation.exact(server, sets, joined))
+        columns = ServerSets(server, sets, self.valuation.exact(server, sets, joined))
         return columns.take((columns.profit(self.prices) > floor[server]) & taken.any(1)), others

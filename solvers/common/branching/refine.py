@@ -6,7 +6,8 @@ share of each round too. The work is counted in turns and nodes, not in seconds,
 more time passes through the same plans.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,108 +16,123 @@ from fredi_jax.solvers.common.demand import Demand
 from fredi_jax.solvers.common.effort import Effort
 from fredi_jax.solvers.common.local_search.annealing import Estimate, anneal
 from fredi_jax.solvers.common.native.milp import AssociationModel
-from fredi_jax.solvers.common.network import Network, Search
+from fredi_jax.solvers.common.network import Incumbent, Network
 from fredi_jax.solvers.common.pricing.prices import PriceBound, count_bounds
-
-# With more UEs for each server, prices bound tightly and branching on single links is quicker.
-_MOST_UES_A_SERVER = 24
-# A turn of annealing solves an assignment problem with a row and a column for each server.
-_MOST_SERVERS = 2000
-_ROUNDS, _ROUNDS_WITHOUT_COLUMNS = 12, 6
-_FIRST_TURNS, _FIRST_WIDTH = 150, 16
-# A model with more binaries waits for a round that is as long as its first relaxation.
-_FIRST_BINARIES, _FIRST_NODES = 2000, 200
-# If the UEs differ and at most this share of the servers lack bandwidth, columns are quicker on all
-# but small models.
-_SHORT_SERVERS, _MOST_BINARIES_BESIDE_COLUMNS = 0.25, 200
-# A first branching takes as long as this many rounds of annealing if the tables are large, or if
-# many servers each have many sets of nearly one value, as under a smooth demand.
-_ROUNDS_BEFORE_SLOW_BRANCHING, _FEW_SERVERS = 4, 12
-# The rounds take turns in how hot they begin. Of 0.05 to 6, these did best on drawn networks.
-_HEATS = (2.0, 6.0)
-# Where exact values need more cells than this for each turn, an estimate does most of the turns.
-_QUICK_CELLS, _ESTIMATED_TURNS = 150_000, 8
+from fredi_jax.solvers.common.tuning import Schedule, Tuning
 
 
-def is_sparse(network: Network) -> bool:
+def is_sparse(network: Network, tuning: Tuning) -> bool:
     """Whether servers hold so few UEs that `refine` pays."""
-    few = network.ues <= _MOST_UES_A_SERVER * network.servers
-    return few and not network.small and 1 < network.servers <= _MOST_SERVERS
+    few = network.ues <= tuning.schedule.most_ues_a_server * network.servers
+    return (
+        few and not network.is_small(tuning) and 1 < network.servers <= tuning.schedule.most_servers
+    )
 
 
 def ensure_fit(
-    network: Network, demand: Demand, priced: PriceBound, search: Search, effort: Effort
+    network: Network, demand: Demand, priced: PriceBound, incumbent: Incumbent, effort: Effort
 ) -> None:
     """If rounding found no association within the bandwidth, find one or prove there is none."""
-    if search.choice is not None or search.settled(effort) or effort.over():
+    if incumbent.choice is not None or incumbent.done(effort):
         return
     links = np.arange(len(network.ue))
     model = AssociationModel(network, links, priced.surplus - priced.ue_price[network.ue])
     model.set(mip_max_improving_sols=1)
     answer = model.solve(effort)
     if answer.taken is not None:
-        search.offer(answer.taken, *demand.split(network, answer.taken))
+        incumbent.offer(answer.taken, *demand.split(network, answer.taken))
     elif answer.bound == -np.inf:
-        search.tighten(-np.inf)
+        incumbent.tighten(-np.inf)
 
 
 def tighten_by_counts(
-    network: Network, demand: Demand, priced: PriceBound, search: Search, effort: Effort
+    network: Network, demand: Demand, priced: PriceBound, incumbent: Incumbent, effort: Effort
 ) -> None:
     """Lower the bound where many servers have the same capacity."""
     if 2 * len(np.unique(network.capacity)) <= network.servers:
         for counted in count_bounds(network, demand, priced, effort):
-            search.tighten(counted.bound)
-            if search.settled(effort):
+            incumbent.tighten(counted.bound)
+            if incumbent.settled(effort):
                 return
+
+
+class _Round(NamedTuple):
+    """The work of one round, in the order in which it is done. A step with 0 is left out."""
+
+    binaries: int  # the largest model that is branched on by links
+    nodes: int
+    estimated_turns: int
+    estimated_heat: float
+    turns: int
+    heat: float
+    generating_width: int
+    branching_width: int
+
+
+def _rounds(
+    schedule: Schedule, count: int, *, links_first: bool, quick: bool, slow_branching: bool
+) -> Iterator[_Round]:
+    wait = schedule.slow_branching if slow_branching else 0
+    for index in range(count):
+        turns, heat = schedule.turns << index, schedule.heats[index % len(schedule.heats)]
+        yield _Round(
+            binaries=schedule.binaries << index
+            if links_first
+            else schedule.binaries_beside_columns,
+            nodes=schedule.nodes << index,
+            estimated_turns=0 if quick else 2 * turns,
+            estimated_heat=heat,
+            turns=turns if quick else 2 * turns // schedule.estimated_turns,
+            heat=heat if quick else heat / 100,
+            generating_width=16 * schedule.width << index if quick or index >= wait else 0,
+            branching_width=schedule.width << (index - wait) if index >= wait else 0,
+        )
 
 
 def refine(
     network: Network,
     demand: Demand,
     priced: PriceBound,
-    search: Search,
+    incumbent: Incumbent,
     effort: Effort,
     branch: Callable[[int, int], None],
     *,
     alike: bool = False,
 ) -> None:
-    """Improve `search` from both sides. If a gap remains after all rounds, the caller branches.
+    """Improve `incumbent` from both sides. If a gap remains after all rounds, the caller branches.
 
     `branch` gets the most binaries and nodes that a branching on single links may have. `alike`
     says that the UEs are of so few kinds that it need only find how many of each a server has.
     """
-
-    def done() -> bool:
-        return search.settled(effort) or effort.over()
-
-    if not is_sparse(network):
+    if not is_sparse(network, effort.tuning):
         return
-    ensure_fit(network, demand, priced, search, effort)
-    if search.choice is None or done():
+    ensure_fit(network, demand, priced, incumbent, effort)
+    if incumbent.choice is None or incumbent.done(effort):
         return
-    tighten_by_counts(network, demand, priced, search, effort)
-    valuation = demand.valuation(network, priced.capacity_price)
-    columns = valuation and ColumnGeneration.of(network, demand, valuation, priced)
-    quick = valuation is not None and valuation.start.shape[1] * network.ues <= _QUICK_CELLS
+    tighten_by_counts(network, demand, priced, incumbent, effort)
+
+    schedule, valuation = effort.tuning.schedule, demand.valuation(network, priced.capacity_price)
+    columns = valuation and ColumnGeneration.of(
+        network, demand, valuation, priced, effort.tuning.columns
+    )
     estimate = Estimate.of(network, demand, priced.capacity_price)
-    slow_branching = not quick or (demand.smooth and network.servers > _FEW_SERVERS)
-    delay = _ROUNDS_BEFORE_SLOW_BRANCHING if slow_branching else 0
-    links_first = alike or np.mean(priced.bandwidth_price > 0) > _SHORT_SERVERS
-    for index in range(_ROUNDS if columns else _ROUNDS_WITHOUT_COLUMNS):
-        if not done():
-            binaries = _FIRST_BINARIES << index if links_first else _MOST_BINARIES_BESIDE_COLUMNS
-            branch(binaries, _FIRST_NODES << index)
-        turns, heat = _FIRST_TURNS << index, _HEATS[index % len(_HEATS)]
-        if not quick:
-            anneal(network, demand, estimate.unions, 2 * turns, heat, search, effort)
-            turns, heat = 2 * turns // _ESTIMATED_TURNS, heat / 100
-        if valuation:
-            anneal(network, demand, valuation.unions, turns, heat, search, effort)
-        if columns and (quick or index >= delay) and not done():
-            width = _FIRST_WIDTH << max(index - delay, 0)
-            converged = columns.generate(16 * _FIRST_WIDTH << index, search, effort)
-            if converged and index >= delay and not done():
-                columns.branch(width, search, effort)
-        if done():
+    quick = valuation is not None and valuation.start.shape[1] * network.ues <= schedule.quick_cells
+    for work in _rounds(
+        schedule,
+        schedule.rounds if columns else schedule.rounds_without_columns,
+        links_first=alike or bool(np.mean(priced.bandwidth_price > 0) > schedule.short_servers),
+        quick=quick,
+        slow_branching=not quick or (demand.smooth and network.servers > schedule.few_servers),
+    ):
+        if incumbent.done(effort):
             return
+        branch(work.binaries, work.nodes)
+        if work.estimated_turns:
+            turns, heat = work.estimated_turns, work.estimated_heat
+            anneal(network, demand, estimate.unions, turns, heat, incumbent, effort)
+        if valuation:
+            anneal(network, demand, valuation.unions, work.turns, work.heat, incumbent, effort)
+        if columns and work.generating_width and not incumbent.done(effort):
+            converged = columns.generate(work.generating_width, incumbent, effort)
+            if converged and work.branching_width and not incumbent.done(effort):
+                columns.branch(work.branching_width, incumbent, effort)

@@ -13,24 +13,13 @@ from jaxtyping import Float
 
 from fredi_jax.solvers.common.demand import NOBODY, Demand, Sets
 from fredi_jax.solvers.common.effort import Effort
-from fredi_jax.solvers.common.network import FULL, Choice, Network, Search
+from fredi_jax.solvers.common.network import FULL, Choice, Incumbent, Network
+from fredi_jax.solvers.common.tuning import Annealing
 
 # As `Valuation.unions`.
 Unions = Callable[[Sets, Sets, np.ndarray, np.ndarray], Float[np.ndarray, " pair"]]
 
-# How often a server gives up no UE, one and two.
-_GROUP_ODDS = (0.2, 0.65, 0.15)
-# The last turn's noise, as a share of a server's part of the gap.
-_LAST_NOISE = 0.005
-_WIDEST_GAP = 2e-3  # for each UE; a wider one is the bound's or the start's, and needs no more heat
-# A server may overdraw its bandwidth up to this share, for a fine, so that full servers can trade.
-# The fine rises on a server for as long as it does so, and falls on all when none does.
-# Quicker changes make the servers pass an overdraft to and fro.
-_MOST_USED = 1.5
-_FIRST_FINE, _HIGHEST_FINE, _FINE_RISE, _FINE_FALL = 0.5, 1e6, 1.035, 0.985
-_LEAST_OVERDRAFT = 0.05  # what the slightest one is fined as
-# Offers follow the turns and not the clock, so a longer solve repeats a shorter one's.
-_TURNS_AN_OFFER = 25
+# The prices of an `Estimate`, and the factor by which they reach beyond the servers' own.
 _ESTIMATE_PRICES, _ESTIMATE_REACH = 64, 1.6
 
 
@@ -40,31 +29,31 @@ def anneal(
     unions: Unions,
     turns: int,
     heat: float,
-    search: Search,
+    incumbent: Incumbent,
     effort: Effort,
 ) -> None:
-    """Improve the plan of `search` for so many turns, or until it is settled.
+    """Improve the plan of `incumbent` for so many turns, or until it is settled.
 
     The noise begins at `heat` times a server's part of the gap.
     """
-    assert search.choice is not None
-    random = np.random.default_rng(turns)
-    choice, record, unoffered = search.choice, -np.inf, None
-    gap = min(search.bound - search.value, _WIDEST_GAP * network.ues)
-    noises = np.geomspace(heat, _LAST_NOISE, turns) * gap
-    fine = np.full(network.servers, _FIRST_FINE)
+    assert incumbent.choice is not None
+    random, tuning = np.random.default_rng(turns), effort.tuning.annealing
+    choice, record, unoffered = incumbent.choice, -np.inf, None
+    gap = min(incumbent.bound - incumbent.value, tuning.widest_gap * network.ues)
+    noises = np.geomspace(heat, tuning.last_noise, turns) * gap
+    penalty = np.full(network.servers, tuning.first_penalty)
     for turn, noise in enumerate(noises / network.servers, 1):
-        if search.settled(effort) or effort.over():
+        if incumbent.done(effort):
             return
-        choice, value = _exchange(network, unions, choice, noise, fine, random)
-        if (overdrawn := network.bandwidth_used(choice) > FULL).any():
-            fine[overdrawn] = np.minimum(fine[overdrawn] * _FINE_RISE, _HIGHEST_FINE)
+        choice, value = _exchange(network, unions, choice, noise, penalty, random, tuning)
+        if (over := network.bandwidth_used(choice) > FULL).any():
+            penalty[over] = np.minimum(penalty[over] * tuning.penalty_rise, tuning.highest_penalty)
         else:
-            fine *= _FINE_FALL
+            penalty *= tuning.penalty_fall
             if value > record:
                 unoffered, record = choice, value + 1e-12 * abs(value)
-        if unoffered is not None and (turn % _TURNS_AN_OFFER == 0 or turn == turns):
-            search.offer(unoffered, *demand.split(network, unoffered))
+        if unoffered is not None and (turn % tuning.turns_an_offer == 0 or turn == turns):
+            incumbent.offer(unoffered, *demand.split(network, unoffered))
             unoffered = None
 
 
@@ -94,15 +83,16 @@ def _exchange(
     unions: Unions,
     choice: Choice,
     noise: float,
-    fine: Float[np.ndarray, " server"],
+    penalty: Float[np.ndarray, " server"],
     random: np.random.Generator,
+    tuning: Annealing,
 ) -> tuple[Choice, float]:
     """One turn: the new association and its value."""
     from scipy.optimize import linear_sum_assignment
 
-    kept, moved = _give_up(network, choice, random)
+    kept, moved = _give_up(network, choice, random, tuning.group_odds)
     used = network.shares[moved].sum(1) + np.append(network.share[choice], 0)[kept].sum(1)
-    allowed = used <= _MOST_USED
+    allowed = used <= tuning.most_used
     np.fill_diagonal(allowed, True)
     source, server = np.nonzero(allowed)
     # All empty groups are worth the same to a server.
@@ -110,11 +100,11 @@ def _exchange(
     alike = np.where(empty, empty.argmax(), np.arange(network.servers))
     needed = alike[source] == source
     pairs = source, server = source[needed], server[needed]
-    overdraft = np.where(used[pairs] > FULL, used[pairs] - 1 + _LEAST_OVERDRAFT, 0)
+    violation = np.where(used[pairs] > FULL, used[pairs] - 1 + tuning.least_violation, 0)
     values, blurred = np.full((2, *allowed.shape), -np.inf)
     values[pairs] = unions(kept, moved, server, source)
     blurred[pairs] = values[pairs] + noise * random.gumbel(size=len(source))
-    blurred[pairs] -= fine[server] * overdraft
+    blurred[pairs] -= penalty[server] * violation
 
     source, server = linear_sum_assignment(blurred[alike], maximize=True)
     group, place = np.nonzero(moved != NOBODY)
@@ -123,14 +113,16 @@ def _exchange(
     return choice, float(values[alike[source], server].sum())
 
 
-def _give_up(network: Network, choice: Choice, random: np.random.Generator) -> tuple[Sets, Sets]:
+def _give_up(
+    network: Network, choice: Choice, random: np.random.Generator, odds: tuple[float, ...]
+) -> tuple[Sets, Sets]:
     """The UEs that each server keeps, and those that it gives up."""
     ues = np.argsort(network.server[choice] + random.random(network.ues) / 2)
     server = network.server[choice[ues]]
     place = np.arange(network.ues) - np.searchsorted(server, server)
-    beyond = place - random.choice(len(_GROUP_ODDS), network.servers, p=_GROUP_ODDS)[server]
+    beyond = place - random.choice(len(odds), network.servers, p=odds)[server]
     kept = np.full((network.servers, max(beyond.max() + 1, 1)), NOBODY)
-    moved = np.full((network.servers, len(_GROUP_ODDS) - 1), NOBODY)
+    moved = np.full((network.servers, len(odds) - 1), NOBODY)
     stays = beyond >= 0
     kept[server[stays], beyond[stays]] = ues[stays]
     moved[server[~stays], place[~stays]] = ues[~stays]

@@ -7,10 +7,7 @@ from jaxtyping import Float, Int
 
 from fredi_jax.solvers.common.effort import Effort
 from fredi_jax.solvers.common.network import FULL, Choice, Network
-
-_PASSES = 200
-_SWAPS_A_PASS = 30_000
-_MOST_FOR_A_PAIR = 24
+from fredi_jax.solvers.common.tuning import Moves
 
 
 @dataclass(frozen=True)
@@ -21,8 +18,8 @@ class Tables:
     gain: Float[np.ndarray, "link price"]
 
 
-class _Standing:
-    """The servers' values under one association. Overdrawn bandwidth outweighs all else."""
+class _ServerValues:
+    """The servers' values under one association. A violation of bandwidth outweighs all else."""
 
     def __init__(self, network: Network, tables: Tables, choice: Choice) -> None:
         self.network, self.choice = network, choice
@@ -33,8 +30,8 @@ class _Standing:
         self.values = self._value(self.totals, self.used)
 
     def _value(self, totals: np.ndarray, used: np.ndarray) -> np.ndarray:
-        overdraft = np.where(used > FULL, used - 1 + 1e-3, 0)
-        return totals.min(axis=-1) - 1e4 * self.network.ues * overdraft
+        violation = np.where(used > FULL, used - 1 + 1e-3, 0)
+        return totals.min(axis=-1) - 1e4 * self.network.ues * violation
 
     def change(
         self, *, enter: np.ndarray | None = None, leave: np.ndarray | None = None
@@ -59,31 +56,33 @@ def improve(
 ) -> Choice:
     """Climb until the tables' value reaches `target` or nothing helps.
 
-    Swaps are tried among the UEs that give up the least `appeal`. An association that overdraws
+    Swaps are tried among the UEs that give up the least `appeal`. An association that exceeds a
     bandwidth is repaired first, also when time is up.
     """
     choice = choice.copy()
     worthwhile = max(1e-3 * effort.tolerance / network.servers, 1e-11 * network.ues)
     random = np.random.default_rng(0)
-    for _ in range(_PASSES):
-        standing = _Standing(network, tables, choice)
-        if standing.values.sum() >= target or (effort.over() and network.fits(choice)):
+    for _ in range(effort.tuning.moves.passes):
+        servers = _ServerValues(network, tables, choice)
+        if servers.values.sum() >= target or (effort.over() and network.fits(choice)):
             break
         others = np.flatnonzero(choice[network.ue] != np.arange(len(network.ue)))
-        gains = standing.change(enter=others) + standing.change(leave=choice)[network.ue[others]]
+        gains = servers.change(enter=others) + servers.change(leave=choice)[network.ue[others]]
         if _apply(network, choice, others[:, None], gains - worthwhile):
             continue
         regret = appeal[choice[network.ue[others]]] - appeal[others]
         ranked = others[np.argsort(regret + 1e-4 * random.random(len(others)))]
-        there, back = _swaps(network, choice, ranked)
-        gains = standing.change(enter=there, leave=choice[network.ue[back]])
-        gains += standing.change(enter=back, leave=choice[network.ue[there]])
+        there, back = _swaps(network, choice, ranked, effort.tuning.moves)
+        gains = servers.change(enter=there, leave=choice[network.ue[back]])
+        gains += servers.change(enter=back, leave=choice[network.ue[there]])
         if not _apply(network, choice, np.stack([there, back], axis=1), gains - worthwhile):
             break
     return choice
 
 
-def _swaps(network: Network, choice: Choice, ranked: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _swaps(
+    network: Network, choice: Choice, ranked: np.ndarray, tuning: Moves
+) -> tuple[np.ndarray, np.ndarray]:
     """Pairs of links in opposite directions, from the first of `ranked` between two servers."""
     origin, goal = network.server[choice[network.ue[ranked]]], network.server[ranked]
     pairs, pair = np.unique(
@@ -93,7 +92,7 @@ def _swaps(network: Network, choice: Choice, ranked: np.ndarray) -> tuple[np.nda
     order = np.argsort(way, kind="stable")
     way, ranked = way[order], ranked[order]
     rank = np.arange(len(way)) - np.searchsorted(way, way)
-    width = int(np.clip(np.sqrt(_SWAPS_A_PASS / max(len(pairs), 1)), 4, _MOST_FOR_A_PAIR))
+    width = int(np.clip(np.sqrt(tuning.swaps / max(len(pairs), 1)), 4, tuning.candidates))
     slots = np.full((2 * len(pairs), width), -1)
     slots[way[rank < width], rank[rank < width]] = ranked[rank < width]
     there, back = np.broadcast_arrays(slots[0::2, :, None], slots[1::2, None, :])

@@ -17,7 +17,7 @@ _PATIENCE_SECONDS = 0.3
 
 
 @dataclass(frozen=True)
-class Answer:
+class MilpResult:
     """The whole columns that are not 0 (None without a solution), and the proven bound."""
 
     taken: Int[np.ndarray, " column"] | None
@@ -80,25 +80,25 @@ class Model:
         )
 
     def branch(
-        self, effort: Effort, start: np.ndarray | None, found: Callable[[Answer], object]
-    ) -> Answer:
+        self, effort: Effort, start: np.ndarray | None, found: Callable[[MilpResult], object]
+    ) -> MilpResult:
         """Branch and cut, from the values `start` of all columns if they are given.
 
         `found` gets every better solution and the bound as they come, and the final answer.
         """
         solutions: collections.deque[np.ndarray] = collections.deque()
-        latest = Answer(None, math.inf)
+        latest = MilpResult(None, math.inf)
 
         def note_solution(event: Any) -> None:
             solutions.append(_taken(event.data_out.mip_solution))
 
         def note_bound(event: Any) -> None:
             nonlocal latest
-            latest = Answer(None, _proven(event.data_out.mip_dual_bound))
+            latest = MilpResult(None, _proven(event.data_out.mip_dual_bound))
 
         def poll() -> None:
             while solutions:
-                found(Answer(solutions.popleft(), math.inf))
+                found(MilpResult(solutions.popleft(), math.inf))
             found(latest)
 
         self.set(mip_abs_gap=effort.tolerance, time_limit=effort.left)
@@ -116,19 +116,19 @@ class Model:
         found(answer)
         return answer
 
-    def _final_answer(self) -> Answer:
+    def _final_answer(self) -> MilpResult:
         status, info = self.highs.getModelStatus(), self.highs.getInfo()
         known = self.highspy.HighsModelStatus
         if status in (known.kInfeasible, known.kUnboundedOrInfeasible):
-            return Answer(None, -math.inf)
+            return MilpResult(None, -math.inf)
         limits = known.kTimeLimit, known.kObjectiveTarget, known.kSolutionLimit, known.kInterrupt
         if status != known.kOptimal and status not in limits:
             raise RuntimeError(f"HiGHS failed: {self.highs.modelStatusToString(status)}.")
         # Stopped before its first relaxation, HiGHS has proved nothing.
         bound = _proven(info.mip_dual_bound) if info.mip_node_count >= 0 else math.inf
         if info.primal_solution_status != self.highspy.kSolutionStatusFeasible:
-            return Answer(None, bound)
-        return Answer(_taken(self.highs.getSolution().col_value), bound)
+            return MilpResult(None, bound)
+        return MilpResult(_taken(self.highs.getSolution().col_value), bound)
 
 
 def _taken(values: Any) -> np.ndarray:

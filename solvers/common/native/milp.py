@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fredi_jax.solvers.common.effort import Effort
-from fredi_jax.solvers.common.native.highs import Answer, Model
+from fredi_jax.solvers.common.native.highs import MilpResult, Model
 from fredi_jax.solvers.common.network import FULL, Network
 
 
@@ -30,23 +30,23 @@ class AssociationModel(Model):
         self,
         effort: Effort,
         start: np.ndarray | None = None,
-        found: Callable[[Answer], object] = lambda answer: None,
-    ) -> Answer:
+        found: Callable[[MilpResult], object] = lambda answer: None,
+    ) -> MilpResult:
         """As `branch`, but an answer holds only columns of links, and they fit exactly."""
         while True:
             answer = self.branch(effort, start, lambda answer: found(self._fitting(answer)))
             fitting = self._fitting(answer)
             if answer.taken is None or fitting.taken is not None or effort.over():
                 return fitting
-            self._forbid_overdraft(self.links[answer.taken[answer.taken < len(self.links)]])
+            self._forbid_violation(self.links[answer.taken[answer.taken < len(self.links)]])
 
-    def _fitting(self, answer: Answer) -> Answer:
+    def _fitting(self, answer: MilpResult) -> MilpResult:
         if answer.taken is None:
             return answer
         taken = answer.taken[answer.taken < len(self.links)]
-        return Answer(taken if self.network.fits(self.links[taken]) else None, answer.bound)
+        return MilpResult(taken if self.network.fits(self.links[taken]) else None, answer.bound)
 
-    def _forbid_overdraft(self, links: np.ndarray) -> None:
+    def _forbid_violation(self, links: np.ndarray) -> None:
         """Cut off a set of links that fits its server only within HiGHS's tolerance."""
         full = np.argmax(self.network.bandwidth_used(links) > FULL)
         crowd = links[self.network.server[links] == full]

@@ -11,12 +11,6 @@ from fredi_jax.solvers.common.effort import Effort
 from fredi_jax.solvers.common.network import Network
 from fredi_jax.solvers.common.pricing.relaxation import Fractions, Prices, Relaxation
 
-# Softening costs the bound about one temperature for each UE, so the last is below the default
-# gap. The first is smooth enough for a cold start, and a fall by ten leaves the prices of one
-# near enough to those of the next for Newton's method.
-_TEMPERATURES = (2e-2, 2e-3, 2e-4, 2e-5)
-# Most temperatures need under twenty steps. Unsettled prices still give a valid bound.
-_STEPS = 60
 # A sum of prices is trusted to this share, far above its rounding error.
 ROUNDING = 1e-9
 
@@ -46,7 +40,7 @@ def price_bounds(
 ) -> Iterator[PriceBound]:
     """Price capacity and bandwidth, starting from one capacity `price` everywhere."""
     prices = np.outer([price, 0], np.ones(network.servers))
-    return _cool(Relaxation.of(network), demand, prices, _TEMPERATURES, effort)
+    return _cool(Relaxation.of(network), demand, prices, effort.tuning.pricing.temperatures, effort)
 
 
 def count_bounds(
@@ -63,7 +57,8 @@ def count_bounds(
     counts = (served / alike).astype(np.int64)
     prices = np.outer([1, 0, 0], np.bincount(kind, start.capacity_price) / alike).repeat(2, axis=1)
     relaxation = Relaxation.split(pooled, counts * alike, (counts + 1) * alike)
-    return _cool(relaxation, demand, prices, (*_TEMPERATURES, _TEMPERATURES[-1] / 10), effort)
+    usual = effort.tuning.pricing.temperatures
+    return _cool(relaxation, demand, prices, (*usual, usual[-1] / 10), effort)
 
 
 def _cool(
@@ -74,7 +69,7 @@ def _cool(
     effort: Effort,
 ) -> Iterator[PriceBound]:
     for temperature in temperatures:
-        fractions = relaxation.minimise(demand, prices, temperature, _STEPS, effort)
+        fractions = relaxation.minimise(demand, prices, temperature, effort)
         prices = fractions.prices
         fees, incomes = relaxation.fees(prices), relaxation.incomes(prices)
         surplus = demand.surplus(relaxation.ue, prices[0][relaxation.case]) - fees

@@ -28,13 +28,6 @@ Prices = Float[np.ndarray, "resource case"]
 
 # e⁻⁵⁰ is nothing beside 1, and smaller numbers make `exp` and products slow.
 _LEAST_EXPONENT = -50
-# A step stands if the bound falls by this share of what its slope promised (Armijo's rule).
-_SUFFICIENT_DECREASE = 0.1
-# The damping falls by this factor after a step that stands, and rises by it after one that fails.
-_DAMPING_FACTOR = 4
-# Prices are settled when every resource's use is this near its supply: a fiftieth of one UE's
-# part, and at most a thousandth of the whole.
-_SETTLED_UES, _SETTLED_SHARE = 0.02, 1e-3
 # Up to this many servers, and with this share of all pairs linked, dense products are the faster.
 _FEW_SERVERS, _DENSE_SHARE = 16, 0.1
 
@@ -105,20 +98,20 @@ class Relaxation:
         return Fractions(prices, size, curvature, odds / total[self.ue], case_odds, soft_bound)
 
     def minimise(
-        self, demand: Demand, prices: Prices, temperature: float, steps: int, effort: Effort
+        self, demand: Demand, prices: Prices, temperature: float, effort: Effort
     ) -> Fractions:
         """Lower the softened bound from `prices`, by projected Newton steps with damping."""
-        part = self.network.servers / self.network.ues
+        part, tuning = self.network.servers / self.network.ues, effort.tuning.pricing
         # In these units a server's supply is about 1 of each resource.
         unit = np.ones((len(prices), 1))
         unit[0] = self.network.capacity.mean() or 1
         supply = self.supply / unit
         rows = (self.case + prices.shape[1] * np.arange(len(prices))[:, None]).ravel()
         damping = 0.1 * part  # a tenth of the curvature of an average server's log utilities
-        accuracy = min(_SETTLED_UES * part, _SETTLED_SHARE)
+        accuracy = min(tuning.settled_ues * part, tuning.settled_share)
 
         state, hessian = self.answer(demand, prices, temperature), None
-        for _ in range(steps):
+        for _ in range(tuning.steps):
             if hessian is None:
                 use = np.vstack([state.size / unit[0], self.need])
                 slope = (supply * state.case_odds).ravel()
@@ -135,12 +128,13 @@ class Relaxation:
             tried = np.maximum(prices + step.reshape(prices.shape) / unit, 0)
             trial = self.answer(demand, tried, temperature)
             promised = slope @ ((prices - tried) * unit).ravel()
-            if state.soft_bound - trial.soft_bound > _SUFFICIENT_DECREASE * abs(promised):
-                prices, state, hessian, damping = tried, trial, None, damping / _DAMPING_FACTOR
+            if state.soft_bound - trial.soft_bound > tuning.sufficient_decrease * abs(promised):
+                prices, state, hessian = tried, trial, None
+                damping /= tuning.damping_factor
             else:
                 # Enough damping to shorten the step that failed, whatever the scale.
                 shortening = float(np.linalg.norm(slope[free]) / np.linalg.norm(step))
-                damping = max(_DAMPING_FACTOR * damping, shortening)
+                damping = max(tuning.damping_factor * damping, shortening)
             if effort.over():
                 break
         return state

@@ -8,7 +8,7 @@ from jaxtyping import Float
 from fredi_jax.solvers.common.demand import Demand
 from fredi_jax.solvers.common.effort import Effort
 from fredi_jax.solvers.common.local_search.moves import Tables, improve
-from fredi_jax.solvers.common.network import Choice, Network, Search
+from fredi_jax.solvers.common.network import Choice, Incumbent, Network
 from fredi_jax.solvers.common.pricing.prices import PriceBound, price_bounds
 from fredi_jax.solvers.common.pricing.relaxation import Fractions
 
@@ -62,9 +62,9 @@ def price_tables(network: Network, demand: Demand, prices: Float[np.ndarray, " s
 
 
 def price_and_round(
-    network: Network, demand: Demand, price: float, search: Search, effort: Effort
+    network: Network, demand: Demand, price: float, incumbent: Incumbent, effort: Effort
 ) -> PriceBound:
-    """Improve `search` from both sides as the temperature falls. Returns the lowest bound.
+    """Improve `incumbent` from both sides as the temperature falls. Returns the lowest bound.
 
     Prices that a time limit cut short are not rounded: a lucky plan from them could beat the one
     that more time finds. A search that stays open rounds all the prices that a shorter one would.
@@ -72,33 +72,33 @@ def price_and_round(
     seen, passed_over = [], []
     for priced in price_bounds(network, demand, price, effort):
         seen.append(priced)
-        search.tighten(priced.bound)
-        if search.settled(effort) or effort.over():
+        incumbent.tighten(priced.bound)
+        if incumbent.done(effort):
             break
         # While the fractions themselves lose more than the tolerance, rounding them cannot win.
-        if priced.fractional_value >= search.bound - effort.tolerance or priced.last:
-            _round(network, demand, priced, search, effort)
+        if priced.fractional_value >= incumbent.bound - effort.tolerance or priced.last:
+            _round(network, demand, priced, incumbent, effort)
         else:
             passed_over.append(priced)
-        if search.settled(effort):
+        if incumbent.settled(effort):
             break
-    if not search.settled(effort):
+    if not incumbent.settled(effort):
         at_once = effort.within(0)
         for priced in (next(price_bounds(network, demand, price, at_once)), *passed_over):
-            _round(network, demand, priced, search, at_once)
+            _round(network, demand, priced, incumbent, at_once)
     return min(seen, key=lambda priced: priced.bound)
 
 
 def _round(
-    network: Network, demand: Demand, priced: PriceBound, search: Search, effort: Effort
+    network: Network, demand: Demand, priced: PriceBound, incumbent: Incumbent, effort: Effort
 ) -> None:
     """With no time left, this only makes the rounded association fit."""
     choice, hurried = diffuse(network, priced.fractions), not effort.left
     if fits := network.fits(choice):
-        search.offer(choice, *demand.split(network, choice))
-    if not search.settled(effort) and not (fits and hurried):
+        incumbent.offer(choice, *demand.split(network, choice))
+    if not incumbent.settled(effort) and not (fits and hurried):
         tables = price_tables(network, demand, priced.capacity_price)
-        target = search.bound - effort.tolerance / 2
+        target = incumbent.bound - effort.tolerance / 2
         choice = improve(network, tables, choice, priced.surplus, target, effort)
         if network.fits(choice) and (hurried or effort.left):
-            search.offer(choice, *demand.split(network, choice))
+            incumbent.offer(choice, *demand.split(network, choice))
