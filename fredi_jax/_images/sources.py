@@ -1,22 +1,17 @@
 """Opening a corpus: a folder, a zip file, a TFDS data set or one image."""
 
 import os
-import threading
-import zipfile
-from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike
-from fredi_jax._images import label_table, layout, left_out, tfds
-from fredi_jax._images.decoding import check_bytes
+from fredi_jax._images import layout, left_out
 from fredi_jax._images.images import Images
+from fredi_jax._images.labels import table
 from fredi_jax._images.reading import Reading
-
-_ZIP_UTF8_FLAG = 0x800
-
-Files = tuple[dict[str, object], Callable[..., bytes]]  # keys by relative path, and their reader
+from fredi_jax._images.stores import tfds
+from fredi_jax._images.stores.files import Files
 
 
 def open_splits(data: PathLike, reading: Reading | None = None) -> dict[str, Images]:
@@ -34,28 +29,28 @@ def open_splits(data: PathLike, reading: Reading | None = None) -> dict[str, Ima
 
 
 def _open_files(source: str, path: Path, reading: Reading) -> dict[str, Images]:
-    keys, read = _files(path)
-    paths = sorted(filter(layout.is_image, keys))
+    files = Files(path)
+    paths = list(filter(layout.is_image, files.names()))
     if not paths:
         raise InputError(
             f"{source}: there are no images here. Expected one folder for each class, holding "
             "JPEG, PNG or similar files."
         )
     paths = left_out.not_ignored(source, paths, reading.ignore)
-    paths = left_out.without_masks(paths, lambda name: read(keys[name]))
+    paths = left_out.without_masks(paths, files.read)
     if reading.labels is None:
         arranged = layout.arrange(left_out.without_copies(paths))
     else:
-        arranged = label_table.arrange(paths, reading.labels, reading.label_column)
+        arranged = table.arrange(paths, reading.labels, reading.label_column)
     return {
         split: Images(
             source,
-            names=[name for _, name in files],
-            classes=[kind for kind, _ in files],
-            keys=[keys[name] for _, name in files],
-            read=read,
+            names=[name for _, name in pairs],
+            classes=[kind for kind, _ in pairs],
+            keys=[name for _, name in pairs],
+            read=files.read,
         )
-        for split, files in arranged.items()
+        for split, pairs in arranged.items()
     }
 
 
@@ -70,61 +65,3 @@ def choose_split(splits: dict[str, Images], name: str) -> Images:
             "Choose one of those, or give the folder that holds the class folders."
         )
     return splits[name]
-
-
-def _files(path: Path) -> Files:
-    if path.is_dir():
-        return {_text(file.relative_to(path)): file for file in _walk(path)}, _read_file
-    if not path.exists():
-        raise InputError(f"{path}: no such folder or file. Give a folder, a zip or tfds:NAME.")
-    if layout.is_image(path.name):
-        return {_text(Path(path.name)): path}, _read_file
-    try:
-        return _zip_files(zipfile.ZipFile(path))
-    except zipfile.BadZipFile as error:
-        raise InputError(
-            f"{path}: this is no zip file, or an incomplete one. Give a folder, a zip or tfds:NAME."
-        ) from error
-
-
-def _text(path: Path) -> str:
-    """A path as valid text, even if the file system holds it in another encoding."""
-    return os.fsencode(path.as_posix()).decode(errors="backslashreplace")
-
-
-def _walk(folder: Path, above: frozenset[Path] = frozenset()) -> Iterator[Path]:
-    """Every file below `folder`, following links unless they lead in a circle."""
-    real = folder.resolve()
-    if real in above:
-        return
-    for entry in folder.iterdir():
-        if not entry.is_dir():
-            yield entry
-        elif not layout.is_clutter(entry.name):
-            yield from _walk(entry, above | {real})
-
-
-def _read_file(path: Path) -> bytes:
-    check_bytes(path.stat().st_size)
-    return path.read_bytes()
-
-
-def _zip_files(archive: zipfile.ZipFile) -> Files:
-    lock = threading.Lock()
-
-    def read(member: zipfile.ZipInfo) -> bytes:
-        check_bytes(member.file_size)
-        with lock, archive.open(member) as file:
-            return file.read(member.file_size)
-
-    return {_member_name(member): member for member in archive.infolist()}, read
-
-
-def _member_name(member: zipfile.ZipInfo) -> str:
-    name = member.filename.replace("\\", "/")
-    if member.flag_bits & _ZIP_UTF8_FLAG:
-        return name
-    try:  # macOS writes UTF-8 without saying so
-        return name.encode("cp437").decode()
-    except UnicodeError:
-        return name

@@ -11,8 +11,9 @@ from fredi_jax._base.files import PathLike
 from fredi_jax._base.sheets import Row, Sheet, naming
 from fredi_jax._base.tables import TableFile
 from fredi_jax._base.text import counted, listed, spelling
-from fredi_jax._images import label_columns, layout
-from fredi_jax._images.file_names import FileNames
+from fredi_jax._images import layout
+from fredi_jax._images.labels.columns import LabelColumns, find_columns, has_known_title
+from fredi_jax._images.labels.file_names import FileNames
 
 _log = logging.getLogger(__name__)
 
@@ -22,7 +23,7 @@ def arrange(paths: Sequence[str], table: PathLike, label_column: str | None) -> 
     names = FileNames(paths)
     with naming(table):
         sheet = _sheet(TableFile(table), names)
-        columns = label_columns.find(sheet, names, label_column)
+        columns = find_columns(sheet, names, label_column)
         classes, splits, absent = _match(sheet, columns, names)
     rowless = [path for path in paths if path not in classes]
     sizes = Counter(kind for kind in classes.values() if kind)
@@ -79,7 +80,7 @@ def _width(cells: Sequence[str]) -> int:
 
 def _are_alike(row: Row, entry: Row, names: FileNames) -> bool:
     """Whether `row` names a file in the same manner as `entry`, or has its class."""
-    if label_columns.has_known_title(row[1]):
+    if has_known_title(row[1]):
         return False
     for cell, other in zip(row[1], entry[1], strict=False):
         if layout.has_image_ending(cell.strip()):
@@ -92,7 +93,7 @@ def _are_alike(row: Row, entry: Row, names: FileNames) -> bool:
 
 
 def _match(
-    sheet: Sheet, columns: label_columns.Columns, names: FileNames
+    sheet: Sheet, columns: LabelColumns, names: FileNames
 ) -> tuple[dict[str, str], dict[str, str], list[str]]:
     """The class and the split of each file that has a row, and the names that have no file."""
     kinds, parts = columns.classes(sheet), columns.splits(sheet)

@@ -11,7 +11,7 @@ from fredi_jax._base.progress import track
 from fredi_jax._images.images import Images
 from fredi_jax._images.layout import UNSPLIT, split_named
 from fredi_jax._images.reading import Reading
-from fredi_jax._images.records import READERS
+from fredi_jax._images.stores.records import READERS
 
 PREFIX = "tfds:"
 

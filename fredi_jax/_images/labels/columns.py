@@ -8,7 +8,7 @@ from fredi_jax._base.errors import InputError
 from fredi_jax._base.sheets import Sheet, title_key
 from fredi_jax._base.text import listed, spelling
 from fredi_jax._images import layout
-from fredi_jax._images.file_names import FileNames
+from fredi_jax._images.labels.file_names import FileNames
 
 # Titles without case, spaces or punctuation; within a role, the likelier ones first.
 _TITLES = {
@@ -28,7 +28,7 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Columns:
+class LabelColumns:
     """Positions of the columns. Several for the label are one-hot, each titled by its class."""
 
     file: int
@@ -73,7 +73,7 @@ def has_known_title(cells: Sequence[str]) -> bool:
     return bool(_titled("file", cells) or _titled("label", cells))
 
 
-def find(sheet: Sheet, names: FileNames, label_column: str | None) -> Columns:
+def find_columns(sheet: Sheet, names: FileNames, label_column: str | None) -> LabelColumns:
     """The columns of `sheet`, by their content and their titles."""
     chosen = None if label_column is None else _chosen(sheet, label_column)
     values = {i: set(map(spelling, set(cells))) for i, cells in enumerate(sheet.columns)}
@@ -83,8 +83,8 @@ def find(sheet: Sheet, names: FileNames, label_column: str | None) -> Columns:
     split = _split_column(sheet, {i: values[i] for i in free})
     free = [i for i in free if i != split]
     if chosen is not None:
-        return Columns(file, [chosen], split)
-    return Columns(file, _label_columns(sheet, {i: values[i] for i in free}), split)
+        return LabelColumns(file, [chosen], split)
+    return LabelColumns(file, _label_columns(sheet, {i: values[i] for i in free}), split)
 
 
 def _titled(role: str, header: Sequence[str]) -> list[int]:

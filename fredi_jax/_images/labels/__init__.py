@@ -1,0 +1,1 @@
+"""Files that give each image its class: a reader for each format, and the rows that all give."""

@@ -1,0 +1,91 @@
+"""The files of a folder or a zip, or one file alone, by their relative paths."""
+
+import os
+import threading
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO
+
+from fredi_jax._base.errors import InputError
+from fredi_jax._images import layout
+from fredi_jax._images.decoding import check_bytes
+
+_ZIP_UTF8_FLAG = 0x800
+
+
+class Files:
+    """The files at `path`, which any thread may read. A zip is never unpacked."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._archive: zipfile.ZipFile | None = None
+        self._lock = threading.Lock()
+        self._entries: dict[str, Path | zipfile.ZipInfo]
+        if path.is_dir():
+            self._entries = {_text(file.relative_to(path)): file for file in _walk(path)}
+        elif not path.exists():
+            raise InputError(f"{path}: no such folder or file. Give a folder, a zip or tfds:NAME.")
+        elif layout.is_image(path.name):
+            self._entries = {_text(Path(path.name)): path}
+        else:
+            self._archive = _archive(path)
+            self._entries = {_member_name(member): member for member in self._archive.infolist()}
+
+    def names(self) -> list[str]:
+        """The relative paths of all files, with / between folders."""
+        return sorted(self._entries)
+
+    def open(self, name: str) -> IO[bytes]:
+        """One file, to be read and sought in."""
+        entry = self._entries[name]
+        if isinstance(entry, Path):
+            return entry.open("rb")
+        assert self._archive
+        return self._archive.open(entry)
+
+    def read(self, name: str) -> bytes:
+        """The bytes of one file that is short enough to be an image."""
+        entry = self._entries[name]
+        if isinstance(entry, Path):
+            check_bytes(entry.stat().st_size)
+            return entry.read_bytes()
+        check_bytes(entry.file_size)
+        with self._lock, self.open(name) as file:
+            return file.read(entry.file_size)
+
+
+def _archive(path: Path) -> zipfile.ZipFile:
+    try:
+        return zipfile.ZipFile(path)
+    except zipfile.BadZipFile as error:
+        raise InputError(
+            f"{path}: this is no zip file, or an incomplete one. Give a folder, a zip or tfds:NAME."
+        ) from error
+
+
+def _text(path: Path) -> str:
+    """A path as valid text, even if the file system holds it in another encoding."""
+    return os.fsencode(path.as_posix()).decode(errors="backslashreplace")
+
+
+def _walk(folder: Path, above: frozenset[Path] = frozenset()) -> Iterator[Path]:
+    """Every file below `folder`, following links unless they lead in a circle."""
+    real = folder.resolve()
+    if real in above:
+        return
+    for entry in folder.iterdir():
+        if not entry.is_dir():
+            yield entry
+        elif not layout.is_clutter(entry.name):
+            yield from _walk(entry, above | {real})
+
+
+def _member_name(member: zipfile.ZipInfo) -> str:
+    name = member.filename.replace("\\", "/")
+    if member.flag_bits & _ZIP_UTF8_FLAG:
+        return name
+    try:  # macOS writes UTF-8 without saying so
+        return name.encode("cp437").decode()
+    except UnicodeError:
+        return name
