@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
-from typing import Any, Self, TypeVar
+from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 from PIL import Image
@@ -20,15 +20,18 @@ from fredi_jax._base.text import counted, listed, spelling
 from fredi_jax._images import depth
 from fredi_jax._images.decoding import as_rgb, decode, resize
 from fredi_jax._images.layout import canonical
-from fredi_jax._images.reading import PixelRange
+from fredi_jax._images.reading import PixelRange, Reading
 from fredi_jax._images.survey import Survey, survey
 
 T = TypeVar("T")
+
+BY_SEQUENCE = "sequences"
 
 _log = logging.getLogger(__name__)
 # A few more than the cores, for the time spent waiting on files; each holds one task's pixels.
 _THREADS = min((os.cpu_count() or 1) + 2, 16)
 _CHECKED_TOGETHER = 64
+_FOR_EACH_IMAGE = ("names", "classes", "keys", "surveys", "groups", "sequences", "times")
 
 
 def streamed(load: Callable[[Any], T], tasks: Iterable[Any]) -> Iterator[T]:
@@ -46,17 +49,43 @@ def streamed(load: Callable[[Any], T], tasks: Iterable[Any]) -> Iterator[T]:
         pool.shutdown(wait=False, cancel_futures=True)
 
 
+class Frame(NamedTuple, Generic[T]):
+    """One image of a stream, with its place among the `Images`."""
+
+    index: int  # type: ignore[assignment]
+    sequence: str | None
+    time: float | None
+    pixels: T
+
+
 @dataclass(frozen=True)
 class Images:
-    """Images of one source. `read(key)` gives the bytes of a file, from any thread."""
+    """Images of one source.
+
+    Attributes:
+        classes: empty for an image in no class.
+        read: gives the bytes of the file with one of the `keys`, from any thread.
+        surveys: one for each image, once `readable` has decoded them.
+        groups: for each image, what must never stand on both sides of a split.
+        grouping: where the groups come from, in words.
+        sequences: for each image, the run of frames of one camera that it belongs to. A corpus
+            opens with each sequence's frames side by side and in order.
+        times: of each frame, in seconds.
+        reading: how the source was read.
+    """
 
     source: str
     names: Sequence[str]
-    classes: Sequence[str]  # empty for an image in no class
+    classes: Sequence[str]
     keys: Sequence[Any]
     read: Callable[[Any], bytes]
     pixel_range: PixelRange | None = None
-    surveys: Sequence[Survey] = ()  # one for each image, once `readable` has decoded them
+    surveys: Sequence[Survey] = ()
+    groups: Sequence[str] | None = None
+    grouping: str = ""
+    sequences: Sequence[str] | None = None
+    times: Sequence[float] | None = None
+    reading: Reading = field(default_factory=Reading)
     _blank: dict[str, int] = field(default_factory=dict, repr=False, compare=False)
 
     def __len__(self) -> int:
@@ -64,14 +93,38 @@ class Images:
 
     def take(self, indices: Iterable[int]) -> Self:
         """The images at `indices`."""
-        chosen = list(indices)
-        return replace(
-            self,
-            names=[self.names[index] for index in chosen],
-            classes=[self.classes[index] for index in chosen],
-            keys=[self.keys[index] for index in chosen],
-            surveys=self.surveys and [self.surveys[index] for index in chosen],
-        )
+        chosen, lists = list(indices), {name: getattr(self, name) for name in _FOR_EACH_IMAGE}
+        taken: dict[str, Any] = {
+            name: values and [values[index] for index in chosen] for name, values in lists.items()
+        }
+        return replace(self, **taken)
+
+    def as_frames(self, sequences: Sequence[str], times: Sequence[float] | None) -> Self:
+        """These images as frames. Unless groups are named, each sequence is a group."""
+        framed = replace(self, sequences=sequences, times=times)
+        if self.grouping in ("", BY_SEQUENCE):
+            return replace(framed, groups=sequences, grouping=BY_SEQUENCE)
+        return framed
+
+    def frames(self, prepare: Callable[[Image.Image], Any] = np.asarray) -> Iterator[Frame[Any]]:
+        """Every image in order, as `prepare` makes it on all cores. Few are in memory at a time.
+
+        One that cannot be read is skipped with a warning.
+        """
+
+        def attempt(index: int) -> Any:
+            try:
+                picture = self.picture(index)
+            except InputError as error:
+                return InputError(str(error))
+            return prepare(picture)
+
+        for index, found in enumerate(streamed(attempt, range(len(self)))):
+            if isinstance(found, InputError):
+                _log.warning("Skipped %s", found)
+            else:
+                sequence = self.sequences[index] if self.sequences else None
+                yield Frame(index, sequence, self.times[index] if self.times else None, found)
 
     def picture(self, index: int) -> Image.Image:
         """One image in RGB bytes. The first that loses its contrast on the way is reported."""
@@ -93,8 +146,8 @@ class Images:
         """The images at `indices` as [image, size, size, 3] bytes."""
         return np.stack([resize(self.picture(index), size) for index in indices])
 
-    def surveyed(self) -> list[Survey | InputError]:
-        """Decode every image, and give what it holds or why it cannot be read."""
+    def surveyed(self) -> tuple[Self, list[InputError]]:
+        """Decode every image. Give those that can be read, and the fault of each other."""
 
         def one(index: int) -> Survey | InputError:
             try:
@@ -104,20 +157,20 @@ class Images:
 
         chunks = self.chunks(_CHECKED_TOGETHER)
         with warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning):
-            found = streamed(lambda indices: list(map(one, indices)), chunks)
-            return [one for chunk in track(found, "Checking images", len(chunks)) for one in chunk]
+            parts = streamed(lambda indices: list(map(one, indices)), chunks)
+            found = [one for part in track(parts, "Checking images", len(chunks)) for one in part]
+        kept = {index: one for index, one in enumerate(found) if isinstance(one, Survey)}
+        faults = [one for one in found if isinstance(one, InputError)]
+        return replace(self.take(kept), surveys=list(kept.values())), faults
 
     def readable(self) -> Self:
         """The images that can be decoded. Each of the others is named in a warning."""
-        kept = {}
-        for index, found in enumerate(self.surveyed()):
-            if isinstance(found, InputError):
-                _log.warning("Skipped %s", found)
-            else:
-                kept[index] = found
+        kept, faults = self.surveyed()
+        for fault in faults:
+            _log.warning("Skipped %s", fault)
         if not kept:
             raise InputError(f"{self.source}: none of the {len(self)} images can be read.")
-        return replace(self.take(kept), surveys=list(kept.values()))
+        return kept
 
     def labelled(self) -> Self:
         """The images that have a class."""

@@ -79,6 +79,12 @@ def order(folder: Sequence[str], path: str) -> tuple[list[str], str, str]:
     return [canonical(name) for name in folder], canonical(stem), path
 
 
+def natural(name: str) -> tuple[list[tuple[int, str]], str]:
+    """A key that sorts frame9 before frame10."""
+    parts = re.split(r"0*(\d+)", canonical(name))
+    return [(len(part) * (place % 2), part) for place, part in enumerate(parts)], name
+
+
 def arrange(paths: Iterable[str]) -> Splits:
     """The (class, path) pairs of each split. The class is empty outside any class folder."""
     splits = defaultdict(list)

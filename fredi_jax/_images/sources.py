@@ -6,9 +6,10 @@ from pathlib import Path
 
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike
-from fredi_jax._images import layout, left_out
+from fredi_jax._images import grouping, layout, left_out
 from fredi_jax._images.images import Images
-from fredi_jax._images.labels import table
+from fredi_jax._images.labels.matching import Labels
+from fredi_jax._images.labels.sources import open_labels
 from fredi_jax._images.reading import Reading
 from fredi_jax._images.stores import tfds
 from fredi_jax._images.stores.files import Files
@@ -22,13 +23,18 @@ def open_splits(data: PathLike, reading: Reading | None = None) -> dict[str, Ima
     source, reading = os.fspath(data), reading or Reading()
     path = Path(source).expanduser()
     if source.startswith(tfds.PREFIX) or tfds.prepared_folder(path):
-        splits = tfds.open_splits(source, reading)
+        splits, labels = tfds.open_splits(source, reading), None
     else:
-        splits = _open_files(source, path, reading)
-    return {name: replace(part, pixel_range=reading.pixel_range) for name, part in splits.items()}
+        splits, labels = _open_files(source, path, reading)
+    return {
+        split: replace(part, pixel_range=reading.pixel_range, reading=reading)
+        for split, part in grouping.assign(splits, labels, reading).items()
+    }
 
 
-def _open_files(source: str, path: Path, reading: Reading) -> dict[str, Images]:
+def _open_files(
+    source: str, path: Path, reading: Reading
+) -> tuple[dict[str, Images], Labels | None]:
     files = Files(path)
     paths = list(filter(layout.is_image, files.names()))
     if not paths:
@@ -38,11 +44,12 @@ def _open_files(source: str, path: Path, reading: Reading) -> dict[str, Images]:
         )
     paths = left_out.not_ignored(source, paths, reading.ignore)
     paths = left_out.without_masks(paths, files.read)
-    if reading.labels is None:
-        arranged = layout.arrange(left_out.without_copies(paths))
+    labels = open_labels(paths, reading) if reading.labels else None
+    if labels:
+        arranged = labels.arrange(reading.critical)
     else:
-        arranged = table.arrange(paths, reading.labels, reading.label_column)
-    return {
+        arranged = layout.arrange(left_out.without_copies(paths))
+    splits = {
         split: Images(
             source,
             names=[name for _, name in pairs],
@@ -52,6 +59,7 @@ def _open_files(source: str, path: Path, reading: Reading) -> dict[str, Images]:
         )
         for split, pairs in arranged.items()
     }
+    return splits, labels
 
 
 def choose_split(splits: dict[str, Images], name: str) -> Images:

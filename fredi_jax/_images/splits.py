@@ -1,20 +1,24 @@
 """The training and validation images of a corpus, and its critical classes."""
 
 import logging
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from fredi_jax._base.errors import InputError
+from fredi_jax._base.files import PathLike
+from fredi_jax._base.groups import codes
 from fredi_jax._base.text import counted, listed, spelling
-from fredi_jax._images import depth
+from fredi_jax._images import depth, twins
 from fredi_jax._images.images import Images
 from fredi_jax._images.layout import canonical
-from fredi_jax._images.sources import choose_split
-from fredi_jax._images.survey import Sighting, Survey, report_repeats
+from fredi_jax._images.reading import Reading
+from fredi_jax._images.sources import choose_split, open_splits
+from fredi_jax._images.survey import Sighting, report_repeats
 
-_VALIDATION_SHARE = 0.1
+_VALIDATION_SHARE, _LARGEST_SHARE = 0.1, 0.25
 _CRITICAL_BY_NAME = ("dogs", "dog", "critical", "1", "true", "yes")
 _LEAST_LEVELS = 3
 
@@ -22,34 +26,114 @@ _log = logging.getLogger(__name__)
 
 
 def training_and_validation(splits: dict[str, Images], seed: int) -> tuple[Images, Images]:
-    """The readable training images, less a seeded tenth of each class if there is no val split."""
-    images = choose_split(splits, "train").labelled().readable()
-    validation = splits["val"].labelled().readable() if "val" in splits else None
-    _report_repeats(training=images, validation=validation, test=splits.get("test"))
-    if validation is not None:
-        return images, validation
-    random, held = np.random.default_rng(seed), np.zeros(len(images), bool)
+    """The readable training images, less a seeded tenth if there is no val split.
+
+    Near twins are joined, and a group stays on one side unless the corpus itself splits it.
+    """
+    parts = {"training": choose_split(splits, "train").labelled().readable()}
+    if "val" in splits:
+        parts["validation"] = splits["val"].labelled().readable()
+    if "test" in splits and (test := splits["test"].surveyed()[0]):
+        parts["test"] = test
+    _report_repeats(parts)
+    parts = dict(zip(parts, twins.joined(*parts.values()), strict=True))
+    _report_shared_groups(parts)
+    images = parts["training"]
+    if "validation" in parts:
+        return images, parts["validation"]
+    held = _held_out(images, seed)
+    return images.take(np.flatnonzero(~held)), images.take(np.flatnonzero(held))
+
+
+def as_trained(
+    data: PathLike, given: Reading, trained: Reading, seed: int
+) -> tuple[Images, Images]:
+    """The training and validation images as a run divided them, with the groups of `given`."""
+    own = given.replace(groups=None, sequences=None).after(trained)
+    training, validation = training_and_validation(open_splits(data, own), seed)
+    if given.groups in (None, trained.groups) and given.sequences in (None, trained.sequences):
+        return training, validation
+    anew = open_splits(data, given.after(trained))
+
+    def regrouped(part: Images, split: str) -> Images:
+        images = anew.get(split) or choose_split(anew, "train")
+        surveys = dict(zip(part.names, part.surveys, strict=True))
+        images = images.take(i for i, name in enumerate(images.names) if name in surveys)
+        return replace(images, surveys=[surveys[name] for name in images.names])
+
+    training, validation = twins.joined(regrouped(training, "train"), regrouped(validation, "val"))
+    return training, validation
+
+
+def _held_out(images: Images, seed: int) -> np.ndarray:
+    """Whether each image is for validation: in whole groups, if both sides keep both kinds."""
     _, kinds = np.unique([canonical(kind) for kind in images.classes], return_inverse=True)
-    for kind in range(kinds.max() + 1):
-        members = np.flatnonzero(kinds == kind)
-        count = min(max(1, round(_VALIDATION_SHARE * len(members))), len(members) - 1)
-        held[random.permutation(members)[:count]] = True
+    held = _tenth_of_each_class(kinds, codes(images.groups, len(images)), seed)
+    if images.groups:
+        asked = map(images.class_named, images.reading.critical)
+        critical = images.labels(asked) if images.reading.critical else kinds
+        if len(set(critical[held])) > 1:
+            return held
+        held = _tenth_of_each_class(kinds, np.arange(len(images)), seed)
+        if shared := set(np.array(images.groups)[held]) & set(np.array(images.groups)[~held]):
+            _log.warning(
+                "No group can be held out with critical and normal images on both sides, so "
+                "validation takes single images of %s. Its figures say nothing of a new camera. "
+                "Add images of other cameras, or name finer groups with --groups.",
+                listed(sorted(shared)),
+            )
     if not held.any():
         raise InputError(
             f"{images.source}: with one image in each class, none is left for validation. Add more."
         )
-    return images.take(np.flatnonzero(~held)), images.take(np.flatnonzero(held))
+    return held
 
 
-def _report_repeats(**parts: Images | None) -> None:
+def _tenth_of_each_class(kinds: np.ndarray, group: np.ndarray, seed: int) -> np.ndarray:
+    """Draw images of each class, each with its whole group, until a tenth of the class is held.
+
+    Training keeps some of every class. A group far over the tenth is taken only for want of others.
+    """
+    random, sizes = np.random.default_rng(seed), np.bincount(kinds)
+    wanted = np.minimum(np.maximum(1, np.rint(_VALIDATION_SHARE * sizes)), sizes - 1)
+    members = np.split(np.argsort(group, kind="stable"), np.bincount(group).cumsum()[:-1])
+    taken, held = np.zeros(len(members), bool), np.zeros(len(sizes), np.int64)
+
+    def take(one: int, most: np.ndarray) -> None:
+        after = held + np.bincount(kinds[members[one]], minlength=len(sizes))
+        if not taken[one] and ((after <= most) | (after == held)).all():
+            taken[one], held[:] = True, after
+
+    most = np.minimum(_LARGEST_SHARE / _VALIDATION_SHARE * wanted, sizes - 1)
+    for kind in range(len(sizes)):
+        drawn = dict.fromkeys(group[random.permutation(np.flatnonzero(kinds == kind))].tolist())
+        for one in drawn:
+            if held[kind] < wanted[kind]:
+                take(one, most)
+        for one in sorted(drawn, key=lambda one: len(members[one])):
+            if not held[kind]:
+                take(one, sizes - 1)
+    return taken[group]
+
+
+def _report_shared_groups(parts: dict[str, Images]) -> None:
+    training = parts["training"]
+    seen = set(training.groups or ())
+    for split, part in list(parts.items())[1:]:
+        if shared := Counter(group for group in part.groups or () if group in seen):
+            _log.warning(
+                "%s of the %s images (%s) share a group with training images, by %s: %s. Figures "
+                "on them flatter the model. Keep each group in one split.",
+                *(f"{shared.total():,}", split, f"{shared.total() / len(part):.1%}"),
+                *(training.grouping, listed([group for group, _ in shared.most_common()])),
+            )
+
+
+def _report_repeats(parts: dict[str, Images]) -> None:
     report_repeats(
         Sighting(found.digest, name, kind, split)
         for split, part in parts.items()
-        if part is not None
-        for found, name, kind in zip(
-            part.surveys or part.surveyed(), part.names, part.classes, strict=True
-        )
-        if isinstance(found, Survey)
+        for found, name, kind in zip(part.surveys, part.names, part.classes, strict=True)
     )
 
 

@@ -9,15 +9,9 @@ from fredi_jax._base.sheets import Sheet, title_key
 from fredi_jax._base.text import listed, spelling
 from fredi_jax._images import layout
 from fredi_jax._images.labels.file_names import FileNames
+from fredi_jax._images.labels.titles import named, titled
+from fredi_jax._images.reading import Reading
 
-# Titles without case, spaces or punctuation; within a role, the likelier ones first.
-_TITLES = {
-    "file": "filepath imagepath imgpath path filename file fname imagefilename imagefile imagename "
-    "imgname image img imageid imgid picture photo name id",
-    "label": "label labels class classname classlabel labelname category target truelabel "
-    "groundtruth gt truth y classid labelid categoryid",
-    "split": "split set subset partition phase usage dataset datasplit mode stage fold",
-}
 _FLAGS = {"istrain": "train", "istraining": "train", "istest": "test", "isvalid": "val"}
 _FLAGS |= {"isval": "val", "train": "train", "test": "test"}
 _YES, _NO = {"1", "true", "yes"}, {"0", "false", "no"}
@@ -43,39 +37,33 @@ class LabelColumns:
             f"classes in {sheet.titles(self.label)}{split}"
         )
 
-    def classes(self, sheet: Sheet) -> list[str]:
-        """Each row's class in the first of its spellings; empty where it is unknown."""
+    def classes(self, sheet: Sheet) -> list[tuple[str, ...]]:
+        """Each row's classes."""
         if len(self.label) > 1:
             rows = zip(*(map(spelling, sheet.columns[i]) for i in self.label), strict=True)
-            return [sheet.header[self.label[row.index("1")]] for row in rows]
+            return [(sheet.header[self.label[row.index("1")]],) for row in rows]
         cells = sheet.columns[self.label[0]]
-        first = dict.fromkeys(_UNKNOWN, "")
-        spelled = {c: first.setdefault(spelling(c), c.strip()) for c in dict.fromkeys(cells)}
-        return [spelled[cell] for cell in cells]
+        known = {c: ("" if spelling(c) in _UNKNOWN else c.strip(),) for c in set(cells)}
+        return [known[cell] for cell in cells]
 
-    def splits(self, sheet: Sheet) -> list[str]:
-        """Each row's split."""
+    def splits(self, sheet: Sheet) -> list[str] | None:
+        """Each row's split, if a column has them."""
         if self.split is None:
-            return [layout.UNSPLIT] * len(sheet.numbers)
+            return None
         cells = sheet.columns[self.split]
         flag = _FLAGS.get(title_key(sheet.header[self.split]))
-        named = {cell: _split(cell, flag) for cell in dict.fromkeys(cells)}
-        for cell in (cell for cell, split in named.items() if not split):
+        splits = {cell: _split(cell, flag) for cell in dict.fromkeys(cells)}
+        for cell in (cell for cell, split in splits.items() if not split):
             raise InputError(
                 f"{sheet.place(cells.index(cell), self.split)}: {cell.strip()!r} is none of train, "
                 "val and test. Write one of those, or delete the row."
             )
-        return [named[cell] for cell in cells]
+        return [splits[cell] for cell in cells]
 
 
-def has_known_title(cells: Sequence[str]) -> bool:
-    """Whether a row holds the usual title of a column of files or classes."""
-    return bool(_titled("file", cells) or _titled("label", cells))
-
-
-def find_columns(sheet: Sheet, names: FileNames, label_column: str | None) -> LabelColumns:
+def find_columns(sheet: Sheet, names: FileNames, reading: Reading) -> LabelColumns:
     """The columns of `sheet`, by their content and their titles."""
-    chosen = None if label_column is None else _chosen(sheet, label_column)
+    chosen = None if reading.label_column is None else _chosen(sheet, reading.label_column)
     values = {i: set(map(spelling, set(cells))) for i, cells in enumerate(sheet.columns)}
     free = [i for i in values if values[i] != {""} and i != chosen]
     file = _file_column(sheet, names, free)
@@ -84,18 +72,16 @@ def find_columns(sheet: Sheet, names: FileNames, label_column: str | None) -> La
     free = [i for i in free if i != split]
     if chosen is not None:
         return LabelColumns(file, [chosen], split)
+    roles = ("groups", "sequences", "time", "frame")
+    placing = {i for role in roles for i in titled(role, sheet.header)}
+    placing |= {named(spec, sheet.header) for spec in (reading.groups, reading.sequences) if spec}
+    free = [i for i in free if i not in placing] or free
     return LabelColumns(file, _label_columns(sheet, {i: values[i] for i in free}), split)
 
 
-def _titled(role: str, header: Sequence[str]) -> list[int]:
-    keys = list(map(title_key, header))
-    return [i for word in _TITLES[role].split() for i, key in enumerate(keys) if key == word]
-
-
 def _chosen(sheet: Sheet, title: str) -> int:
-    for same in (str.strip, title_key):
-        if found := [i for i, other in enumerate(sheet.header) if same(other) == same(title)]:
-            return found[0]
+    if (found := named(title, sheet.header)) is not None:
+        return found
     if title.isdecimal() and 0 < int(title) <= len(sheet.header):
         return int(title) - 1
     raise InputError(f"--label-column: there is no column {title!r}, only {sheet.titles()}.")
@@ -103,14 +89,14 @@ def _chosen(sheet: Sheet, title: str) -> int:
 
 def _file_column(sheet: Sheet, names: FileNames, free: list[int]) -> int:
     """The column that names most files. A row number can pass for a name, but ranks below one."""
-    step, titled = len(sheet.numbers) // _SAMPLED_ROWS + 1, _titled("file", sheet.header)
+    step, usual = len(sheet.numbers) // _SAMPLED_ROWS + 1, titled("file", sheet.header)
 
     def rank(column: int, step: int) -> tuple[bool, bool, bool, int, int]:
         cells = [cell.strip() for cell in set(sheet.columns[column][::step]) if names.find(cell)]
         is_name = any(map(layout.has_image_ending, cells))
-        place = titled.index(column) if column in titled else len(titled)
+        place = usual.index(column) if column in usual else len(usual)
         is_index = not sheet.header[column] or title_key(sheet.header[column]) == "unnamed0"
-        return bool(cells), is_name, not is_index, len(cells) * (1 + (column in titled)), -place
+        return bool(cells), is_name, not is_index, len(cells) * (1 + (column in usual)), -place
 
     for every in (step, 1):
         ranks = {column: rank(column, every) for column in free}
@@ -132,13 +118,13 @@ def _split(cell: str, flag: str | None) -> str:
 
 
 def _split_column(sheet: Sheet, values: dict[int, set[str]]) -> int | None:
-    labels, titled = _titled("label", sheet.header), _titled("split", sheet.header)
-    for column in sorted(values.keys() - labels, key=lambda i: i not in titled):
+    labels, usual = titled("label", sheet.header), titled("split", sheet.header)
+    for column in sorted(values.keys() - labels, key=lambda i: i not in usual):
         flag = _FLAGS.get(title_key(sheet.header[column]))
         splits = [_split(word, flag) for word in values[column]]
         # One "train" among other words is a class of vehicle.
-        may_split = len(values) > 1 or column in titled
-        if may_split and (all(splits) or sum(map(bool, splits)) > (column not in titled)):
+        may_split = len(values) > 1 or column in usual
+        if may_split and (all(splits) or sum(map(bool, splits)) > (column not in usual)):
             if not (title_key(sheet.header[column]) == "train" and _is_one_hot(sheet, values)):
                 return column
         elif title_key(sheet.header[column]) in ("split", "partition", "subset"):
@@ -158,8 +144,8 @@ def _is_one_hot(sheet: Sheet, values: dict[int, set[str]]) -> list[int]:
 
 
 def _label_columns(sheet: Sheet, values: dict[int, set[str]]) -> list[int]:
-    if titled := [i for i in _titled("label", sheet.header) if i in values]:
-        return titled[:1]
+    if usual := [i for i in titled("label", sheet.header) if i in values]:
+        return usual[:1]
     untitled = list(sheet.header) == [str(n + 1) for n in range(len(sheet.header))]
     if not untitled and (flags := _is_one_hot(sheet, values)):
         return flags

@@ -32,7 +32,7 @@ def prepared_folder(path: Path) -> Path | None:
 
 def open_splits(source: str, reading: Reading) -> dict[str, Images]:
     """The splits of a prepared folder or of `tfds:NAME`, which TFDS prepares if it has to."""
-    if reading.labels is not None:
+    if reading.labels:
         raise InputError(f"{source}: a TFDS data set has its own labels. Leave out --labels.")
     with _library(source) as tfds:
         if source.startswith(PREFIX):

@@ -1,0 +1,188 @@
+"""From the rows of label files to the class and split of each image in a corpus."""
+
+import logging
+import re
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from typing import NamedTuple
+
+from fredi_jax._base.errors import InputError
+from fredi_jax._base.sheets import naming
+from fredi_jax._base.text import counted, listed, spelling
+from fredi_jax._images import layout
+from fredi_jax._images.labels.file_names import FileNames
+from fredi_jax._images.labels.rows import EMPTY, UNKNOWN, Rows
+
+_log = logging.getLogger(__name__)
+
+
+class LabelFile(NamedTuple):
+    """The rows of one file or folder of labels, and its path as the user gave it."""
+
+    path: str
+    rows: Rows
+
+    def words(self) -> list[str]:
+        """The words of its name, and then its folders from the innermost."""
+        *folders, name = re.split(r"[/\\]", self.path.rstrip("/\\"))
+        stem = name.partition(".")[0]
+        return [stem, *re.split(r"[ _-]", stem), *folders[::-1]]
+
+    def split(self) -> str | None:
+        """The split that its name or its nearest folder speaks of."""
+        return next(filter(None, map(layout.split_named, self.words())), None)
+
+
+class Labels:
+    """The rows of label files, matched with the files of a corpus."""
+
+    def __init__(self, paths: Sequence[str], names: FileNames, files: Sequence[LabelFile]) -> None:
+        self._files = files
+        self._rows: dict[str, list[tuple[LabelFile, int]]] = defaultdict(list)
+        self._omitted: dict[str, LabelFile] = {}
+        absent = [name for file in files for name in self._match(file, names)]
+        if absent:
+            rows = counted(len(absent), "row")
+            _log.warning("Left out %s without a file: %s.", rows, listed(absent))
+        self._account_for([path for path in paths if path not in self._rows])
+
+    def titles(self) -> list[str]:
+        """The titles of the further columns."""
+        return list(dict.fromkeys(title for file in self._files for title in file.rows.columns))
+
+    def column(self, title: str) -> dict[str, str]:
+        """Each image's cell in a column, where it has one."""
+        cells = {}
+        for path, rows in self._rows.items():
+            own = [file.rows.columns[title][i] for file, i in rows if title in file.rows.columns]
+            filled = list(dict.fromkeys(filter(None, map(str.strip, own))))
+            if len(filled) > 1:
+                raise InputError(f"{path} has both {filled[0]!r} and {filled[1]!r} as its {title}")
+            if filled:
+                cells[path] = filled[0]
+        return cells
+
+    def place(self, path: str) -> str:
+        """An image and its first row, for messages."""
+        rows = self._rows.get(path)
+        return f"{path} ({rows[0][0].rows.place(rows[0][1])})" if rows else path
+
+    def arrange(self, critical: Collection[str]) -> layout.Splits:
+        """The (class, path) pairs of each split."""
+        classes = self._classes(critical) | dict.fromkeys(self._omitted, EMPTY)
+        sizes = Counter(kind for kind in classes.values() if kind)
+        _log.info(
+            "%s: %s with a class; %s. Classes: %s.",
+            listed([file.path for file in self._files]),
+            *(counted(sizes.total(), "image"), self._files[0].rows.how),
+            listed([f"{kind} ({count:,})" for kind, count in sorted(sizes.items())], 8),
+        )
+        splits, arranged = self._splits(classes), defaultdict(list)
+        for path in sorted(splits, key=lambda path: layout.order([classes[path]], path)):
+            arranged[splits[path]].append((classes[path], path))
+        return dict(arranged)
+
+    def _match(self, file: LabelFile, names: FileNames) -> list[str]:
+        """Enter each row under its image. Return the names that have no image."""
+        rows, absent, words, split = file.rows, [], file.words(), file.split()
+        for row, name in enumerate(rows.files):
+            paths = names.find(name)
+            if len(paths) > 1:  # train/1.png and test/1.png, or cats/1.png and dogs/1.png
+                cells = [*rows.classes[row], *(cells[row] for cells in rows.columns.values())]
+                paths = _told_apart(paths, cells, rows.splits and rows.splits[row])
+                paths = _told_apart(paths, words, split)
+            if len(paths) > 1:
+                raise InputError(
+                    f"{file.path}: {rows.place(row)}: {name.strip()!r} could be {listed(paths)}. "
+                    "Write its folder and ending too, or leave files out with --ignore."
+                )
+            if paths:
+                self._rows[paths[0]].append((file, row))
+            else:
+                absent.append(f"{name.strip()} ({rows.place(row)})".lstrip())
+        if len(absent) == len(rows.files):
+            raise InputError(
+                f"{file.path}: it names {listed(absent) or 'no image'}, but the images here are "
+                f"such as {names.example}. Check that the labels belong to these images."
+            )
+        return absent
+
+    def _account_for(self, rowless: Sequence[str]) -> None:
+        """A file without a row is empty if it lies among those of a format that omits such."""
+        folders = {
+            layout.folder_of(path): rows[0][0]
+            for path, rows in self._rows.items()
+            if rows[0][0].rows.omits_empty
+        }
+        self._omitted = {p: folders[f] for p in rowless if (f := layout.folder_of(p)) in folders}
+        if omitted := list(self._omitted):
+            _log.warning(
+                "%s without any box count as %s: %s. If they were never labelled, leave them out "
+                "with --ignore.",
+                *(counted(len(omitted), "image"), EMPTY, listed(omitted)),
+            )
+        if rest := [path for path in rowless if path not in self._omitted]:
+            _log.warning("Left out %s without a row: %s.", counted(len(rest), "file"), listed(rest))
+
+    def _classes(self, critical: Collection[str]) -> dict[str, str]:
+        """Each image's class. Of several it takes a critical one if it can, and then the rarest."""
+        spelled: dict[str, str] = {}
+        found = {}
+        for path, rows in self._rows.items():
+            own = [file.rows.classes[row] for file, row in rows]
+            if not all(file.rows.of_objects for file, _ in rows):
+                _check_agreement(path, "class", rows, [", ".join(kinds) for kinds in own])
+            found[path] = UNKNOWN if set(own) == {UNKNOWN} else sum(own, ())
+        spelt = {kind: spelling(kind) for kinds in found.values() for kind in set(kinds)}
+        usual = {kind: spelled.setdefault(word, kind) for kind, word in spelt.items()}
+        counts = Counter(usual[kind] for kinds in found.values() for kind in set(kinds))
+        wanted = set(map(spelling, critical))
+        rank = {
+            kind: (not kind, word not in wanted, word == EMPTY, counts[usual[kind]], word)
+            for kind, word in spelt.items()
+        }
+        return {
+            path: usual[min(kinds, key=rank.__getitem__)] if kinds else spelled.get(EMPTY, EMPTY)
+            for path, kinds in found.items()
+        }
+
+    def _splits(self, paths: Collection[str]) -> dict[str, str]:
+        """From a column, else from the images' folders, else from the names of the label files."""
+        if not any(file.rows.splits for file in self._files):
+            by_folder = layout.splits_by_folder(paths)
+            named = {file.split() for file in self._files}
+            if layout.UNSPLIT not in by_folder.values() or None in named or len(named) < 2:
+                return by_folder
+        whole = {file.path: file.split() or "train" for file in self._files}
+        splits = {path: whole[file.path] for path, file in self._omitted.items()}
+        for path, rows in self._rows.items():
+            own = [f.rows.splits[row] if f.rows.splits else whole[f.path] for f, row in rows]
+            _check_agreement(path, "split", rows, own)
+            splits[path] = own[0]
+        return splits
+
+
+def _check_agreement(
+    path: str, what: str, rows: Sequence[tuple[LabelFile, int]], values: Sequence[str]
+) -> None:
+    (first, first_row), expected = rows[0], values[0]
+    for (file, row), value in zip(rows, values, strict=True):
+        if value != expected and spelling(value) != spelling(expected):
+            there = "" if file is first else f" of {file.path}"
+            with naming(first.path):
+                raise InputError(
+                    f"{path} has the {what} {expected!r} in {first.rows.place(first_row)} and "
+                    f"{value!r} in {file.rows.place(row)}{there}. Keep one row for each image"
+                    + (", or give each object's box." if what == "class" else ".")
+                )
+
+
+def _told_apart(paths: Sequence[str], cells: Iterable[str], split: object) -> Sequence[str]:
+    """Of files of one name, those with the most folders that `cells` or the split name."""
+    words = {spelling(cell) for cell in cells}
+    fits = [
+        sum(spelling(name) in words or (layout.split_named(name) or 0) == split for name in folders)
+        for *folders, _ in (path.split("/") for path in paths)
+    ]
+    best = max(fits)
+    return [path for path, fit in zip(paths, fits, strict=True) if fit == best]
