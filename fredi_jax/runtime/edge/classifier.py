@@ -16,7 +16,7 @@ from jaxtyping import Float, Int
 from pydantic import Field
 from scipy.special import softmax
 
-from fredi_jax._base.errors import InputError, check_choice, import_extra
+from fredi_jax._base.errors import InputError, check_choice
 from fredi_jax._base.files import PathLike
 from fredi_jax._base.progress import track
 from fredi_jax._images.layout import canonical
@@ -53,8 +53,8 @@ class EdgeClassifier:
 
     Args:
         run: the `Run` that the devices screen with, or its folder.
-        head: "hybrid" has a variational quantum circuit and needs the `quantum` extra. "classical"
-            has a dense layer with as many parameters. "auto" is hybrid if the extra is installed.
+        head: "hybrid" has a simulated variational quantum circuit, and "classical" a dense layer
+            with as many parameters. "auto" is hybrid where the `quantum` extra is installed.
         qubits: 3, 6, 9 or 12; for the classical head, the width of that layer.
         model: for a run of your own network, its builder.
 
@@ -75,8 +75,6 @@ class EdgeClassifier:
         check_choice("head", head, ("auto", *layers.HEADS))
         if head == "auto":
             head = "hybrid" if importlib.util.find_spec("pennylane") else "classical"
-        if head == "hybrid":
-            import_extra("pennylane", "quantum")
         if qubits not in layers.QUBITS:
             raise InputError(f"qubits must be one of {layers.QUBITS}, but is {qubits!r}.")
         self._run = as_run(run, model)

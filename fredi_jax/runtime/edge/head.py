@@ -12,7 +12,6 @@ normalisation keeps no running statistics, so averaging the parameters averages 
 
 import functools
 import math
-import warnings
 
 import jax
 import jax.numpy as jnp
@@ -20,9 +19,9 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
-from fredi_jax._base.errors import import_extra
 from fredi_jax.models._backbone import FeatureMaps, pool
 from fredi_jax.models._operations import convolve
+from fredi_jax.runtime.edge.circuit import circuit
 
 Parameters = dict[str, np.ndarray]
 
@@ -71,24 +70,3 @@ def logits(head: str, parameters: Parameters, maps: FeatureMaps) -> Float[Array,
 
 def _dense(angles: Array, weights: np.ndarray) -> Array:
     return jnp.tanh(angles @ weights)
-
-
-@jax.jit
-def circuit(
-    angles: Float[Array, "image qubit"], weights: Float[Array, "layer qubit 3"]
-) -> Float[Array, "image qubit"]:
-    """⟨Z⟩ of each qubit, on PennyLane's noiseless state-vector simulator."""
-    pennylane = import_extra("pennylane", "quantum")
-    wires = range(angles.shape[-1])
-
-    @pennylane.qnode(
-        pennylane.device("default.qubit", wires=wires), interface="jax", diff_method="backprop"
-    )
-    def measure(angles: Array, weights: Array) -> list[Array]:
-        pennylane.AngleEmbedding(angles, wires, rotation="Y")
-        pennylane.StronglyEntanglingLayers(weights, wires)
-        return [pennylane.expval(pennylane.Z(wire)) for wire in wires]
-
-    with warnings.catch_warnings():  # it asks for double precision, and single is enough
-        warnings.filterwarnings("ignore", "Explicitly requested dtype")
-        return jnp.stack(measure(angles, weights), axis=-1).astype(angles.dtype)

@@ -2,6 +2,7 @@
 
 import functools
 import sys
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -10,7 +11,7 @@ from PIL import Image
 from scipy.linalg import expm
 
 from fredi_jax import InputError, training
-from fredi_jax.runtime import EdgeClassifier, cloud_round
+from fredi_jax.runtime import EdgeClassifier, Screening, cloud_round
 from fredi_jax.runtime.edge import head
 from support import tiny
 from support.pictures import assorted, margins_of, separating_pairs
@@ -50,6 +51,41 @@ def test_the_circuit_equals_its_matrices():
         state = functools.reduce(lambda state, gate: gate @ state, gates, np.eye(8)[0])
         expected = [(state.conj() @ on({wire: z}) @ state).real for wire in range(3)]
         np.testing.assert_allclose(found, expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("qubits", [6, pytest.param(12, marks=pytest.mark.slow)])
+def test_the_circuit_and_its_gradient_equal_pennylanes(qubits):
+    pennylane = pytest.importorskip("pennylane")
+    random, wires = np.random.default_rng(qubits), range(qubits)
+    angles, weights = random.normal(size=(2, qubits)), random.normal(size=(qubits // 3, qubits, 3))
+
+    @pennylane.qnode(pennylane.device("default.qubit", wires=wires), interface=None)
+    def theirs(angles, weights):
+        pennylane.AngleEmbedding(angles, wires, rotation="Y")
+        pennylane.StronglyEntanglingLayers(weights, wires)
+        return [pennylane.expval(pennylane.Z(wire)) for wire in wires]
+
+    step = random.normal(size=angles.shape), random.normal(size=weights.shape)
+    here, ahead, behind = (
+        np.transpose(theirs(angles + x * step[0], weights + x * step[1])) for x in (0, 1e-5, -1e-5)
+    )
+    found, slope = jax.jvp(head.circuit, (angles, weights), step)
+    np.testing.assert_allclose(found, here, atol=1e-5)
+    np.testing.assert_allclose(slope, (ahead - behind) / 2e-5, atol=1e-4)
+
+
+def test_a_hybrid_classifier_that_was_trained_on_pennylane_predicts_as_it_did():
+    formats = Path(__file__).parents[2] / "formats"
+    kept = EdgeClassifier.load(
+        formats / "edge_classifier_v1_hybrid.safetensors", formats / "run_v1"
+    )
+    events = kept.receive(Screening.load(formats / "screening_v1.safetensors")).take([0, 2, 4])
+    then = [
+        [0.539765, 0.179357, 0.280878],
+        [0.223772, 0.352752, 0.423476],
+        [0.173008, 0.327352, 0.499639],
+    ]
+    np.testing.assert_allclose(kept.probabilities(events), then, atol=1e-5)
 
 
 def test_the_backbone_resumes_from_any_exit(run, images, traces, pairs):
@@ -143,12 +179,11 @@ def test_both_heads_have_one_size(run, qubits):
     assert jax.tree.map(np.size, hybrid.parameters) == jax.tree.map(np.size, classical.parameters)
 
 
-def test_without_the_extra_the_default_is_classical(run, monkeypatch):
+def test_without_pennylane_the_default_is_classical_and_hybrid_works(run, events, monkeypatch):
     assert EdgeClassifier(run).head == "hybrid"
     monkeypatch.setitem(sys.modules, "pennylane", None)
     assert EdgeClassifier(run).head == "classical"
-    with pytest.raises(InputError, match=r"pip install 'fredi_jax\[quantum\]'"):
-        EdgeClassifier(run, head="hybrid")
+    assert np.isfinite(EdgeClassifier(run, head="hybrid", qubits=3).probabilities(events)).all()
 
 
 def test_bad_input(run, images, events, tmp_path):
