@@ -2,14 +2,17 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from fredi_jax._base.errors import InputError, check_choice
 from fredi_jax._search.engines import run as engines
 from fredi_jax._search.engines.best import Demands, Winners
 from fredi_jax._search.engines.hardware import Engine
 from fredi_jax._search.engines.tally import round_up
-from fredi_jax._search.question import grid as axes
+from fredi_jax._search.question import axis as axes
+from fredi_jax._search.question.axis import Pairs, ThresholdAxis
 from fredi_jax._search.question.batches import Batch
-from fredi_jax._search.question.grid import Axis, Pairs
+from fredi_jax._search.question.grid import Grid
 
 POLICIES = ("dual", "single")
 MAX_LISTED_PAIRS = 2**26
@@ -17,52 +20,74 @@ MAX_LISTED_PAIRS = 2**26
 
 @dataclass(frozen=True)
 class Space:
-    """A grid, or None for all observed scores; a policy; and the engine that searches them."""
+    """A grid, a policy, and the engine that searches them."""
 
-    grid: Axis | None
+    grid: Grid
     policy: str
     engine: Engine
 
     @classmethod
-    def checked(cls, step: float | None, policy: str, engine: str) -> "Space":
+    def checked(cls, grid: Grid | float | None, policy: str, engine: str) -> "Space":
         """From users' arguments."""
+        grid = grid if isinstance(grid, Grid) else Grid.checked(grid)
         check_choice("policy", policy, POLICIES)
-        return cls(None if step is None else axes.grid(step), policy, Engine.named(engine))
+        if (
+            policy == "single"
+            and grid.thresholds is not None
+            and grid.thresholds[..., -1].min() < 0.5
+        ):
+            raise InputError(
+                "The single policy takes the pairs (1 − τ, τ), so its grid needs a τ of at least 0.5."
+            )
+        return cls(grid, policy, Engine.named(engine))
 
     @property
     def _listed(self) -> bool:
         return self.policy == "single" or self.engine.plain
 
     def shard_ues(self, batch: Batch) -> int:
-        """UEs to search at a time. In an exact search each has thresholds of its own."""
-        if self.grid is None:
+        """UEs to search at a time. Those of one call share their list of pairs, if there is one."""
+        if self.grid.kind == "exact" or (self._listed and not self.grid.shared):
             return 1
-        thresholds = round_up(len(self.grid.values))
-        return self.engine.shard_ues(batch.values[0].size, thresholds, self._listed)
+        thresholds = axes.QUANTILES
+        if self.grid.kind != "quantiles":
+            thresholds = self.axis(batch).values.shape[-1]
+        return self.engine.shard_ues(batch.values[0].size, round_up(thresholds), self._listed)
 
-    def axis(self, batch: Batch) -> Axis:
-        """The thresholds of the dual policy."""
-        return self.grid or axes.observed(batch.values[0, : batch.events[0]], batch.form)
+    def axis(self, batch: Batch) -> ThresholdAxis:
+        """The thresholds of the dual policy. They have a row for each UE only if they differ."""
+        grid = self.grid
+        if grid.step is not None:
+            return axes.evenly_spaced(grid.step)
+        if grid.thresholds is None:
+            of_scores = axes.observed if grid.kind == "exact" else axes.quantiles
+            each = zip(batch.values, batch.events, strict=True)
+            return axes.stacked([of_scores(values[:count], batch.form) for values, count in each])
+        if not grid.per_ue:
+            return ThresholdAxis(grid.thresholds)
+        rows = grid.thresholds[batch.conditions.grid_row]
+        return ThresholdAxis(np.unique(rows) if len(rows) == 1 else rows)
 
     def pairs(self, batch: Batch) -> Pairs:
-        """Every pair of the policy, ordered by α_l and then α_u."""
+        """Every pair of the policy for the batch's first UE, ordered by α_l and then α_u."""
+        if self.policy == "single" and self.grid.kind in ("exact", "quantiles"):
+            most = axes.QUANTILES if self.grid.kind == "quantiles" else None
+            return axes.mirrored_observed(batch.values[0, : batch.events[0]], batch.form, most)
+        axis = self.axis(batch[:1])
         if self.policy == "single":
-            if self.grid:
-                return axes.mirrored_grid(self.grid)
-            return axes.mirrored_observed(batch.values[0, : batch.events[0]], batch.form)
-        axis = self.axis(batch)
+            return axes.mirrored(axis)
         count = len(axis.values) * (len(axis.values) + 1) // 2
         if count > MAX_LISTED_PAIRS:
             raise InputError(
                 f"{count:,} threshold pairs are too many to list (at most {MAX_LISTED_PAIRS:,}). "
-                "Use a coarser step, or search with the default engine, which lists none."
+                "Use a coarser grid, or search with the default engine, which lists none."
             )
         return Pairs.every(axis)
 
-    def best(self, batch: Batch, demands: Demands) -> tuple[Axis, Winners]:
+    def best(self, batch: Batch, demands: Demands) -> tuple[ThresholdAxis, Winners]:
         """The best pair of each slot that meets the `demands`, and the axis that they lie on."""
         if self._listed:
             pairs = self.pairs(batch)
             return pairs.axis, engines.best_of_pairs(batch, pairs, self.engine, demands)
-        axis = self.axis(batch)
+        axis = self.axis(batch).distinct(batch)
         return axis, engines.best_of_plane(batch, axis, self.engine, demands)

@@ -32,7 +32,8 @@ class Demands(NamedTuple):
     max_fp: Int[np.ndarray, " ue"]
     max_cost: Int[np.ndarray, " ue"]
     weights: Int[np.ndarray, "ue class"]  # of a false and a true positive in the load
-    energy: Float[np.ndarray, "ue 3"] | None  # for a unit of cost, for one of load, and the most
+    # For each limit, the price of a unit of cost, that of a unit of load, and the most to spend.
+    energy: Float[np.ndarray, "ue limit 3"] | None
     max_loads: Int[np.ndarray, "ue capacity"] | None  # if given, slots are capacities
 
     def load(self, tally: Tally) -> Array:
@@ -44,8 +45,10 @@ class Demands(NamedTuple):
         met = (tally.tp >= self.min_tp) & (tally.fp <= self.max_fp) & (tally.cost <= self.max_cost)
         if self.energy is None:
             return met
-        per_cost, per_load, most = self.energy
-        return met & (per_cost * tally.cost + per_load * self.load(tally) <= most)
+        prices = self.energy.reshape(3, -1, self.energy.shape[-1])
+        for per_cost, per_load, most in zip(*prices, strict=True):
+            met &= per_cost * tally.cost + per_load * self.load(tally) <= most
+        return met
 
 
 class Winners(NamedTuple):
@@ -58,25 +61,25 @@ class Winners(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Contest:
+class Argmin:
     """The slots and the widths of the keys' fields, which a compilation depends on.
 
     A key is (FP, cost, pair) where slots are true positives, and (cost, load, FP, pair) where they
-    are capacities. Both follow the paper's tie-break. `pair` is low × room + high.
+    are capacities. Both follow the paper's tie-break. `pair` is low × index_bound + high.
     """
 
     slots: int
     bits: tuple[int, ...]
-    room: int
+    index_bound: int
 
     @classmethod
-    def of(cls, demands: Demands, events: int, sizes: Sizes) -> "Contest":
+    def of(cls, demands: Demands, events: int, sizes: Sizes) -> "Argmin":
         """For UEs with at most so many events."""
-        fp, pair = events.bit_length(), 2 * (sizes.room - 1).bit_length()
+        fp, pair = events.bit_length(), 2 * (sizes.index_bound - 1).bit_length()
         if demands.max_loads is None:
-            return cls(events + 1, (fp, sizes.cost_bits, pair), sizes.room)
+            return cls(events + 1, (fp, sizes.cost_bits, pair), sizes.index_bound)
         load = int(demands.max_loads.max()).bit_length()
-        return cls(demands.max_loads.shape[1], (sizes.cost_bits, load, fp, pair), sizes.room)
+        return cls(demands.max_loads.shape[1], (sizes.cost_bits, load, fp, pair), sizes.index_bound)
 
     def no_keys(self, groups: int, lanes: int) -> list[np.ndarray]:
         """The keys of each group of UEs before any pair has competed."""

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Int
 
-from fredi_jax._search.engines.tally import Events
+from fredi_jax._search.engines.tally import RankedEvents
 
 
 class Corner(NamedTuple):
@@ -37,8 +37,8 @@ class Marks(NamedTuple):
     at one of its record lows or at its last exit. Short traces leave much of the plane unmarked.
     """
 
-    lows: Bool[Array, "room ue"]
-    highs: Bool[Array, "room ue"]
+    lows: Bool[Array, "index ue"]
+    highs: Bool[Array, "index ue"]
 
 
 def add(table: Array, index: Array, weight: Array | int) -> Array:
@@ -57,7 +57,7 @@ def look_up(table: Array, index: Array) -> Array:
     return table.ravel().at[flat].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
-def marks(events: Events, room: int, loops: bool) -> Marks:
+def marks(events: RankedEvents, index_bound: int, loops: bool) -> Marks:
     """The marks of all exits: one exit after another if `loops`, else all at once."""
 
     def mark(counts: Marks, before: Corner, corner: Corner) -> Marks:
@@ -71,8 +71,10 @@ def marks(events: Events, room: int, loops: bool) -> Marks:
         corner = before.then(Corner.of(rank))
         return (mark(counts, before, corner), corner), None
 
-    unmarked = Marks(*jnp.zeros((2, room, events.critical.shape[-1]), jnp.int32))
-    everywhere = Corner(jnp.full_like(events.ranks[0], room), jnp.zeros_like(events.ranks[0]))
+    unmarked = Marks(*jnp.zeros((2, index_bound, events.critical.shape[-1]), jnp.int32))
+    everywhere = Corner(
+        jnp.full_like(events.ranks[0], index_bound), jnp.zeros_like(events.ranks[0])
+    )
     if loops:
         (counts, last), _ = lax.scan(mark_exit, (unmarked, everywhere), events.ranks)
     else:
@@ -83,10 +85,10 @@ def marks(events: Events, room: int, loops: bool) -> Marks:
     return Marks(counts.lows.at[0].set(1) > 0, add(counts.highs, last.start, 1) > 0)
 
 
-def marked_indices(marked: Bool[Array, "room ue"], skip: int, length: int) -> Array:
-    """[length, ue]: the marked indices in ascending order after the first `skip`, then `room`."""
-    room, ues = marked.shape
+def marked_indices(marked: Bool[Array, "index ue"], skip: int, length: int) -> Array:
+    """[length, ue]: the marked indices in ascending order after the first `skip`, then `index_bound`."""
+    index_bound, ues = marked.shape
     position = marked.cumsum(0, dtype=jnp.int32) - 1 - skip
     position = jnp.where(marked & (position >= 0), position, length)
-    padding = jnp.full((length, ues), room, jnp.int32)
-    return add(padding, position, jnp.arange(room)[:, None] - room)
+    padding = jnp.full((length, ues), index_bound, jnp.int32)
+    return add(padding, position, jnp.arange(index_bound)[:, None] - index_bound)

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 import jax
 from jaxtyping import Array, Int
 
-from fredi_jax._search.engines.tally import Events, Sizes, Tally
+from fredi_jax._search.engines.tally import RankedEvents, Sizes, Tally
 from fredi_jax.kernels._count import count
 
 T = TypeVar("T")
@@ -21,7 +21,9 @@ class Plane(NamedTuple):
     cells: Tally  # [high, low, ue]
     diagonal: Tally  # [low, ue], of the pairs (low, low)
 
-    def fold(self, visit: Callable[[T, Tally, Array], T], state: T, highs: Array, room: int) -> T:
+    def fold(
+        self, visit: Callable[[T, Tally, Array], T], state: T, highs: Array, index_bound: int
+    ) -> T:
         """Pass `state` through `visit(state, tally, high)` once, for all columns together."""
         return visit(state, self.cells, highs[:, None])
 
@@ -31,7 +33,7 @@ class Plane(NamedTuple):
 
 
 def plane(
-    events: Events, lows: Int[Array, "low ue"], highs: Int[Array, "high ue"], sizes: Sizes
+    events: RankedEvents, lows: Int[Array, "low ue"], highs: Int[Array, "high ue"], sizes: Sizes
 ) -> Plane:
     """The pairs of `lows` and `highs`, ascending threshold indices from any part of the axis."""
 

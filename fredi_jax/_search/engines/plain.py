@@ -4,11 +4,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Int
 
-from fredi_jax._search.engines.tally import Events, Tally
+from fredi_jax._search.engines.tally import RankedEvents, Tally
 from fredi_jax.kernels._rule import decide
 
 
-def _one_pair(events: Events, low: Array, high: Array) -> Tally:
+def _one_pair(events: RankedEvents, low: Array, high: Array) -> Tally:
     """One UE under one pair."""
     offloaded, exits = decide(events.ranks.T, 2 * low, 2 * high)
     tp = (offloaded & events.critical).sum()
@@ -16,7 +16,7 @@ def _one_pair(events: Events, low: Array, high: Array) -> Tally:
     return Tally(tp, offloaded.sum() - tp, jnp.sum(cost))
 
 
-def tally(events: Events, low: Int[Array, " pair"], high: Int[Array, " pair"]) -> Tally:
+def tally(events: RankedEvents, low: Int[Array, " pair"], high: Int[Array, " pair"]) -> Tally:
     """Arrays of [pair, ue]."""
     over_pairs = jax.vmap(_one_pair, in_axes=(None, 0, 0))
     return jax.vmap(over_pairs, in_axes=(-1, None, None), out_axes=-1)(events, low, high)

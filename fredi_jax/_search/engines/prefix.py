@@ -12,7 +12,7 @@ from jax import lax
 from jaxtyping import Array, Int
 
 from fredi_jax._search.engines.corners import Corner, add, look_up
-from fredi_jax._search.engines.tally import Events, Sizes, Tally
+from fredi_jax._search.engines.tally import RankedEvents, Sizes, Tally
 from fredi_jax._search.packing import pack, unpack
 
 T = TypeVar("T")
@@ -26,7 +26,9 @@ class Plane(NamedTuple):
     diagonal: Tally  # [low, ue], of the pairs (low, low)
     bits: Tally  # the width of each packed field
 
-    def fold(self, visit: Callable[[T, Tally, Array], T], state: T, highs: Array, room: int) -> T:
+    def fold(
+        self, visit: Callable[[T, Tally, Array], T], state: T, highs: Array, index_bound: int
+    ) -> T:
         """Pass `state` through `visit(state, tally, high)` for each column of real `highs`."""
 
         def step(column: Array, carry: tuple[Words, T]) -> tuple[Words, T]:
@@ -35,7 +37,7 @@ class Plane(NamedTuple):
             return words, visit(state, Tally(*unpack(words, self.bits)), highs[column])
 
         zeros = [jnp.zeros_like(steps[:, 0]) for steps in self.steps]
-        return lax.fori_loop(0, (highs < room).sum(0).max(), step, (zeros, state))[1]
+        return lax.fori_loop(0, (highs < index_bound).sum(0).max(), step, (zeros, state))[1]
 
     def tally(self) -> Tally:
         """The whole plane, [low, high, ue]."""
@@ -46,13 +48,16 @@ class Plane(NamedTuple):
 
 
 def plane(
-    events: Events, lows: Int[Array, "low ue"], highs: Int[Array, "high ue"], sizes: Sizes
+    events: RankedEvents, lows: Int[Array, "low ue"], highs: Int[Array, "high ue"], sizes: Sizes
 ) -> Plane:
     """The pairs of `lows` and `highs`, ascending threshold indices from any part of the axis."""
     count_bits = len(events.critical).bit_length()
     bits = Tally(count_bits, count_bits, sizes.cost_bits)
     grid = _Grid(
-        _count_below(lows, sizes.room), _count_below(highs, sizes.room), len(lows), len(highs)
+        _count_below(lows, sizes.index_bound),
+        _count_below(highs, sizes.index_bound),
+        len(lows),
+        len(highs),
     )
 
     first = Corner.of(events.ranks[0])
@@ -70,8 +75,8 @@ def plane(
 class _Grid(NamedTuple):
     """Where corners fall in a flat table of rows × columns. Those outside fall past its end."""
 
-    lows_below: Int[Array, "room ue"]
-    highs_below: Int[Array, "room ue"]
+    lows_below: Int[Array, "index ue"]
+    highs_below: Int[Array, "index ue"]
     rows: int
     columns: int
 
@@ -85,7 +90,7 @@ class _Grid(NamedTuple):
         return jnp.where(inside, row * self.columns + column, self.rows * self.columns)
 
 
-def _words(events: Events, bits: Tally, offloads: Array | int, cost: Array | int) -> Words:
+def _words(events: RankedEvents, bits: Tally, offloads: Array | int, cost: Array | int) -> Words:
     """What each event adds to a tally, if it is offloaded so many times and at this cost."""
     tp = offloads * events.critical.astype(jnp.int32)
     return pack(Tally(tp, offloads - tp, jnp.broadcast_to(cost, tp.shape)), bits)
@@ -107,7 +112,7 @@ class _Walk(NamedTuple):
     table: Words
 
 
-def _add_later_exits(table: Words, grid: _Grid, events: Events, bits: Tally) -> Words:
+def _add_later_exits(table: Words, grid: _Grid, events: RankedEvents, bits: Tally) -> Words:
     """Add each exit's corner, whose quadrant pays for the next stage.
 
     A record high offloads the event on the quadrant before it, less the one after it.
@@ -146,6 +151,6 @@ def _sum_upwards(table: Array) -> Array:
     return lax.fori_loop(0, len(table), add_row, (table, jnp.zeros_like(table[0])))[0]
 
 
-def _count_below(indices: Int[Array, "index ue"], room: int) -> Int[Array, "room ue"]:
-    empty = jnp.zeros((room + 1, indices.shape[-1]), jnp.int32)
+def _count_below(indices: Int[Array, "index ue"], index_bound: int) -> Int[Array, "index ue"]:
+    empty = jnp.zeros((index_bound + 1, indices.shape[-1]), jnp.int32)
     return add(empty, indices + 1, 1).cumsum(0)

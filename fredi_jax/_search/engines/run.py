@@ -11,18 +11,20 @@ from jax import lax
 from jaxtyping import Array
 
 from fredi_jax._search.engines import corners, loop_free, plain, prefix
-from fredi_jax._search.engines.best import Contest, Demands, Keys, Offer, Winners
+from fredi_jax._search.engines.best import Argmin, Demands, Keys, Offer, Winners
 from fredi_jax._search.engines.corners import Marks
 from fredi_jax._search.engines.hardware import Engine
-from fredi_jax._search.engines.tally import Events, Sizes, Tally, round_up
+from fredi_jax._search.engines.ranks import ranks_on
+from fredi_jax._search.engines.tally import RankedEvents, Sizes, Tally, round_up
 from fredi_jax._search.question.batches import Batch
-from fredi_jax._search.question.grid import Axis, Pairs
+from fredi_jax._search.question.axis import ThresholdAxis, Pairs
 
 
 def tally(batch: Batch, pairs: Pairs, engine: Engine) -> Tally:
     """NumPy arrays of [ue, pair]."""
+    events, sizes = _prepare(batch, pairs.axis, engine)
     result = Tally(*np.empty((3, len(batch), len(pairs.low)), np.int64))
-    for piece, part in _tallies(*_prepare(batch, pairs.axis, engine), pairs, engine):
+    for piece, part in _tallies(events, sizes, pairs.merged(batch), engine):
         for whole, values in zip(result, part, strict=True):
             whole[:, piece] = _ungrouped(values, len(batch))[:, : len(piece)]
     return result
@@ -31,26 +33,28 @@ def tally(batch: Batch, pairs: Pairs, engine: Engine) -> Tally:
 def best_of_pairs(batch: Batch, pairs: Pairs, engine: Engine, demands: Demands) -> Winners:
     """The best of `pairs` in each slot."""
     events, sizes = _prepare(batch, pairs.axis, engine)
-    contest, keys = _open_contest(events, demands, sizes)
-    for piece, part in _tallies(events, sizes, pairs, engine):
+    argmin, keys = _start_argmin(events, demands, sizes)
+    for piece, part in _tallies(events, sizes, pairs.merged(batch), engine):
         numbers = np.zeros(part.tp.shape[1], np.int64)
-        numbers[: len(piece)] = pairs.low[piece] * sizes.room + pairs.high[piece]
-        keys = _best_listed(part, numbers, len(piece), demands, keys, contest)
-    return contest.winners([_ungrouped(word, len(batch)) for word in keys], demands)
+        numbers[: len(piece)] = pairs.low[piece] * sizes.index_bound + pairs.high[piece]
+        keys = _best_listed(part, numbers, len(piece), demands, keys, argmin)
+    return argmin.winners([_ungrouped(word, len(batch)) for word in keys], demands)
 
 
-def best_of_plane(batch: Batch, axis: Axis, engine: Engine, demands: Demands) -> Winners:
-    """The best of all pairs on `axis` in each slot, visiting only the thresholds that can win."""
+def best_of_plane(batch: Batch, axis: ThresholdAxis, engine: Engine, demands: Demands) -> Winners:
+    """The best of all pairs on a `distinct` axis in each slot, among thresholds that can win."""
     events, sizes = _prepare(batch, axis, engine)
-    contest, keys = _open_contest(events, demands, sizes)
-    marks = _marks(events, len(axis.values), sizes.room, engine.loops)
+    argmin, keys = _start_argmin(events, demands, sizes)
+    marks = _marks(
+        events, np.broadcast_to(axis.lengths, len(batch)), sizes.index_bound, engine.loops
+    )
     rows, columns = (round_up(int(np.asarray(side).sum(1).max())) for side in marks)
     width = min(max(engine.cells // (rows * engine.lanes(len(batch))), 1), columns)
     for start in range(0, columns, width):
         keys = _best_in_strip(
-            events, marks, start, demands, keys, (rows, width), sizes, contest, engine.loops
+            events, marks, start, demands, keys, (rows, width), sizes, argmin, engine.loops
         )
-    return contest.winners([_ungrouped(word, len(batch)) for word in keys], demands)
+    return argmin.winners([_ungrouped(word, len(batch)) for word in keys], demands)
 
 
 def _grouped(array: Any, lanes: int) -> Array:
@@ -73,33 +77,39 @@ def _each_group(kernel: Callable[..., Any], *groups: Any) -> Any:
 
 
 @functools.partial(jax.jit, static_argnames="lanes")
-def _arrange(ranks: Array, labels: Array, costs: Array, lanes: int) -> Events:
-    return Events(*(_grouped(array, lanes) for array in (ranks, labels == 1, costs)))
+def _arrange(ranks: Array, labels: Array, costs: Array, lanes: int) -> RankedEvents:
+    return RankedEvents(*(_grouped(array, lanes) for array in (ranks, labels == 1, costs)))
 
 
-def _prepare(batch: Batch, axis: Axis, engine: Engine) -> tuple[Events, Sizes]:
-    ranks, costs = axis.ranks(batch.values, batch.form), batch.units.costs
+def _prepare(batch: Batch, axis: ThresholdAxis, engine: Engine) -> tuple[RankedEvents, Sizes]:
+    ranks, costs = ranks_on(axis, batch.values, batch.form), batch.units.costs
     most = int(costs.max()) * batch.values.shape[1]
     events = _arrange(ranks, batch.labels, costs, engine.lanes(len(batch)))
-    return events, Sizes(axis.room, most.bit_length())
+    return events, Sizes(axis.index_bound, most.bit_length())
 
 
-def _open_contest(events: Events, demands: Demands, sizes: Sizes) -> tuple[Contest, Any]:
+def _start_argmin(events: RankedEvents, demands: Demands, sizes: Sizes) -> tuple[Argmin, Any]:
     groups, count, lanes = events.critical.shape
-    contest = Contest.of(demands, count, sizes)
-    return contest, contest.no_keys(groups, lanes)
+    argmin = Argmin.of(demands, count, sizes)
+    return argmin, argmin.no_keys(groups, lanes)
 
 
 @jax.jit
-def _plain_tally(events: Events, low: Array, high: Array) -> Tally:
+def _plain_tally(events: RankedEvents, low: Array, high: Array) -> Tally:
     return _each_group(lambda group: plain.tally(group, low, high), events)
 
 
 @functools.partial(jax.jit, static_argnames=("sizes", "loops"))
 def _plane_tally(
-    events: Events, lows: Array, highs: Array, row: Array, column: Array, sizes: Sizes, loops: bool
+    events: RankedEvents,
+    lows: Array,
+    highs: Array,
+    row: Array,
+    column: Array,
+    sizes: Sizes,
+    loops: bool,
 ) -> Tally:
-    def kernel(group: Events) -> Tally:
+    def kernel(group: RankedEvents) -> Tally:
         lanes = group.critical.shape[-1]
         own_lows, own_highs = (jnp.tile(indices[:, None], lanes) for indices in (lows, highs))
         plane = (prefix if loops else loop_free).plane(group, own_lows, own_highs, sizes)
@@ -118,7 +128,7 @@ def _padded(indices: np.ndarray, length: int, filler: int) -> np.ndarray:
 
 
 def _tallies(
-    events: Events, sizes: Sizes, pairs: Pairs, engine: Engine
+    events: RankedEvents, sizes: Sizes, pairs: Pairs, engine: Engine
 ) -> Iterator[tuple[np.ndarray, Tally]]:
     """Positions in `pairs`, piece by piece, with their tally [group, pair, lane] and padding."""
     _, count, lanes = events.critical.shape
@@ -130,12 +140,12 @@ def _tallies(
             yield piece, _plain_tally(events, low, high)
         return
     (lows, row), (highs, column) = _distinct(pairs.low), _distinct(pairs.high)
-    lows = _padded(lows, round_up(len(lows)), sizes.room)
+    lows = _padded(lows, round_up(len(lows)), sizes.index_bound)
     width = min(max(engine.cells // (len(lows) * lanes), 1), round_up(len(highs)))
     length = round_up(int(np.bincount(column // width).max()))
     for start in range(0, len(highs), width):
         piece = np.flatnonzero((column >= start) & (column < start + width))
-        strip = _padded(highs[start : start + width], width, sizes.room)
+        strip = _padded(highs[start : start + width], width, sizes.index_bound)
         cells = _padded(row[piece], length, 0), _padded(column[piece] - start, length, 0)
         yield piece, _plane_tally(events, lows, strip, *cells, sizes, engine.loops)
 
@@ -146,15 +156,15 @@ def _distinct(indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.flatnonzero(present), (present.cumsum() - 1)[indices]
 
 
-@functools.partial(jax.jit, static_argnames="contest")
+@functools.partial(jax.jit, static_argnames="argmin")
 def _best_listed(
-    part: Tally, numbers: Array, listed: int, demands: Demands, keys: Keys, contest: Contest
+    part: Tally, numbers: Array, listed: int, demands: Demands, keys: Keys, argmin: Argmin
 ) -> Keys:
     """`keys`, improved by the first `listed` pairs of `part`."""
     exists = jnp.arange(len(numbers))[:, None] < listed
 
     def kernel(part: Tally, demands: Demands, keys: Keys) -> Keys:
-        return contest.run(
+        return argmin.run(
             demands, lambda offer, table: offer(table, part, numbers[:, None], exists), keys
         )
 
@@ -162,44 +172,46 @@ def _best_listed(
     return _each_group(kernel, part, jax.tree.map(lambda x: _grouped(x, lanes), demands), keys)
 
 
-@functools.partial(jax.jit, static_argnames=("room", "loops"))
-def _marks(events: Events, thresholds: int, room: int, loops: bool) -> Marks:
-    groups, count, lanes = events.critical.shape
-    exists = jnp.broadcast_to(jnp.arange(room)[:, None] < thresholds, (groups, room, lanes))
-    if count >= room:  # so many events would mark nearly every threshold
+@functools.partial(jax.jit, static_argnames=("index_bound", "loops"))
+def _marks(events: RankedEvents, lengths: Array, index_bound: int, loops: bool) -> Marks:
+    _, count, lanes = events.critical.shape
+    exists = jnp.arange(index_bound)[:, None] < _grouped(lengths, lanes)[:, None]
+    if count >= index_bound:  # so many events would mark nearly every threshold
         return Marks(exists, exists)
-    marks = _each_group(lambda group: corners.marks(group, room, loops), events)
+    marks = _each_group(lambda group: corners.marks(group, index_bound, loops), events)
     return Marks(marks.lows & exists, marks.highs & exists)
 
 
-@functools.partial(jax.jit, static_argnames=("shape", "sizes", "contest", "loops"))
+@functools.partial(jax.jit, static_argnames=("shape", "sizes", "argmin", "loops"))
 def _best_in_strip(
-    events: Events,
+    events: RankedEvents,
     marks: Marks,
     start: int,
     demands: Demands,
     keys: Keys,
     shape: tuple[int, int],
     sizes: Sizes,
-    contest: Contest,
+    argmin: Argmin,
     loops: bool,
 ) -> Keys:
     """`keys`, improved by the diagonal and by the marked columns from the `start`-th on."""
 
-    def kernel(group: Events, marks: Marks, demands: Demands, keys: Keys) -> Keys:
+    def kernel(group: RankedEvents, marks: Marks, demands: Demands, keys: Keys) -> Keys:
         lows = corners.marked_indices(marks.lows, 0, shape[0])
         highs = corners.marked_indices(marks.highs, start, shape[1])
         plane = (prefix if loops else loop_free).plane(group, lows, highs, sizes)
-        row_numbers = lows.astype(jnp.int64) * sizes.room
+        row_numbers = lows.astype(jnp.int64) * sizes.index_bound
 
         def offer_all(offer: Offer, table: Array) -> Array:
             def offer_column(table: Array, part: Tally, high: Array) -> Array:
-                return offer(table, part, row_numbers + high, (lows < high) & (high < sizes.room))
+                return offer(
+                    table, part, row_numbers + high, (lows < high) & (high < sizes.index_bound)
+                )
 
-            table = offer(table, plane.diagonal, row_numbers + lows, lows < sizes.room)
-            return plane.fold(offer_column, table, highs, sizes.room)
+            table = offer(table, plane.diagonal, row_numbers + lows, lows < sizes.index_bound)
+            return plane.fold(offer_column, table, highs, sizes.index_bound)
 
-        return contest.run(demands, offer_all, keys)
+        return argmin.run(demands, offer_all, keys)
 
     lanes = keys[0].shape[-1]
     demands = jax.tree.map(lambda x: _grouped(x, lanes), demands)

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int
 
 
-class Events(NamedTuple):
+class RankedEvents(NamedTuple):
     """Ranked events. UEs come last, where the engines vectorise over them."""
 
     ranks: Int[Array, "exit event ue"]
@@ -21,7 +21,7 @@ class Events(NamedTuple):
 class Sizes(NamedTuple):
     """What a compilation depends on besides shapes."""
 
-    room: int  # above every threshold index
+    index_bound: int  # above every threshold index
     cost_bits: int  # enough for any pair's cost
 
 

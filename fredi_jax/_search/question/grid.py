@@ -1,136 +1,156 @@
-"""The thresholds a search may use, and the ranks of scores among them.
+"""`Grid`: which thresholds a search may use, as a user asks for them and a plan records them."""
 
-The kernels see only integer ranks. A score equal to threshold i has rank 2i, and one between
-thresholds i and i + 1 has rank 2i + 1. So an event is normal where rank ≤ 2·low and critical where
-rank ≥ 2·high, and no floating-point comparison is left to make.
-"""
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
 
-import functools
-import math
-from dataclasses import dataclass
-from fractions import Fraction
-
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
-from jaxtyping import Array, Float, Int
+from jaxtyping import Float, Int
+from numpy.typing import ArrayLike
 
-from fredi_jax._base.decimals import complement
-from fredi_jax._base.errors import InputError
+from fredi_jax._base.errors import InputError, check_choice
+from fredi_jax._base.files import PathLike
+from fredi_jax._base.text import counted
+from fredi_jax._search.question import axis as axes
+from fredi_jax._search.question.axis import Pairs as Pairs
 from fredi_jax._search.question.capacity import check_share
-from fredi_jax._search.question.rule import comparable
+from fredi_jax._search.question.grid_values import checked_thresholds, read_thresholds
+
+Axis = axes.ThresholdAxis
 
 DEFAULT_STEP = 0.0025
 FINEST_STEP = 1e-5
+_NAMED = ("quantiles", "exact")
+
+GridLike: TypeAlias = "Grid | PathLike | ArrayLike | Sequence[ArrayLike] | None"
 
 
-@dataclass(frozen=True)
-class Axis:
-    """Ascending thresholds, as probabilities or as margins; `step` is set if they are a grid."""
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """The thresholds of a search.
 
-    values: Float[np.ndarray, " threshold"]
-    as_margins: bool = False
+    Attributes:
+        kind: "step" for evenly spaced probabilities, "exact" for all observed scores, "quantiles"
+            for some hundred of those, or "given" for a user's own.
+        step: the spacing, if the kind is "step".
+        thresholds: the given probabilities, for all UEs or with a row for each. A row that is
+            shorter than others repeats its last threshold.
+    """
+
+    kind: str
     step: float | None = None
+    thresholds: Float[np.ndarray, "*ue threshold"] | None = None
+
+    @classmethod
+    def checked(cls, step: float | None = DEFAULT_STEP, grid: GridLike = None) -> "Grid":
+        """From the arguments `step` and `grid` of a public function."""
+        if grid is None:
+            return cls("exact") if step is None else cls("step", _checked_step(step))
+        if np.ndim(step) or step not in (None, DEFAULT_STEP):
+            raise InputError("step and grid exclude each other. Give one of them.")
+        if isinstance(grid, Grid):
+            return grid
+        if isinstance(grid, str) and grid in _NAMED:
+            return cls(grid)
+        if isinstance(grid, str | os.PathLike):
+            return cls("given", thresholds=read_thresholds(grid, _NAMED))
+        return cls("given", thresholds=checked_thresholds(grid))
+
+    @classmethod
+    def from_options(cls, step: float | None, exact: bool, grid: str | None) -> "Grid":
+        """From a command's `--step`, `--exact` and `--grid`."""
+        flags = {"--step": step is not None, "--exact": exact, "--grid": grid is not None}
+        if len(given := [flag for flag, is_given in flags.items() if is_given]) > 1:
+            raise InputError(f"{' and '.join(given)} exclude each other. Give one of them.")
+        return cls.checked(None if exact else DEFAULT_STEP if step is None else step, grid)
+
+    @classmethod
+    def from_json(cls, stored: Any) -> "Grid":
+        """What `to_json` wrote."""
+        try:
+            check_choice("kind of grid", kind := stored["kind"], ("step", "given", *_NAMED))
+            if kind == "step":
+                return cls(kind, _checked_step(stored["step"]))
+            if kind == "given":
+                return cls(kind, thresholds=checked_thresholds(stored["thresholds"]))
+        except (KeyError, TypeError):
+            raise InputError("A stored grid needs its kind, and its step or thresholds.") from None
+        return cls(kind)
+
+    def to_json(self) -> dict[str, Any]:
+        """The kind, with the step or the thresholds if it has them."""
+        if self.thresholds is not None:
+            return {"kind": self.kind, "thresholds": self.thresholds.tolist()}
+        return {"kind": self.kind} | ({} if self.step is None else {"step": self.step})
 
     @property
-    def room(self) -> int:
-        """A power of two above every index, so that axes of similar length share a compilation."""
-        return 1 << len(self.values).bit_length()
+    def is_default(self) -> bool:
+        """Whether this is the paper's grid."""
+        return self.step == DEFAULT_STEP
 
-    def ranks(self, values: Float[np.ndarray, "ue event exit"], form: str) -> Array:
-        """Rank each of the scores or margins in `values`."""
-        edges = comparable(self.values, self.as_margins, form, values.dtype)
+    @property
+    def per_ue(self) -> bool:
+        """Whether the thresholds were given with a row for each UE."""
+        return self.thresholds is not None and self.thresholds.ndim == 2
+
+    @property
+    def shared(self) -> bool:
+        """Whether all UEs have the same thresholds."""
+        return self.kind not in _NAMED and not self.per_ue
+
+    @property
+    def words(self) -> str:
+        """What to call it in a sentence, as in "the best pair on …"."""
+        if self.per_ue:
+            return "the grid given for each UE"
+        if self.thresholds is not None:
+            return f"the given grid of {counted(len(self.thresholds), 'threshold')}"
         if self.step is not None:
-            return _grid_ranks(values, edges, self.step, form)
-        above = np.searchsorted(edges, values).astype(np.int32)
-        equal = edges[np.minimum(above, len(edges) - 1)] == values
-        return jnp.asarray(2 * above - 1 + equal)
+            return f"the grid of step {self.step:g}"
+        return "all observed scores" if self.kind == "exact" else "the grid of quantiles"
+
+    def rows(self, ues: int) -> Int[np.ndarray, " ue"]:
+        """The row of the given thresholds that each of so many UEs uses; 0 if there are no rows."""
+        if self.thresholds is None or not self.per_ue:
+            return np.zeros(ues, np.int64)
+        if len(self.thresholds) != ues:
+            raise InputError(
+                f"grid has {counted(len(self.thresholds), 'row')} for {counted(ues, 'UE')}. Give "
+                "[threshold] for all UEs, or [UE, threshold] with a row for each."
+            )
+        return np.arange(ues)
+
+    def of(self, ues: Int[np.ndarray, " ue"] | Sequence[int]) -> "Grid":
+        """The grid of the UEs with these indices."""
+        if self.thresholds is None or not self.per_ue:
+            return self
+        return replace(self, thresholds=self.thresholds[np.asarray(ues)])
+
+    def has(self, threshold: float, ue: int = 0) -> bool:
+        """Whether a probability is among a UE's thresholds. Any may be an observed score."""
+        if self.thresholds is not None:
+            return threshold in (self.thresholds[ue] if self.per_ue else self.thresholds)
+        return self.step is None or threshold in axes.evenly_spaced(self.step).values
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Grid) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    @property
+    def _key(self) -> tuple[Any, ...]:
+        given = self.thresholds
+        return self.kind, self.step, given if given is None else (given.shape, given.tobytes())
 
 
-@dataclass(frozen=True)
-class Pairs:
-    """Threshold pairs as indices into an axis."""
-
-    axis: Axis
-    low: Int[np.ndarray, " pair"]
-    high: Int[np.ndarray, " pair"]
-
-    @classmethod
-    def every(cls, axis: Axis) -> "Pairs":
-        """All pairs with low ≤ high, ordered by low and then by high."""
-        return cls(axis, *np.triu_indices(len(axis.values)))
-
-    @classmethod
-    def listed(cls, low: np.ndarray, high: np.ndarray, as_margins: bool) -> "Pairs":
-        """The pairs with these thresholds."""
-        values = np.union1d(np.concatenate([low, high]), _ends(as_margins))
-        return cls(Axis(values, as_margins), values.searchsorted(low), values.searchsorted(high))
-
-
-def _ends(as_margins: bool) -> list[float]:
-    return [-math.inf, math.inf] if as_margins else [0.0, 1.0]
-
-
-def grid(step: float) -> Axis:
-    """0, step, 2·step … and 1, each the float nearest to its decimal."""
-    step = check_share("step", step)
-    if step < FINEST_STEP:
-        raise InputError(f"step must be at least {FINEST_STEP:g}, but is {step}. Search exactly.")
-    return _grid(step)
-
-
-@functools.lru_cache(maxsize=8)
-def _grid(step: float) -> Axis:
-    parts = round(1 / step)
-    spacing = Fraction(1, parts) if math.isclose(parts * step, 1) else Fraction(str(step))
-    values = np.array([float(i * spacing) for i in range(math.ceil(1 / spacing))] + [1.0])
-    values.setflags(write=False)
-    return Axis(values, step=float(spacing))
-
-
-def observed(values: Float[np.ndarray, "event exit"], form: str) -> Axis:
-    """Algorithm 1's thresholds: every observed score, with 0 and 1."""
-    as_margins = form == "margins"
-    return Axis(np.union1d(values, _ends(as_margins)), as_margins)
-
-
-def mirrored_grid(axis: Axis) -> Pairs:
-    """The single-threshold pairs (1 − τ, τ) for each τ ≥ 0.5 of a grid."""
-    high = axis.values[axis.values >= 0.5][::-1]
-    low = complement(high)
-    if np.isin(low, axis.values).all():
-        return Pairs(axis, axis.values.searchsorted(low), axis.values.searchsorted(high))
-    return Pairs.listed(low, high, as_margins=False)
-
-
-def mirrored_observed(values: Float[np.ndarray, "event exit"], form: str) -> Pairs:
-    """The single-threshold pairs at which some event's exit changes, with τ = 0.5 and τ = 1."""
-    if form == "margins":
-        high = np.union1d(np.maximum.accumulate(np.abs(values), axis=-1), [0.0, math.inf])[::-1]
-        return Pairs.listed(0.0 - high, high, as_margins=True)
-    other = complement(values)
-    low = np.append(np.minimum.accumulate(np.minimum(values, other), axis=-1), [0.0, 0.5])
-    high = np.append(np.maximum.accumulate(np.maximum(values, other), axis=-1), [1.0, 0.5])
-    low, high = np.unique([low, high], axis=1)
-    return Pairs.listed(low, high, as_margins=False)
-
-
-@functools.partial(jax.jit, static_argnames="form")
-def _grid_ranks(values: Array, edges: Array, step: float, form: str) -> Array:
-    """Guess a neighbouring threshold by arithmetic, then settle it with one exact comparison."""
-    wide = values.astype(jnp.float64)
-    scores = wide if form == "scores" else jax.nn.sigmoid(wide)
-    near = jnp.clip(jnp.ceil(scores / step - 0.25).astype(jnp.int32), 0, len(edges) - 1)
-    # The last gap can be short, which would put the guess two thresholds below a score of 1.
-    near = jnp.where(scores > 1 - 1e-12, len(edges) - 1, near)
-    key, edge = _ordered(values, wide), _ordered(edges, edges)[near]
-    return 2 * near + (key > edge) - (key < edge)
-
-
-def _ordered(values: Array, wide: Array) -> Array:
-    """Integers in the order of the floats. XLA would compare subnormal floats as zeros."""
-    own = lax.bitcast_convert_type(values, f"int{8 * values.dtype.itemsize}")
-    size = lax.bitcast_convert_type(wide, jnp.int64) & (2**63 - 1)
-    size = jnp.maximum(size, own << 1 != 0)
-    return jnp.where(own < 0, -size, size)
+def _checked_step(step: Any) -> float:
+    if np.ndim(step) or (isinstance(step, str) and step in _NAMED):
+        raise InputError("step is one number, such as 0.0025. Give other thresholds as grid=….")
+    spacing = check_share("step", step)
+    if spacing < FINEST_STEP:
+        raise InputError(
+            f"step must be at least {FINEST_STEP:g}, but is {spacing}. Search exactly."
+        )
+    return spacing

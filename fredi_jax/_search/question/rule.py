@@ -30,10 +30,13 @@ def comparable(thresholds: np.ndarray, as_margins: bool, form: str, dtype: np.dt
     """`thresholds` as they compare with traces of this `form` and `dtype`.
 
     For float32 scores they are rounded to float32, so that a score typed as 0.35 equals 0.35.
+    None is rounded onto 0 or 1, since 1 − 1e-12 is there to tell a score of 1 from all others.
     """
     if form == "margins":
         return thresholds if as_margins else logit(thresholds)
-    return (expit(thresholds) if as_margins else thresholds).astype(dtype).astype(np.float64)
+    exact = np.asarray(expit(thresholds) if as_margins else thresholds, np.float64)
+    rounded = exact.astype(dtype).astype(np.float64)
+    return np.where((rounded == 0) | (rounded == 1), exact, rounded)
 
 
 def checked_pair(low: float, high: float, as_margins: bool = False) -> np.ndarray:
