@@ -7,9 +7,6 @@ of several. Negative terms are fine as long as the totals are not.
 from collections.abc import Sequence
 from typing import Any
 
-import jax.numpy as jnp
-from jaxtyping import Array
-
 WORD_BITS = 62
 
 
@@ -23,11 +20,11 @@ def _layout(bits: Sequence[int]) -> list[tuple[int, int]]:
     return [(w, sum(word[i + 1 :])) for w, word in enumerate(words) for i in range(len(word))]
 
 
-def pack(fields: Sequence[Array], bits: Sequence[int]) -> list[Array]:
-    """Words that hold `fields` of the given widths."""
-    words: dict[int, Array] = {}
+def pack(fields: Sequence[Any], bits: Sequence[int]) -> list[Any]:
+    """Words that hold `fields`, NumPy or JAX arrays, of the given widths."""
+    words: dict[int, Any] = {}
     for field, (word, shift) in zip(fields, _layout(bits), strict=True):
-        words[word] = words.get(word, 0) + (field.astype(jnp.int64) << shift)
+        words[word] = words.get(word, 0) + (field.astype("int64") << shift)
     return list(words.values())
 
 

@@ -5,13 +5,16 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
 import numpy as np
 from jaxtyping import Float, Int
 
 from fredi_jax._base.decimals import complement
-from fredi_jax._search.question.batches import Batch
 from fredi_jax._search.question.rule import comparable
+
+if TYPE_CHECKING:
+    from fredi_jax._search.question.batches import Batch
 
 QUANTILES = 401  # as many thresholds as the paper's grid has, so that a search costs the same
 
@@ -48,7 +51,7 @@ class ThresholdAxis:
         """The thresholds as they compare with traces of this `form` and `dtype`."""
         return comparable(self.values, self.as_margins, form, dtype)
 
-    def distinct(self, batch: Batch) -> "ThresholdAxis":
+    def distinct(self, batch: "Batch") -> "ThresholdAxis":
         """Without the thresholds that the precision of the `batch` cannot tell from a lower one."""
         if self.step is not None:
             return self
@@ -76,7 +79,7 @@ class Pairs:
         axis = ThresholdAxis(values, as_margins)
         return cls(axis, values.searchsorted(low), values.searchsorted(high))
 
-    def merged(self, batch: Batch) -> "Pairs":
+    def merged(self, batch: "Batch") -> "Pairs":
         """With the lowest in place of thresholds that the `batch`'s precision cannot tell apart."""
         edges = self.axis.edges(batch.form, batch.values.dtype)
         if (edges[:-1] < edges[1:]).all():
