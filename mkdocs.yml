@@ -40,6 +40,7 @@ nav:
       - install.md
       - commands.md
       - api.md
+      - glossary.md
       - building.md
       - clusters.md
       - architecture.md
@@ -63,7 +64,7 @@ plugins:
         python:
           paths: [docs] # read the installed package, which also holds solvers and training
           options:
-            docstring_options: { warnings: false } # related arguments share one entry
+            extensions: [scripts/public_signatures.py]
             filters: ["!^_"]
             heading_level: 3
             merge_init_into_class: true

@@ -2,6 +2,7 @@
 
 import doctest
 import importlib
+import inspect
 import pkgutil
 import re
 import shlex
@@ -105,3 +106,22 @@ def test_the_docstring_examples_hold():
     results = [doctest.testmod(importlib.import_module(name)) for name in names]
     assert sum(result.failed for result in results) == 0
     assert sum(result.attempted for result in results) > 0
+
+
+def public_names():
+    packages = ["", ".solvers", ".runtime", ".training", ".models", ".kernels", ".experiments"]
+    modules = [importlib.import_module(f"fredi_jax{name}") for name in packages]
+    return {name: getattr(module, name) for module in modules for name in module.__all__}
+
+
+def test_each_public_name_has_an_example_and_each_argument_an_entry():
+    lacking = []
+    for name, thing in public_names().items():
+        text = inspect.getdoc(thing)
+        needed = ["Examples:\n"]
+        if not inspect.isclass(thing):
+            arguments = inspect.signature(thing).parameters
+            needed += [f"{one}:" for one in arguments if not one.startswith("_")]
+            needed += ["Returns:\n"] * (inspect.signature(thing).return_annotation is not None)
+        lacking += [(name, part) for part in needed if part not in text]
+    assert not lacking

@@ -7,7 +7,16 @@ from types import ModuleType
 
 
 class InputError(ValueError):
-    """Bad input or usage. The message names the place, the cause and the remedy."""
+    """Bad input or usage. The message names the place, the cause and the remedy.
+
+    Examples:
+        >>> import fredi_jax as fj
+        >>> try:
+        ...     fj.frontier(fj.Traces.load("mobilenet_v2"), policy="duel")
+        ... except fj.InputError as error:
+        ...     print(error)
+        Unknown policy 'duel'. Did you mean 'dual'?
+    """
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
