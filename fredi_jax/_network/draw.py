@@ -13,6 +13,7 @@ from fredi_jax._base.files import PathLike
 from fredi_jax._network.channel import path_gain_db
 from fredi_jax._network.fields import COUNT, LEVEL, check_load, check_size, checked
 from fredi_jax._network.links import feasible_links
+from fredi_jax._network.moving import EAVESDROPPER_M, Drawn
 from fredi_jax._network.reach import stranded
 from fredi_jax._network.scenario import Scenario
 from fredi_jax._traces.traces import Traces
@@ -20,7 +21,6 @@ from fredi_jax._traces.traces import Traces
 EVENTS = 100
 
 _SIDE_M = 70.0
-_EAVESDROPPER_M = 160.0
 _CITY_REACH = 4
 _REDRAWS = 200
 _NEARLY_HALF = 0.02
@@ -41,6 +41,7 @@ class Geometry(NamedTuple):
 
     server_position_m: Float[np.ndarray, "server 2"]
     channels: Callable[[int], Channels]
+    drawn: Drawn
 
 
 def _gain_db(offset: Complex[np.ndarray, "..."], random: np.random.Generator) -> np.ndarray:
@@ -59,7 +60,7 @@ def polygon(servers: int, random: np.random.Generator) -> Geometry:
     """
     sides = max(servers, 3)
     corners = _SIDE_M / math.sqrt(3) * np.exp(2j * np.pi * np.arange(sides) / sides)
-    eavesdropper = _EAVESDROPPER_M * np.exp(2j * np.pi * random.random())
+    eavesdropper = EAVESDROPPER_M * np.exp(2j * np.pi * random.random())
 
     def channels(ues: int) -> Channels:
         sector, along = random.integers(sides, size=ues), random.random(ues)
@@ -69,7 +70,8 @@ def polygon(servers: int, random: np.random.Generator) -> Geometry:
         gains, leaks = _gain_db(offsets, random), _gain_db(places - eavesdropper, random)
         return Channels(gains, leaks, _positions(places))
 
-    return Geometry(_positions(corners[:servers]), channels)
+    drawn = Drawn(eavesdropper_position_m=tuple(_positions(np.array([eavesdropper]))[0].tolist()))
+    return Geometry(_positions(corners[:servers]), channels, drawn)
 
 
 def city(servers: int, random: np.random.Generator) -> Geometry:
@@ -85,16 +87,18 @@ def city(servers: int, random: np.random.Generator) -> Geometry:
         nearest = np.arange(ues)[:, None], np.argsort(np.abs(offsets))[:, :_CITY_REACH]
         gains = np.full(offsets.shape, -np.inf)
         gains[nearest] = _gain_db(offsets[nearest], random)
-        leaks = _gain_db(np.full(ues, _EAVESDROPPER_M + 0j), random)
+        leaks = _gain_db(np.full(ues, EAVESDROPPER_M + 0j), random)
         return Channels(gains, leaks, _positions(places))
 
-    return Geometry(_positions(sites), channels)
+    return Geometry(_positions(sites), channels, Drawn(reach=_CITY_REACH))
 
 
 def draw_network(model: Geometry, ues: int, **settings: Any) -> Scenario:
     """A scenario with channels from `model`; `settings` are other arguments of `Scenario`."""
     drawn = model.channels(ues)._asdict()
-    return Scenario(server_position_m=model.server_position_m, **drawn, **settings)
+    scenario = Scenario(server_position_m=model.server_position_m, **drawn, **settings)
+    scenario._drawn = model.drawn
+    return scenario
 
 
 def redraw_stranded(scenario: Scenario, model: Geometry) -> tuple[Scenario, int]:
@@ -147,15 +151,33 @@ def draw_scenario(
     load: float = 2.0,
     traces: Traces | PathLike | None = "mobilenet_v2",
     prevalence: float | None = None,
+    server_bandwidth: float | None = None,
+    server_capacity: float | None = None,
 ) -> Scenario:
-    """Draw a network that has a solution.
+    """Draw a network with Rayleigh fading. With the default bandwidth, it has a solution.
+
+    To vary the UEs while the servers stay as they are, give `server_bandwidth` and
+    `server_capacity`. `Scenario.replace` moves the UEs or changes the path loss afterwards.
 
     Args:
+        ues: the number of UEs.
+        servers: the number of servers. With `layout`, it alone decides their places.
+        seed: the same seed draws the same network.
         layout: "polygon" is the paper's geometry. In a "city" each UE reaches four servers.
         load: the events of all UEs over the capacity of all servers.
         traces: the pool of each UE's 100 events, or None for a scenario without traces.
             Each UE gets 50 critical and 50 normal ones, whatever the pool's share.
         prevalence: the share of critical events that plans assume. By default it is that half.
+        server_bandwidth: hertz of each server. By default 20 MHz for every three UEs, or more.
+        server_capacity: events a period of each server. By default it follows from `load`.
+
+    Returns:
+        The scenario, with positions in metres.
+
+    Examples:
+        >>> scenario = draw_scenario(6, servers=2, server_capacity=80)
+        >>> scenario.gain_db.shape, scenario.server_capacity.tolist()
+        ((6, 2), [80.0, 80.0])
     """
     check_choice("layout", layout, _LAYOUTS)
     ues, servers = int(checked("ues", ues, COUNT)), int(checked("servers", servers, COUNT))
@@ -163,19 +185,12 @@ def draw_scenario(
     check_load(load)
     random = np.random.default_rng(int(checked("seed", seed, LEVEL)))
     model = _LAYOUTS[layout](servers, random)
-    capacity = EVENTS * ues / servers / load
+    capacity = EVENTS * ues / servers / load if server_capacity is None else server_capacity
     scenario = draw_network(
         model, ues, server_bandwidth_hz=0, server_capacity=capacity, prevalence=prevalence
     )
     scenario, _ = redraw_stranded(scenario, model)
-
-    # The paper's 20 MHz for every three UEs, and more where the UEs that need a server least
-    # would not fit there.
-    links = feasible_links(scenario)
-    by_need = np.lexsort((links.bandwidth_hz, links.ue))
-    best = by_need[np.searchsorted(links.ue, np.arange(ues))]
-    needed = np.bincount(links.server[best], links.bandwidth_hz[best], servers)
-    bandwidth = np.ceil(np.maximum(needed, 20e6 * max(1, ues / servers / 3)) / 1e6) * 1e6
+    bandwidth = _ample_bandwidth(scenario) if server_bandwidth is None else server_bandwidth
     if traces is None:
         return scenario.replace(server_bandwidth_hz=bandwidth)
     pool = traces if isinstance(traces, Traces) else Traces.load(traces)
@@ -190,3 +205,12 @@ def draw_scenario(
             pool.labels.mean(),
         )
     return scenario.replace(server_bandwidth_hz=bandwidth, traces=draw_streams(pool, ues, random))
+
+
+def _ample_bandwidth(scenario: Scenario) -> Float[np.ndarray, " server"]:
+    """The paper's 20 MHz for every three UEs, or what holds the UEs that need a server least."""
+    links, (ues, servers) = feasible_links(scenario), scenario.gain_db.shape
+    by_need = np.lexsort((links.bandwidth_hz, links.ue))
+    best = by_need[np.searchsorted(links.ue, np.arange(ues))]
+    needed = np.bincount(links.server[best], links.bandwidth_hz[best], servers)
+    return np.ceil(np.maximum(needed, 20e6 * max(1, ues / servers / 3)) / 1e6) * 1e6

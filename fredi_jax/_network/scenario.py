@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import inspect
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -12,6 +13,8 @@ import numpy as np
 
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike
+from fredi_jax._base.sheets import naming
+from fredi_jax._network import moving
 from fredi_jax._network.channel import Gains, checked_channel
 from fredi_jax._network.fields import (
     AMOUNT,
@@ -38,6 +41,13 @@ if TYPE_CHECKING:
     from fredi_jax._traces.traces import Traces
 
     Numbers = ArrayLike | Sequence[Any]
+
+# The arguments whose first axis, where they have one, is the UEs.
+_OF_UES = (
+    *("ue_names", "traces", "events", "weight", "security", "payload_bits", "deadline_s"),
+    *("gain_db", "eavesdropper_gain_db", "noise_dbm_per_hz", "eavesdropper_noise_dbm_per_hz"),
+    *("prevalence", "joules_per_mac", "max_energy_j", "latitude", "longitude", "position_m"),
+)
 
 
 class Scenario:
@@ -166,6 +176,7 @@ class Scenario:
         self.events = checked("events", self._fill_events(events), COUNT, ues).astype(np.int64)
         self.events.flags.writeable = False
 
+        self._drawn: moving.Drawn | None = None
         # The arguments whose attributes hold more than was given.
         self._given = {
             "gain_db": None if gain_db is None else gains.given_db,
@@ -209,8 +220,50 @@ class Scenario:
         )
 
     def replace(self, **changes: Any) -> Scenario:
-        """A copy with other values for some of the constructor's arguments."""
-        return Scenario(**(self._arguments() | changes))
+        """A copy with other values for some of the constructor's arguments.
+
+        In a drawn network, the gains follow new places and a new `channel`, and each link keeps its
+        fading. Elsewhere a gain that was given stays, and a warning says so.
+
+        Args:
+            **changes: the arguments to replace. A `channel` replaces the whole of the old one.
+
+        Returns:
+            The new scenario, checked like any other.
+
+        Examples:
+            >>> from fredi_jax import draw_scenario
+            >>> drawn = draw_scenario(4, traces=None)
+            >>> open_air = drawn.replace(channel={"path_loss_exponent": 3})
+            >>> bool((open_air.gain_db > drawn.gain_db).all())
+            True
+        """
+        arguments, drawn = self._arguments() | changes, self._drawn
+        if drawn and changes.get("eavesdropper_position_m") is not None:
+            arguments["channel"] = arguments["channel"] or {}
+        new = Scenario(**arguments)
+        if changes.keys() & moving.GEOMETRY:
+            moving.warn_of_lost_eavesdropper(self.channel, changes.get("channel"))
+            if drawn and moving.is_planar(new._gains):
+                new = Scenario(**(arguments | drawn.follow(self._gains, new._gains, changes)))
+                drawn = dataclasses.replace(drawn, channel=new.channel)
+            else:
+                moving.warn_of_fixed_gains(self._gains, new._gains, changes)
+                drawn = None
+        new._drawn = drawn
+        return new
+
+    def _take(self, ues: Sequence[int] | np.ndarray) -> Scenario:
+        """The UEs with these indices, and all servers."""
+        arguments, changes = self._arguments(), dict[str, Any]()
+        for key in _OF_UES:
+            if isinstance(value := arguments[key], tuple):
+                changes[key] = [value[ue] for ue in ues]
+            elif np.ndim(value):
+                changes[key] = value[np.asarray(ues)]
+        part = Scenario(**(arguments | changes))
+        part._drawn = self._drawn
+        return part
 
     def _overridden(self, **options: Any) -> Scenario:
         """`replace` for the `options` that are not None."""
@@ -226,11 +279,11 @@ class Scenario:
         """Read a .toml, .json or .yaml file."""
         from fredi_jax._network.files.reading import read
 
-        arguments = read(Path(path))
-        try:
-            return cls(**arguments)
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from error
+        arguments, drawn = read(Path(path))
+        with naming(path):
+            scenario = cls(**arguments)
+        scenario._drawn = drawn if moving.is_planar(scenario._gains) else None
+        return scenario
 
     def save(self, path: PathLike) -> None:
         """Write a .toml, .json or .yaml file. Traces with no file go in the folder PATH.traces."""
@@ -239,7 +292,7 @@ class Scenario:
         arguments = self._arguments()
         arguments["noise_dbm_per_hz"] = self.noise_dbm_per_hz
         arguments["eavesdropper_noise_dbm_per_hz"] = self.eavesdropper_noise_dbm_per_hz
-        write(Path(path), arguments)
+        write(Path(path), arguments, self._drawn)
 
     def __repr__(self) -> str:
         return f"<Scenario: {len(self.ue_names)} UEs, {len(self.server_names)} servers>"

@@ -8,7 +8,7 @@ import numpy as np
 
 from fredi_jax._base.files import PathLike
 from fredi_jax._network.fields import DEFAULTS, check_load
-from fredi_jax._network.files import place_table, reading
+from fredi_jax._network.files import place_table, reading, schema
 from fredi_jax._network.files.place_table import PlaceTable
 from fredi_jax._network.scenario import Scenario
 from fredi_jax._network.sources import TraceFile
@@ -63,7 +63,7 @@ def scenario_from_sites(
         "servers": [supply | server for server in servers],
         "ues": ues,
     }
-    arguments = reading.arguments(tree, Path())
+    arguments = reading.arguments(schema.validate(tree), Path())
     arguments["traces"] = [own or traces for own in arguments["traces"]]
     return Scenario(**arguments)
 

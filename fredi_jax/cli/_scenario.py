@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from fredi_jax._network.scenario import Scenario
 
 _DRAWN = ("ues", "servers", "seed", "layout")
-_PLACED = ("path_loss_exponent", "eavesdropper_distance", "server_bandwidth", "server_capacity")
+_PLACED = ("path_loss_exponent", "eavesdropper_distance")
 _REASONS_SHOWN = 3
 
 
@@ -45,13 +45,12 @@ def command(
         ),
     ] = None,
     server_bandwidth: Annotated[
-        float, typer.Option(metavar="HZ", help="With --sites: of each server.", show_default="20e6")
-    ] = 20e6,
+        float | None,
+        typer.Option(metavar="HZ", help="Of each server.", show_default="20e6, or more if drawn"),
+    ] = None,
     server_capacity: Annotated[
         float | None,
-        typer.Option(
-            metavar="EVENTS", help="With --sites: of each server.", show_default="from --load"
-        ),
+        typer.Option(metavar="EVENTS", help="Of each server.", show_default="from --load"),
     ] = None,
     load: Annotated[float, typer.Option(help="All events over all capacity.")] = 2.0,
     traces: Annotated[
@@ -73,6 +72,8 @@ def command(
     _check_options(context, out, sites, cameras)
     source = TraceFile(traces, Path.cwd(), table)
     options: dict[str, Any] = {"load": load, "prevalence": prevalence}
+    supply = {"server_bandwidth": server_bandwidth, "server_capacity": server_capacity}
+    options |= {key: value for key, value in supply.items() if value is not None}
     if sites and cameras:
         options |= {key: context.params[key] for key in _PLACED}
         scenario = scenario_from_sites(sites, cameras, traces=source, **options)

@@ -157,7 +157,7 @@ def test_a_table_beside_the_file_gives_traces_and_events(load, tmp_path):
         ("[-92.5, -101.0]", "-92.5", "gain_db of UE 'gate' is a list of length 1"),
         ('{ "café" = -88', "{ cafe = -88", "names no server: 'cafe'. Did you mean 'café'"),
         ("events = 60", "", r"UE 'yard'.*yard\.csv"),
-        ("format_version = 1", "format_version = 3\nnew = 1", "scenario format version 3"),
+        ("format_version = 1", "format_version = 4\nnew = 1", "scenario format version 4"),
     ],
 )
 def test_a_mistake_is_named_with_its_file_and_place(load, old, new, message):

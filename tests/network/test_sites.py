@@ -162,7 +162,7 @@ def test_the_command_says_what_it_read_and_assumed(build, fredi, tmp_path, monke
         ((*command, "--ues", 24), "--ues is for drawn networks"),
         ((*command, "--load", 1, "--server-capacity", 5), "exclude each other"),
         ((*command[:3], *command[5:]), "go together"),
-        (("scenario", "--out", "net.toml", "--server-capacity", 5), "with --sites"),
+        (("scenario", "--out", "net.toml", "--path-loss-exponent", 3), "with --sites"),
     ]:
         outcome = fredi(*arguments)
         assert outcome.status == 2 and words in outcome.err

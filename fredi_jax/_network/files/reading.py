@@ -10,16 +10,19 @@ import numpy as np
 
 from fredi_jax._base.errors import InputError, suggestion
 from fredi_jax._base.files import check_version
+from fredi_jax._base.sheets import naming
+from fredi_jax._network.channel import checked_channel
 from fredi_jax._network.fields import check_size, named_axis
 from fredi_jax._network.files import documents, schema
+from fredi_jax._network.moving import Drawn
 from fredi_jax._network.sources import TraceFile
 from fredi_jax._traces.reading import READING_KEYS, TraceReading
 
 _log = logging.getLogger(__name__)
 
 
-def read(path: Path) -> dict[str, Any]:
-    """The arguments of `Scenario` that a file gives."""
+def read(path: Path) -> tuple[dict[str, Any], Drawn | None]:
+    """The arguments of `Scenario` that a file gives, and how its gains were drawn."""
     tree = documents.read_document(path, documents.language(path))
     if isinstance(tree, dict) and "format_version" in tree:
         version = tree["format_version"]
@@ -27,20 +30,30 @@ def read(path: Path) -> dict[str, Any]:
         check_version(
             path, "scenario", int(digits) if digits.isdecimal() else version, schema.FORMAT_VERSION
         )
-    try:
-        found = arguments(tree, path.parent)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
+    with naming(path):
+        document = schema.validate(tree)
+        found, drawn = arguments(document, path.parent), _drawn(document.drawn)
     if found["gain_db"] is not None and (found["gain_db"] > 0).any():
         _log.warning("%s: a gain_db is above 0. A path loss of 90 dB is gain_db = -90.", path)
     if found["channel"] and found["channel"]["gain_db_at_1m"] > 0:
         _log.warning("%s: gain_db_at_1m is above 0. A loss of 30 dB is a gain of -30.", path)
-    return found
+    gains = found["gain_db"], np.array(found["eavesdropper_gain_db"], float)
+    idle = document.channel and all(x is not None and not np.isnan(x).any() for x in gains)
+    if idle and not (drawn and drawn.channel == checked_channel(found["channel"])):
+        _log.warning("%s: [channel] has no effect, since the file gives every gain.", path)
+    return found, drawn
 
 
-def arguments(tree: Any, folder: Path) -> dict[str, Any]:
-    """The same for a parsed file, whose paths start from `folder`."""
-    document, folder = schema.validate(tree), folder.absolute()
+def _drawn(block: schema.Drawn | None) -> Drawn | None:
+    if block is None:
+        return None
+    channel = checked_channel(None if block.channel is None else dict(block.channel))
+    return Drawn(block.reach, block.eavesdropper_position_m, channel)
+
+
+def arguments(document: schema.Document, folder: Path) -> dict[str, Any]:
+    """The arguments of `Scenario` for a parsed file, whose paths start from `folder`."""
+    folder = folder.absolute()
     servers, ues, noise = document.servers, document.ues, document.noise_dbm_per_hz
     check_size(len(ues), len(servers))
     names = named_axis("server", [server.name for server in servers], len(servers)).names

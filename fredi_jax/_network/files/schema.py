@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, PlainValidator
 from fredi_jax._base.errors import InputError, suggestion
 from fredi_jax._network.fields import DEFAULTS
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 # The keys that are arguments of `Scenario` as they are, with one value for each block.
 PLACE_KEYS = ("latitude", "longitude", "position_m")
@@ -45,6 +45,12 @@ def _stated(value: Any) -> float:
     return number
 
 
+def _count(value: Any) -> int:
+    if not (number := _number(value)).is_integer() or number < 1:
+        raise ValueError(f"{reprlib.repr(value)} is not a whole number above 0")
+    return int(number)
+
+
 def _position(value: Any) -> tuple[float, float]:
     if not isinstance(value, list) or len(value) != 2:
         raise ValueError(f"{reprlib.repr(value)} is not a position. Write it like [120, -35.5]")
@@ -76,6 +82,7 @@ def _labels(value: Any) -> tuple[str, ...]:
 Number = Annotated[float, PlainValidator(_number)]
 Stated = Annotated[float, PlainValidator(_stated)]
 Text = Annotated[str, PlainValidator(_text)]
+Position = Annotated[tuple[float, float], PlainValidator(_position)]
 ByServer = Annotated[float | list[float] | dict[str, float], PlainValidator(_by_server)]
 
 
@@ -96,11 +103,17 @@ class Channel(_Block):
     eavesdropper_distance_m: Stated | None = None
 
 
+class Drawn(_Block):
+    reach: Annotated[int, PlainValidator(_count)] | None = None
+    eavesdropper_position_m: Position | None = None
+    channel: Channel | None = None
+
+
 class Placed(_Block):
     name: Text | None = None
     latitude: Stated | None = None
     longitude: Stated | None = None
-    position_m: Annotated[tuple[float, float], PlainValidator(_position)] | None = None
+    position_m: Position | None = None
 
 
 class Server(Placed):
@@ -137,6 +150,7 @@ class Document(_Block):
     noise_dbm_per_hz: Number = DEFAULTS["noise_dbm_per_hz"]
     limits: LinkLimits | None = None
     channel: Channel | None = None
+    drawn: Drawn | None = None
     eavesdroppers: list[Placed] = Field([], fail_fast=True)
     servers: list[Server] = Field(min_length=1, fail_fast=True)
     ues: list[UE] = Field(min_length=1, fail_fast=True)
@@ -146,6 +160,7 @@ _BLOCKS: dict[object, tuple[str, type[_Block]]] = {
     None: ("the top level", Document),
     "limits": ("limits", LinkLimits),
     "channel": ("channel", Channel),
+    "drawn": ("drawn", Drawn),
     "eavesdroppers": ("eavesdropper", Placed),
     "servers": ("server", Server),
     "ues": ("UE", UE),
@@ -171,8 +186,8 @@ def describe(kind: str, index: int, name: object) -> str:
 
 def _explain(tree: dict[str, Any], error: Any) -> str:
     *parents, key = error["loc"]
-    place, block = _BLOCKS[parents[0] if parents else None]
-    if len(parents) == 2:
+    place, block = _BLOCKS[next((x for x in parents[::-1] if isinstance(x, str)), None)]
+    if len(parents) == 2 and isinstance(parents[1], int):
         place = describe(place, parents[1], tree[parents[0]][parents[1]].get("name"))
     match error["type"]:
         case "extra_forbidden" | "invalid_key":
@@ -182,6 +197,6 @@ def _explain(tree: dict[str, Any], error: Any) -> str:
         case "value_error":
             return f"{key} of {place}: {error['ctx']['error']}."
         case "model_type":
-            entry = describe(place, key, None) if parents else key
+            entry = describe(place, key, None) if isinstance(key, int) else key
             return f"{entry} must be a block of keys and values."
     return f"{key} must be a list of at least one entry. In TOML, start each with [[{key}]]."

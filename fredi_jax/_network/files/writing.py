@@ -13,12 +13,13 @@ from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import atomic_file, atomic_folder
 from fredi_jax._base.progress import track
 from fredi_jax._network.files import documents, schema
+from fredi_jax._network.moving import Drawn
 from fredi_jax._network.sources import TraceFile
 
 
-def write(path: Path, fields: Mapping[str, Any]) -> None:
+def write(path: Path, fields: Mapping[str, Any], drawn: Drawn | None) -> None:
     """Write the file, and beside it the traces that are only in memory."""
-    kind, tree = documents.language(path), _tree(fields)
+    kind, tree = documents.language(path), _tree(fields, drawn)
     folder = path.with_name(f"{path.name}.traces")
     unsaved: dict[int, tuple[str, Any]] = {}
     for number, (ue, source) in enumerate(zip(tree["ues"], fields["traces"], strict=True), 1):
@@ -50,7 +51,7 @@ def _relative(location: Path | str, folder: Path) -> str:
     return location.as_posix()
 
 
-def _tree(fields: Mapping[str, Any]) -> dict[str, Any]:
+def _tree(fields: Mapping[str, Any], drawn: Drawn | None) -> dict[str, Any]:
     names, channel, gains = fields["server_names"], fields["channel"], fields["gain_db"]
     noises, leak_noises = fields["noise_dbm_per_hz"], fields["eavesdropper_noise_dbm_per_hz"]
     noise = noises[0, 0]
@@ -71,6 +72,7 @@ def _tree(fields: Mapping[str, Any]) -> dict[str, Any]:
         "noise_dbm_per_hz": _plain(noise),
         "limits": {key: _plain(value) for key, value in limits.items() if value is not None},
         "channel": channel and {key: _plain(value) for key, value in channel.items()},
+        "drawn": drawn and {key: value for key, value in vars(drawn).items() if value is not None},
         "eavesdroppers": _blocks(fields, "eavesdropper_", schema.PLACE_KEYS) or None,
         "servers": _named(names, servers),
         "ues": _named(fields["ue_names"], ues),
