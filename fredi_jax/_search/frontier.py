@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -10,8 +11,9 @@ from fredi_jax._search.engines import shards
 from fredi_jax._search.guarantee import guard
 from fredi_jax._search.question import batches
 from fredi_jax._search.question.batches import Batch
+from fredi_jax._search.question.capacity import check_share
 from fredi_jax._search.question.conditions import Conditions, PerUe
-from fredi_jax._search.question.grid import DEFAULT_STEP
+from fredi_jax._search.question.grid import DEFAULT_STEP, Grid, GridLike
 from fredi_jax._search.question.limits import Limits
 from fredi_jax._search.question.units import weights_of
 from fredi_jax._search.results import reasons
@@ -27,6 +29,7 @@ def frontier(
     traces: Traces | Sequence[Traces],
     step: float | None = DEFAULT_STEP,
     *,
+    grid: GridLike = None,
     policy: str = "dual",
     engine: str = "auto",
     objective: str = "tpr",
@@ -74,21 +77,42 @@ def frontier(
     >>> frontier(traces, step=0.1).tp.tolist()
     [0, 1, 2, 2]
     """
-    space, events = Space.checked(step, policy, engine), batches.lengths(traces)
-    conditions = Conditions.checked(
-        events, period, prevalence, joules_per_mac, joules_per_offload, max_energy_j
-    )
-    by_period = objective == "saving" and confidence is None
-    groups, rows = batches.group(traces, conditions, by_period)
     limits = Limits.checked(
-        objective,
-        min_saving,
-        can_overspend=any((batch.macs[:, -1] > batch.full_macs).any() for batch in groups),
-        min_tpr=min_tpr,
-        max_fpr=max_fpr,
-        confidence=confidence,
-        max_overflow=max_overflow,
+        objective, confidence, max_overflow, min_tpr=min_tpr, max_fpr=max_fpr, min_saving=min_saving
     )
+    return search(
+        traces,
+        Grid.checked(step, grid),
+        limits,
+        policy=policy,
+        engine=engine,
+        distributed=distributed,
+        period=period,
+        prevalence=prevalence,
+        joules_per_mac=joules_per_mac,
+        joules_per_offload=joules_per_offload,
+        max_energy_j=max_energy_j,
+    )
+
+
+def search(
+    traces: Traces | Sequence[Traces],
+    grid: Grid,
+    limits: Limits,
+    *,
+    policy: str = "dual",
+    engine: str = "auto",
+    distributed: bool = False,
+    **by_ue: Any,
+) -> Frontier:
+    """`frontier` for a grid and limits that are already checked. `by_ue` are its `Conditions`."""
+    space, events = Space.checked(grid, policy, engine), batches.lengths(traces)
+    conditions = Conditions.checked(events, **by_ue, grid_rows=grid.rows(len(events)))
+    confidence = limits.confidence
+    by_period = limits.objective == "saving" and confidence is None
+    groups, rows = batches.group(traces, conditions, by_period)
+    if not any((batch.macs[:, -1] > batch.full_macs).any() for batch in groups):
+        check_share("min_saving", limits.values.get("min_saving", 0))  # none can be negative
     positives = np.concatenate([batch.positives for batch in groups])[rows]
     for warning in reasons.warnings(limits, positives):
         _log.warning(warning)
@@ -119,6 +143,8 @@ def frontier(
         _forecast=None if confidence is None else steps.forecast[at],
         _conditions=conditions,
         _limits=limits,
+        _grid=grid,
+        _policy=policy,
     )
     return curves[0] if batches.is_one_ue(traces) else curves
 

@@ -7,14 +7,10 @@ from fredi_jax._search.engines.tally import round_up
 from fredi_jax._search.packing import WORD_BITS
 from fredi_jax._search.question.batches import Batch
 from fredi_jax._search.question.capacity import whole
-from fredi_jax._search.question.limits import Limits
+from fredi_jax._search.question.limits import CRITICAL, NORMAL, Ceiling, Limits
 from fredi_jax._search.question.rates import Counts
 from fredi_jax._search.space import Space
 from fredi_jax._search.steps import Steps, leaders
-
-# Relative slack for limits that are computed in floats, so that meeting one exactly counts.
-_ROUNDING = 1e-14
-_ENERGY_ROUNDING = 1e-12
 
 
 def search(batch: Batch, space: Space, limits: Limits) -> Steps:
@@ -45,8 +41,8 @@ def search(batch: Batch, space: Space, limits: Limits) -> Steps:
         tp=counts.tp[chosen] * found,
         fp=counts.fp[chosen] * found,
         saving=np.where(found, batch.saving(winners.tally.cost[chosen]), 0),
-        low=np.where(found, axis.values[winners.low[chosen]], np.nan),
-        high=np.where(found, axis.values[winners.high[chosen]], np.nan),
+        low=np.where(found, axis.at(winners.low[chosen]), np.nan),
+        high=np.where(found, axis.at(winners.high[chosen]), np.nan),
         forecast=np.zeros((len(batch), 1)),
         envelope=envelope,
         as_margins=np.full(len(batch), axis.as_margins),
@@ -73,35 +69,30 @@ def _merit(limits: Limits, counts: Counts, winners: Winners) -> np.ndarray:
 
 def _demands(batch: Batch, limits: Limits) -> Demands:
     """The limits in the whole units that the engines count in."""
-    units, positives = batch.units, batch.positives
-    max_fpr = 1 if limits.max_fpr is None else limits.max_fpr
-    max_cost = np.full(len(batch), 2.0**WORD_BITS)
-    if limits.min_saving is not None:
-        macs = (1 - limits.min_saving + _ROUNDING) * batch.full_macs - batch.macs[:, 0]
-        max_cost = np.clip(macs / units.unit * units.total, -1, max_cost)
-    return Demands(
-        min_tp=-whole(-(limits.min_tpr or 0) * positives),
-        max_fp=whole(max_fpr * (batch.events - positives)),
-        max_cost=whole(max_cost),
-        weights=units.weights,
-        energy=_energy(batch),
-        max_loads=None,
-    )
+    units, none = batch.units, np.zeros(len(batch), np.int64)
+    min_tp, max_fp, max_cost = none, batch.events - batch.positives, none + 2**WORD_BITS
+    spending = []
+    for ceiling in limits.ceilings(batch.conditions, batch.full_macs).values():
+        among, per_offload, _, most = ceiling
+        if among == CRITICAL:
+            min_tp = np.maximum(min_tp, -whole(-most / per_offload * batch.positives))
+        elif among == NORMAL:
+            max_fp = np.minimum(
+                max_fp, whole(most / per_offload * (batch.events - batch.positives))
+            )
+        elif (row := _in_units(batch, ceiling))[:, 1].any() or not row[:, 0].all():
+            spending.append(row)
+        else:  # computing alone has a price, which whole numbers can judge
+            max_cost = np.minimum(max_cost, whole(np.clip(row[:, 2] / row[:, 0], -1, max_cost)))
+    rows = np.stack(spending, 1) if spending else None
+    return Demands(min_tp, max_fp, max_cost, units.weights, rows, max_loads=None)
 
 
-def _energy(batch: Batch) -> np.ndarray | None:
-    """Joules in a period for each unit of cost and of load, and the most they may sum to."""
-    own, units = batch.conditions, batch.units
-    if np.isinf(own.max_energy_j).all():
-        return None
-    first_exit = own.period * own.joules_per_mac * batch.macs[:, 0]
-    return np.column_stack(
-        [
-            own.period / units.total * own.joules_per_mac * units.unit,
-            own.period / units.total * own.joules_per_offload,
-            own.max_energy_j * (1 + _ENERGY_ROUNDING) - first_exit,
-        ]
-    )
+def _in_units(batch: Batch, ceiling: Ceiling) -> np.ndarray:
+    """[ue, 3]: the price of a unit of cost and of one of load, and the most they may sum to."""
+    _, per_offload, per_mac, most = ceiling
+    units, spare = batch.units, most - per_mac * batch.macs[:, 0]
+    return np.column_stack([per_mac * units.unit / units.total, per_offload / units.total, spare])
 
 
 def _max_loads(batch: Batch, limits: Limits) -> np.ndarray:

@@ -1,10 +1,14 @@
 """Options of the threshold search, which several commands share."""
 
-from typing import Annotated
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from fredi_jax._base.errors import InputError
+
+if TYPE_CHECKING:
+    from fredi_jax._search.question.grid import Grid
 
 DEFAULT_STEP = 0.0025
 
@@ -12,6 +16,14 @@ Step = Annotated[
     float | None, typer.Option(help="Spacing of the threshold grid.", show_default="0.0025")
 ]
 Exact = Annotated[bool, typer.Option("--exact", help="Search all observed scores, not a grid.")]
+GridSource = Annotated[
+    str | None,
+    typer.Option(
+        "--grid",
+        metavar="quantiles|FILE",
+        help="Thresholds where the scores are, or your own from a file, in place of even steps.",
+    ),
+]
 Objective = Annotated[
     str,
     typer.Option(
@@ -41,6 +53,40 @@ MaxOverflow = Annotated[
     float | None,
     typer.Option(help="Highest probability that a period offloads more than its capacity."),
 ]
+
+
+@dataclass(frozen=True)
+class GridOptions:
+    """The option group that says which thresholds are searched."""
+
+    step: Step = None
+    exact: Exact = False
+    grid: GridSource = None
+
+    def checked(self) -> "Grid":
+        """The grid that these options ask for."""
+        from fredi_jax._search.question.grid import Grid
+
+        return Grid.from_options(self.step, self.exact, self.grid)
+
+
+@dataclass(frozen=True)
+class SearchOptions:
+    """The option group of a threshold search: its grid, its objective and its limits."""
+
+    thresholds: GridOptions
+    objective: Objective = "tpr"
+    prevalence: Prevalence = None
+    min_tpr: MinTpr = None
+    max_fpr: MaxFpr = None
+    min_saving: MinSaving = None
+    confidence: Confidence = None
+    max_overflow: MaxOverflow = None
+
+    def keywords(self) -> dict[str, Any]:
+        """These options as keywords of `frontier` and `plan`."""
+        given = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {"grid": given.pop("thresholds").checked(), **given}
 
 
 def grid_step(step: float | None, exact: bool) -> float | None:

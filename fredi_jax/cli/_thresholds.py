@@ -22,8 +22,6 @@ def command(
     policy: Annotated[
         str, typer.Option(metavar="dual|single", help="Two thresholds, or (1 − τ, τ).")
     ] = "dual",
-    step: _search_options.Step = None,
-    exact: _search_options.Exact = False,
     engine: Annotated[
         str,
         typer.Option(
@@ -31,13 +29,8 @@ def command(
             help="Prefix sums, the plain rule, or the form that auto takes on a GPU.",
         ),
     ] = "auto",
-    objective: _search_options.Objective = "tpr",
-    prevalence: _search_options.Prevalence = None,
-    min_tpr: _search_options.MinTpr = None,
-    max_fpr: _search_options.MaxFpr = None,
-    min_saving: _search_options.MinSaving = None,
-    confidence: _search_options.Confidence = None,
-    max_overflow: _search_options.MaxOverflow = None,
+    *,
+    search: _search_options.SearchOptions,
     period: Annotated[
         int | None, typer.Option(help="Events in a period.", show_default="the traces' length")
     ] = None,
@@ -75,18 +68,7 @@ def command(
             "Thresholds carry over only between traces of one model."
         )
     curve = fj.frontier(
-        calibration,
-        _search_options.grid_step(step, exact),
-        policy=policy,
-        engine=engine,
-        objective=objective,
-        prevalence=prevalence,
-        min_tpr=min_tpr,
-        max_fpr=max_fpr,
-        min_saving=min_saving,
-        confidence=confidence,
-        max_overflow=max_overflow,
-        period=period,
+        calibration, policy=policy, engine=engine, period=period, **search.keywords()
     )
     points = [curve.at(budget=share) for share in budgets]
     if plot:
@@ -107,7 +89,7 @@ def command(
     }
     if json:
         print_json(
-            {**summary, "confidence": confidence, "envelope": curve.envelope, "points": rows}
+            {**summary, "confidence": search.confidence, "envelope": curve.envelope, "points": rows}
         )
     else:
         say(
@@ -115,11 +97,11 @@ def command(
                 traces, **summary
             )
         )
-        whence = "as in the traces" if prevalence is None else "as --prevalence says"
+        whence = "as in the traces" if search.prevalence is None else "as --prevalence says"
         say(f"{100 * curve.prevalence:.3g}% of events are taken to be critical, {whence}.")
         _print(rows, evaluate)
-    if confidence is not None:
-        note(_search_options.assumption(confidence, max_overflow))
+    if search.confidence is not None:
+        note(_search_options.assumption(search.confidence, search.max_overflow))
     if not any(point.found for point in points):
         raise typer.Exit(NO_SOLUTION)
 

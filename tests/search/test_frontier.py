@@ -130,7 +130,6 @@ def test_a_sweep_compiles_once_and_leaves_x64_alone(caplog):
         (lambda t: fj.frontier(t, 0.02).at(budget=1.1), "budget must be a share"),
         (lambda t: fj.frontier(t, 0.02).at(-1), "at least 0"),
         (lambda t: fj.sweep(t, 1e-5), "too many to list"),
-        (lambda t: fj.sweep([t, t], None), "one at a time"),
         (lambda t: fj.decide(t, 0.8, 0.2), "must not exceed"),
     ],
 )

@@ -13,15 +13,14 @@ from jaxtyping import Bool, Float, Int
 from fredi_jax._search.guarantee.outcomes import Outcomes
 from fredi_jax._search.guarantee.path import largest_area
 from fredi_jax._search.guarantee.split import LAYOUT_SHARE
+from fredi_jax._search.question.axis import Pairs
 from fredi_jax._search.question.batches import Batch
-from fredi_jax._search.question.grid import Pairs
-from fredi_jax._search.question.limits import Limits
+from fredi_jax._search.question.limits import CRITICAL, Limits
 from fredi_jax._search.question.rates import utility
 
 # A pair's slack is how far it is expected to stay within a limit in the test, in standard errors.
 _SLACKS = np.arange(6, -3, -0.15)  # of the steps of a chain, from sure to pass to sure to fail
 _SPENDING_SLACK = 1.0  # in saving and energy, along a chain that must not fail on them
-_SPENDING = ("min_saving", "max_energy_j")
 # What a nested path counts beside the TPR, in units of TPR. Saving breaks near ties. A high α_u has
 # fewer of the false positives that the layout is too small to show, but it costs computation, so it
 # counts only where that is not limited.
@@ -51,7 +50,7 @@ class Layout:
     @property
     def has_one_chain(self) -> bool:
         """Whether lighter pairs are safer and heavier ones better, so that one chain serves all."""
-        return self.limits.objective in ("tpr", "f1") and not self.limits.min_tpr
+        return self.limits.objective in ("tpr", "f1") and CRITICAL not in self._slacks
 
     def chains(self) -> Chains:
         """One chain from light to heavy, or else one for each rate, from safe to bold."""
@@ -69,15 +68,17 @@ class Layout:
         return np.mean([values[pairs] * exists for pairs, exists in steps], axis=0)
 
     @cached_property
-    def _slacks(self) -> dict[str, np.ndarray]:
-        return {
-            name: (most - mean.expected_upper(self.limits.risk, _GROWTH)) / mean.error
-            for name, (mean, most) in self.outcomes.limits(self.limits, self.ue).items()
-        }
+    def _slacks(self) -> dict[int | None, np.ndarray]:
+        """The least slack in the limits on each class, and under None in those on spending."""
+        slacks: dict[int | None, np.ndarray] = {}
+        for mean, most, among in self.outcomes.tests(self.limits, self.ue):
+            slack = (most - mean.expected_upper(self.limits.risk, _GROWTH)) / mean.error
+            slacks[among] = np.minimum(slacks.get(among, np.inf), slack)
+        return slacks
 
-    def _least_slack(self, names: tuple[str, ...] | None = None) -> np.ndarray:
-        slacks = [x for name, x in self._slacks.items() if names is None or name in names]
-        return np.min([np.full(len(self.outcomes.tpr), np.inf), *slacks], axis=0)
+    @property
+    def _unlimited(self) -> np.ndarray:
+        return np.full(len(self.outcomes.tpr), np.inf)
 
     @cached_property
     def _ranked(self) -> tuple[np.ndarray, ...]:
@@ -87,7 +88,8 @@ class Layout:
         order = np.lexsort((-outcomes.saving, -outcomes.tpr, -merit))
         load = outcomes.load_mean
         bound = load.expected_upper(self.limits.risk, _GROWTH)
-        return order, self._least_slack()[order], bound[order], load.error[order]
+        slack = np.min([self._unlimited, *self._slacks.values()], axis=0)
+        return order, slack[order], bound[order], load.error[order]
 
     def _best_with_slack(self, slack: float, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """At each rate, the best pair with so much slack in every limit, and whether one has."""
@@ -99,7 +101,7 @@ class Layout:
     @cached_property
     def _frugal(self) -> Bool[np.ndarray, " pair"]:
         """The pairs that spend so little that the test will hardly fail on saving or energy."""
-        slack = self._least_slack(_SPENDING)
+        slack = self._slacks.get(None, self._unlimited)
         return slack >= min(_SPENDING_SLACK, slack.max())
 
     def _light_to_heavy(self) -> np.ndarray:
@@ -118,7 +120,7 @@ class Layout:
         """
         outcomes, top = self.outcomes, plane.high.max()
         worth = outcomes.tpr + _SAVING_WORTH * outcomes.saving
-        if not set(_SPENDING) & set(self._slacks):
+        if None not in self._slacks:
             worth += _CAUTION_WORTH * plane.high / max(top, 1)
         cells = np.zeros((top + 1, top + 1), int)
         cells[top - plane.low, top - plane.high] = np.arange(len(worth))

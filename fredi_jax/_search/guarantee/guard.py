@@ -11,8 +11,8 @@ import numpy as np
 from fredi_jax._search.guarantee import parts
 from fredi_jax._search.guarantee.chain import Chains, Layout
 from fredi_jax._search.guarantee.outcomes import Outcomes
+from fredi_jax._search.question.axis import Pairs
 from fredi_jax._search.question.batches import Batch
-from fredi_jax._search.question.grid import Pairs
 from fredi_jax._search.question.limits import Limits
 from fredi_jax._search.question.rates import Counts, utility
 from fredi_jax._search.space import Space
@@ -37,11 +37,11 @@ def search(ue: Batch, space: Space, limits: Limits) -> Steps:
     counts = Counts(tp, fp, ue.events[0], ue.positives[0], ue.units.weights[0])
 
     passes = np.ones(len(used), bool)
-    for mean, most in tested.limits(limits, ue).values():
+    for mean, most, _ in tested.tests(limits, ue):
         passes &= mean.upper(limits.risk) <= most
     # A pair must also keep its limits on all the events, since its result is reported on them.
     keeps = np.ones(len(used), bool)
-    for mean, most in measured.limits(limits, ue).values():
+    for mean, most, _ in measured.tests(limits, ue):
         keeps &= mean.estimate <= most + _ROUNDING
     needs = np.maximum(tested.load_mean.upper(limits.risk), counts.load)
 

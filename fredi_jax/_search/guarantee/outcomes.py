@@ -8,15 +8,16 @@ from jaxtyping import Float
 
 from fredi_jax._search.guarantee.bounds import Mean
 from fredi_jax._search.question.batches import Batch
-from fredi_jax._search.question.limits import Limits
+from fredi_jax._search.question.limits import Ceiling, Limits
 from fredi_jax._search.question.rates import f1_score
 
 
-class Limit(NamedTuple):
-    """A mean, and the most that it may be."""
+class Test(NamedTuple):
+    """A limit as the guarantee tests it: a mean in [0, 1], and the most that it may be."""
 
     mean: Mean
     most: float
+    among: int | None
 
 
 @dataclass(frozen=True)
@@ -90,25 +91,22 @@ class Outcomes:
         """`load`, with what bounds it."""
         return self.over_classes(self.offloaded, binary=True)
 
-    def limits(self, limits: Limits, ue: Batch) -> dict[str, Limit]:
-        """Every limit but the capacity, by its argument's name. One that all pairs keep is none."""
-        found = {}
-        if limits.min_tpr is not None:
-            found["min_tpr"] = Limit(self.within_class(1).complement(), 1 - limits.min_tpr)
-        if limits.max_fpr is not None:
-            found["max_fpr"] = Limit(self.within_class(0), limits.max_fpr)
-        if limits.min_saving is not None:
-            found["min_saving"] = self._spending(1, 0, (1 - limits.min_saving) * self.full_macs)
-        if np.isfinite((own := ue.conditions.of(0)).max_energy_j):
-            prices = own.joules_per_mac, own.joules_per_offload, own.max_energy_j / own.period
-            found["max_energy_j"] = self._spending(*map(float, prices))
-        return {name: limit for name, limit in found.items() if limit.most < 1}
+    def tests(self, limits: Limits, ue: Batch) -> list[Test]:
+        """One for each limit but the capacity. A limit that all pairs keep needs none."""
+        ceilings = limits.ceilings(ue.conditions.of(0), ue.full_macs[0]).values()
+        return [test for test in map(self._test, ceilings) if test.most < 1]
 
-    def _spending(self, per_mac: float, per_offload: float, most: float) -> Limit:
-        """A limit on an event's mean price, scaled to [0, 1] by its least and its highest."""
+    def _test(self, ceiling: Ceiling) -> Test:
+        """The ceiling, scaled to [0, 1] by the least and the highest price of an event."""
+        among, per_offload, per_mac, most = ceiling
+        if among is not None:
+            offloaded, share = self.within_class(among), float(most / per_offload)
+            if per_offload > 0:
+                return Test(offloaded, share, among)
+            return Test(offloaded.complement(), 1 - share, among)
         computing = per_mac * (self.last_macs - self.first_macs)
-        spare = most * (1 + 1e-12) - per_mac * self.first_macs
-        if computing + per_offload == 0:  # every event has the same price
-            return Limit(self.over_classes(0 * self.depth, False), 1 if spare >= 0 else -1)
-        prices = (computing * self.depth + per_offload * self.offloaded) / (computing + per_offload)
-        return Limit(self.over_classes(prices, binary=False), spare / (computing + per_offload))
+        spare, span = most - per_mac * self.first_macs, computing + per_offload
+        if span == 0:  # every event has the same price
+            return Test(self.over_classes(0 * self.depth, False), 1 if spare >= 0 else -1, None)
+        prices = (computing * self.depth + per_offload * self.offloaded) / span
+        return Test(self.over_classes(prices, binary=False), float(spare / span), None)

@@ -9,8 +9,8 @@ from scipy.special import expit, logit
 from fredi_jax._search.engines import run as engines
 from fredi_jax._search.guarantee import split
 from fredi_jax._search.guarantee.outcomes import Outcomes
+from fredi_jax._search.question.axis import Pairs, ThresholdAxis
 from fredi_jax._search.question.batches import Batch
-from fredi_jax._search.question.grid import Axis, Pairs
 from fredi_jax._search.question.rule import comparable
 from fredi_jax._search.space import Space
 
@@ -106,7 +106,7 @@ def _few_pairs(layout: Batch, space: Space) -> Pairs:
         return Pairs.listed(low, high, pairs.axis.as_margins)
     axis = space.axis(layout)
     if len(axis.values) <= _THRESHOLDS:
-        return Pairs.every(Axis(axis.values, axis.as_margins))
+        return Pairs.every(ThresholdAxis(axis.values, axis.as_margins))
     records = np.concatenate([f.accumulate(values, axis=1) for f in (np.minimum, np.maximum)])
     records = np.unique(records)
     edges = comparable(axis.values, axis.as_margins, layout.form, values.dtype)
@@ -118,4 +118,4 @@ def _few_pairs(layout: Batch, space: Space) -> Pairs:
     # Quantiles that fall on one threshold move on to its neighbours.
     ahead = np.maximum.accumulate(wanted - np.arange(_THRESHOLDS))
     kept = np.minimum(ahead, len(edges) - _THRESHOLDS) + np.arange(_THRESHOLDS)
-    return Pairs.every(Axis(axis.values[kept], axis.as_margins))
+    return Pairs.every(ThresholdAxis(axis.values[kept], axis.as_margins))

@@ -22,6 +22,7 @@ class Conditions(NamedTuple):
     joules_per_mac: Float[np.ndarray, "*ue"]
     joules_per_offload: Float[np.ndarray, "*ue"]
     max_energy_j: Float[np.ndarray, "*ue"]  # infinite for no limit
+    grid_row: Int[np.ndarray, "*ue"]  # of a grid that has thresholds for each UE
 
     @classmethod
     def checked(
@@ -32,6 +33,7 @@ class Conditions(NamedTuple):
         joules_per_mac: PerUe = None,
         joules_per_offload: PerUe = None,
         max_energy_j: PerUe = None,
+        grid_rows: np.ndarray | None = None,
     ) -> "Conditions":
         """From users' arguments, for UEs whose traces have so many `events`."""
         ues = len(events)
@@ -51,7 +53,8 @@ class Conditions(NamedTuple):
         most = _joules("max_energy_j", max_energy_j, ues, np.inf)
         if np.isfinite(most).any() and joules_per_mac is None and joules_per_offload is None:
             raise InputError("max_energy_j limits nothing without joules_per_mac or _per_offload.")
-        return cls(periods.astype(np.int64), share, per_mac, per_offload, most)
+        rows = np.zeros(ues, np.int64) if grid_rows is None else grid_rows
+        return cls(periods.astype(np.int64), share, per_mac, per_offload, most, rows)
 
     def of(self, ues: Any) -> "Conditions":
         """Those of the UEs that an index, indices or a slice picks."""

@@ -7,12 +7,13 @@ from functools import cached_property
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
-from scipy.special import expit, logit
+from scipy.special import bdtrc, expit, logit
 
 from fredi_jax._base.errors import InputError
 from fredi_jax._search.question.capacity import check_share, whole
 from fredi_jax._search.question.conditions import Conditions
-from fredi_jax._search.question.limits import Limits, overflow_probability
+from fredi_jax._search.question.grid import Grid
+from fredi_jax._search.question.limits import Limits
 from fredi_jax._search.question.rates import Rates, utility
 from fredi_jax._search.results import reasons
 
@@ -55,6 +56,8 @@ class Point:
     macs: float = math.nan
     energy_j: float = 0.0
     warning: str | None = None
+    _grid: Grid = dataclasses.field(default=Grid.checked(), repr=False, compare=False)
+    _policy: str = dataclasses.field(default="dual", repr=False, compare=False)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,6 +85,8 @@ class Frontier(Rates):
     _forecast: Float[np.ndarray, "*ue capacity"] | None
     _conditions: Conditions
     _limits: Limits
+    _grid: Grid
+    _policy: str
 
     @cached_property
     def alpha_low(self) -> np.ndarray:
@@ -137,7 +142,8 @@ class Frontier(Rates):
     @cached_property
     def overflow(self) -> np.ndarray:
         """Probability that a period exceeds the capacity, at the measured offload rate."""
-        return overflow_probability(self.load, self.period[..., None], np.arange(self.tp.shape[-1]))
+        period = self.period[..., None]
+        return bdtrc(np.minimum(np.arange(self.tp.shape[-1]), period), period, self.load)
 
     def __getitem__(self, ue: int) -> "Frontier":
         if self.tp.ndim == 1:
@@ -169,6 +175,8 @@ class Frontier(Rates):
             else reasons.why_none(self._limits, self._conditions, *sizes, index),
             prevalence=float(self.prevalence),
             warning=reasons.few_critical(int(self.positives)),
+            _grid=self._grid.of([int(self._conditions.grid_row)]),
+            _policy=self._policy,
             _as_margins=bool(self._as_margins),
             _reweighted=not np.isnan(self._conditions.prevalence),
         )

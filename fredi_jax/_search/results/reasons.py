@@ -8,10 +8,11 @@ import numpy as np
 from fredi_jax._search.guarantee.bounds import Mean, rate_upper
 from fredi_jax._search.guarantee.split import LAYOUT_SHARE
 from fredi_jax._search.question.conditions import Conditions
-from fredi_jax._search.question.limits import Limits
+from fredi_jax._search.question.limits import CRITICAL, NORMAL, Limits
 
 # With so many, a pair that detects them all has a TPR of at least 0.9 at confidence 0.95.
 TRUSTED_CRITICAL = 29
+_ROUNDING = 1e-10
 
 
 def few_critical(positives: int) -> str | None:
@@ -31,7 +32,7 @@ def warnings(limits: Limits, positives: np.ndarray) -> Iterator[str]:
     """What a user should hear of a search whose UEs have so many critical events."""
     if few := few_critical(int(positives.min())):
         yield few if len(positives) == 1 else f"In the UE's traces with the fewest, {few}"
-    if limits.objective in ("saving", "load") and limits.min_tpr is None:
+    if limits.objective in ("saving", "load") and "min_tpr" not in limits.values:
         yield (
             f"The best {limits.objective} is that of a pair that detects nothing. "
             "Set a lowest TPR with min_tpr."
@@ -40,10 +41,11 @@ def warnings(limits: Limits, positives: np.ndarray) -> Iterator[str]:
 
 def why_none(limits: Limits, own: Conditions, events: int, positives: int, capacity: int) -> str:
     """Why one UE has no pair at a capacity, and what would give it one."""
-    goal = _goal(limits, own, capacity)
-    rate = float(limits.max_rates(own.period, np.array(capacity)))
+    wanted = [f"a capacity of {capacity} in {own.period} events", *limits.words(own).values()]
+    goal, rate = " and ".join(wanted), float(limits.max_rates(own.period, np.array(capacity)))
+    missed, mistaken = (_errors_allowed(limits, own, label) for label in (CRITICAL, NORMAL))
     share = positives / events if np.isnan(own.prevalence) else float(own.prevalence)
-    if (least := share * (limits.min_tpr or 0)) > rate:
+    if (least := share * (1 - missed)) > rate + _ROUNDING:
         return (
             f"No threshold pair meets {goal}: with {share:.3g} of the events critical, that TPR "
             f"takes a load of at least {least:.3g}."
@@ -51,12 +53,12 @@ def why_none(limits: Limits, own: Conditions, events: int, positives: int, capac
     if limits.confidence is None:
         return f"No threshold pair meets {goal}."
     goal += f" at confidence {limits.confidence:g}"
-    if 0 in (rate, limits.max_fpr) or limits.min_tpr == 1:
-        sure = "a TPR of 1" if limits.min_tpr == 1 else "a rate of 0"
+    if 0 in (rate, missed, mistaken):
+        sure = "a TPR of 1" if missed == 0 else "a rate of 0"
         return f"No number of events can promise {goal}: {sure} cannot be proven."
     samples = [
-        ("critical events", positives, _needed(1 - (limits.min_tpr or 0), limits.risk)),
-        ("normal events", events - positives, _needed(limits.max_fpr or 1, limits.risk)),
+        ("critical events", positives, _needed(missed, limits.risk)),
+        ("normal events", events - positives, _needed(mistaken, limits.risk)),
         ("events", events, _needed_for_load(rate, limits.risk, own, positives / events)),
     ]
     kind, count, needed = max(samples, key=lambda sample: sample[2] / sample[1])
@@ -68,16 +70,11 @@ def why_none(limits: Limits, own: Conditions, events: int, positives: int, capac
     return f"No threshold pair passed the test for {goal}. Loosen a limit or add events."
 
 
-def _goal(limits: Limits, own: Conditions, capacity: int) -> str:
-    further = (
-        ("an overflow probability of at most {:g}", limits.max_overflow),
-        ("a TPR of at least {:g}", limits.min_tpr),
-        ("an FPR of at most {:g}", limits.max_fpr),
-        ("a saving of at least {:g}", limits.min_saving),
-        ("an energy of at most {:g} J", own.max_energy_j if own.max_energy_j < np.inf else None),
-    )
-    wanted = [words.format(value) for words, value in further if value is not None]
-    return " and ".join([f"a capacity of {capacity} in {own.period} events", *wanted])
+def _errors_allowed(limits: Limits, own: Conditions, label: int) -> float:
+    """The share of one class's events that the limits allow to be judged wrongly."""
+    ceilings = limits.ceilings(own, np.ones(())).values()
+    offloaded = [float(x.most / x.per_offload) for x in ceilings if x.among == label]
+    return round(min((abs(label - share) for share in offloaded), default=1), 10)
 
 
 def _needed(limit: float, risk: float) -> int:
