@@ -27,6 +27,12 @@ def check_bytes(count: int) -> None:
         raise InputError(f"{count:,} bytes, more than the limit of {MAX_BYTES:,}")
 
 
+def check_pixels(width: int, height: int) -> None:
+    """Refuse a picture that is too large to be decoded."""
+    if width * height > MAX_PIXELS:
+        raise InputError(f"{width}×{height}, {_TOO_LARGE}")
+
+
 def decode(data: bytes) -> Image.Image | np.ndarray:
     """An upright RGB image, or the values of one with more than 8 bits.
 
@@ -38,8 +44,7 @@ def decode(data: bytes) -> Image.Image | np.ndarray:
         raise InputError(_TOO_LARGE) from error
     except UnidentifiedImageError as error:
         raise InputError(f"not an image in a known format ({', '.join(_FORMATS)})") from error
-    if image.width * image.height > MAX_PIXELS:
-        raise InputError(f"{image.width}×{image.height}, {_TOO_LARGE}")
+    check_pixels(*image.size)
     image.draft(None, (_ENOUGH_SIDE, _ENOUGH_SIDE))
     ImageOps.exif_transpose(image, in_place=True)
     if image.mode.startswith(("I", "F")):

@@ -1,9 +1,12 @@
 """`Images`: a list of images with their classes, whose pixels are read only when needed."""
 
 import collections
+import contextlib
+import functools
 import hashlib
 import logging
 import os
+import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -22,6 +25,7 @@ from fredi_jax._images.decoding import as_rgb, decode, resize
 from fredi_jax._images.layout import canonical
 from fredi_jax._images.reading import PixelRange, Reading
 from fredi_jax._images.survey import Survey, survey
+from fredi_jax._images.video import VideoFrame
 
 T = TypeVar("T")
 
@@ -87,6 +91,7 @@ class Images:
     times: Sequence[float] | None = None
     reading: Reading = field(default_factory=Reading)
     _blank: dict[str, int] = field(default_factory=dict, repr=False, compare=False)
+    _turn: threading.Lock = field(default_factory=threading.Lock, repr=False, compare=False)
 
     def __len__(self) -> int:
         return len(self.names)
@@ -137,14 +142,21 @@ class Images:
         return picture
 
     def _decoded(self, index: int) -> Image.Image | np.ndarray:
+        key = self.keys[index]
         try:
-            return decode(self.read(self.keys[index]))
+            return key.decode() if isinstance(key, VideoFrame) else decode(self.read(key))
         except Exception as error:  # damaged files make decoders raise almost anything
             raise InputError(f"{self.source}: {self.names[index]}: {error}") from error
 
     def pixels(self, indices: Iterable[int], size: int) -> np.ndarray:
         """The images at `indices` as [image, size, size, 3] bytes."""
-        return np.stack([resize(self.picture(index), size) for index in indices])
+        # Threads that took turns within one video would make its decoder jump to and fro.
+        with self._turn if self._has_video else contextlib.nullcontext():
+            return np.stack([resize(self.picture(index), size) for index in indices])
+
+    @functools.cached_property
+    def _has_video(self) -> bool:
+        return any(isinstance(key, VideoFrame) for key in self.keys)
 
     def surveyed(self) -> tuple[Self, list[InputError]]:
         """Decode every image. Give those that can be read, and the fault of each other."""
@@ -155,7 +167,7 @@ class Images:
             except InputError as error:
                 return InputError(str(error))  # its traceback would hold on to the file's bytes
 
-        chunks = self.chunks(_CHECKED_TOGETHER)
+        chunks = self.chunks(1 if self._has_video else _CHECKED_TOGETHER)
         with warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning):
             parts = streamed(lambda indices: list(map(one, indices)), chunks)
             found = [one for part in track(parts, "Checking images", len(chunks)) for one in part]

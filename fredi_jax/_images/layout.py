@@ -5,17 +5,23 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
+from typing import TypeVar
 
 from fredi_jax._base.errors import check_choice
 from fredi_jax._base.text import counted, listed
 
 UNSPLIT = "all"
 
+T = TypeVar("T")
 Folder = tuple[str, ...]
 Splits = dict[str, list[tuple[str, str]]]  # the (class, path) pairs of each split
 
 # HEIC is listed so that such photographs are named as unreadable and not passed over in silence.
 _ENDINGS = re.compile(r"\.(jpe?g?|jfif|png|bmp|gif|tiff?|webp|avif|p[bgpn]m|hei[cf])$", re.I)
+_VIDEO_ENDINGS = re.compile(
+    r"\.(mp4|m4v|mov|3gp|avi|mkv|webm|mpe?g|m2?ts|ts|wmv|asf|flv|ogv|h?26[45]|hevc|mjpe?g|dav|mxf)$",
+    re.I,
+)
 _SPLIT = re.compile(
     r"(.*[ _-])?(train|val|test)(?:ing|id|idation)?(?:[ _-]?(?:set|data|dataset|images|imgs))?"
     r"[ _-]?\d*",
@@ -50,17 +56,22 @@ def is_clutter(name: str) -> bool:
 
 
 def has_image_ending(name: str) -> bool:
-    """Whether a name ends as an image's does."""
-    return bool(_ENDINGS.search(name))
+    """Whether a name ends as an image's or a video's does."""
+    return bool(_ENDINGS.search(name)) or has_video_ending(name)
+
+
+def has_video_ending(name: str) -> bool:
+    """Whether a name ends as a video's does."""
+    return bool(_VIDEO_ENDINGS.search(name))
 
 
 def without_ending(name: str) -> str:
-    """A name less an image's ending."""
-    return _ENDINGS.sub("", name)
+    """A name less an image's or a video's ending."""
+    return (_ENDINGS if _ENDINGS.search(name) else _VIDEO_ENDINGS).sub("", name)
 
 
 def is_image(path: str) -> bool:
-    """Whether a relative path is meant to be an image."""
+    """Whether a relative path is meant to be an image or a video."""
     return has_image_ending(path) and not any(map(is_clutter, _parts(path)))
 
 
@@ -88,21 +99,33 @@ def natural(name: str) -> tuple[list[tuple[int, str]], str]:
 def arrange(paths: Iterable[str]) -> Splits:
     """The (class, path) pairs of each split. The class is empty outside any class folder."""
     splits = defaultdict(list)
-    for path, (split, below) in _places(list(paths)).items():
-        splits[split].append((below, path))
-    return {split: _classes(files) for split, files in splits.items()}
+    for path, (split, kind) in _in_a_split(paths := list(paths), classes_of(paths)).items():
+        splits[split].append((kind, path))
+    return dict(splits)
 
 
 def splits_by_folder(paths: Collection[str]) -> dict[str, str]:
     """The split of each path, where the classes are known otherwise."""
-    return {path: split for path, (split, _) in _places(paths).items()}
+    return {path: split for path, (split, _) in _in_a_split(paths, _places(paths)).items()}
+
+
+def classes_of(paths: Collection[str]) -> dict[str, tuple[str, str]]:
+    """The split and the class of each path that lies in a split, in the order of the corpus."""
+    splits = defaultdict(list)
+    for path, (split, below) in _places(paths).items():
+        splits[split].append((below, path))
+    return {path: (split, kind) for split, own in splits.items() for kind, path in _classes(own)}
+
+
+def _in_a_split(paths: Collection[str], placed: dict[str, T]) -> dict[str, T]:
+    if strays := sorted(path for path in paths if path not in placed):
+        _log.warning("Left out %s in no split: %s.", counted(len(strays), "image"), listed(strays))
+    return placed
 
 
 def _places(paths: Collection[str]) -> dict[str, tuple[str, Folder]]:
     folders = {path: folder_of(path) for path in paths}
     places = _split_places(set(folders.values()))
-    if strays := sorted(path for path, folder in folders.items() if folder not in places):
-        _log.warning("Left out %s in no split: %s.", counted(len(strays), "image"), listed(strays))
     return {path: places[folder] for path, folder in folders.items() if folder in places}
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.text import counted, listed
+from fredi_jax._images import layout
 from fredi_jax._images.decoding import decode
 from fredi_jax._images.layout import Folder, canonical, folder_of, split_named, without_ending
 
@@ -116,7 +117,26 @@ def without_copies(paths: Sequence[str]) -> list[str]:
     return kept
 
 
-def _without(paths: Sequence[str], dropped: Sequence[str], why: str) -> list[str]:
-    _log.warning("Left out %s %s: %s.", counted(len(dropped), "image"), why, listed(dropped))
+def without_stray_videos(paths: Sequence[str]) -> list[str]:
+    """The paths less the videos that lie outside the class folders of a corpus of pictures.
+
+    Beside photos/cats and photos/dogs, demo/clip.mp4 would make `photos` and `demo` the classes.
+    """
+    stills = [path for path in paths if not layout.has_video_ending(path)]
+    if len(stills) in (0, len(paths)):
+        return list(paths)
+    alone, together = layout.classes_of(stills), layout.classes_of(paths)
+    if len({kind for _, kind in alone.values()} - {""}) < 2:
+        return list(paths)
+    moved = any(together.get(path) != place for path, place in alone.items())
+    videos = (path for path in paths if layout.has_video_ending(path))
+    strays = [path for path in videos if moved or not together.get(path, ("", ""))[1]]
+    return _without(paths, strays, "in no class", "video") if strays else list(paths)
+
+
+def _without(
+    paths: Sequence[str], dropped: Sequence[str], why: str, noun: str = "image"
+) -> list[str]:
+    _log.warning("Left out %s %s: %s.", counted(len(dropped), noun), why, listed(dropped))
     gone = set(dropped)
     return [path for path in paths if path not in gone]

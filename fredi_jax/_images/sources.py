@@ -1,18 +1,20 @@
 """Opening a corpus: a folder, a zip file, a TFDS data set or one image."""
 
+import logging
 import os
 from dataclasses import replace
 from pathlib import Path
 
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike
-from fredi_jax._images import grouping, layout, left_out
+from fredi_jax._images import footage, grouping, layout, left_out
 from fredi_jax._images.images import Images
-from fredi_jax._images.labels.matching import Labels
 from fredi_jax._images.labels.sources import open_labels
 from fredi_jax._images.reading import Reading
 from fredi_jax._images.stores import tfds
 from fredi_jax._images.stores.files import Files
+
+_log = logging.getLogger(__name__)
 
 
 def open_splits(data: PathLike, reading: Reading | None = None) -> dict[str, Images]:
@@ -23,43 +25,38 @@ def open_splits(data: PathLike, reading: Reading | None = None) -> dict[str, Ima
     source, reading = os.fspath(data), reading or Reading()
     path = Path(source).expanduser()
     if source.startswith(tfds.PREFIX) or tfds.prepared_folder(path):
-        splits, labels = tfds.open_splits(source, reading), None
+        splits = grouping.assign(tfds.open_splits(source, reading), None, reading)
     else:
-        splits, labels = _open_files(source, path, reading)
+        splits = _open_files(source, Files(path), reading)
+    if reading.fps and "fps" not in reading.inherited and not any(x.times for x in splits.values()):
+        _log.warning("--fps changes nothing: there is no video here.")
     return {
         split: replace(part, pixel_range=reading.pixel_range, reading=reading)
-        for split, part in grouping.assign(splits, labels, reading).items()
+        for split, part in splits.items()
     }
 
 
-def _open_files(
-    source: str, path: Path, reading: Reading
-) -> tuple[dict[str, Images], Labels | None]:
-    files = Files(path)
-    paths = list(filter(layout.is_image, files.names()))
+def _open_files(source: str, files: Files, reading: Reading) -> dict[str, Images]:
+    paths = files.images()
     if not paths:
         raise InputError(
             f"{source}: there are no images here. Expected one folder for each class, holding "
-            "JPEG, PNG or similar files."
+            "JPEG, PNG or similar files, or videos."
         )
     paths = left_out.not_ignored(source, paths, reading.ignore)
-    paths = left_out.without_masks(paths, files.read)
+    videos = [path for path in paths if files.is_video(path)]
+    stills = left_out.without_masks([p for p in paths if not files.is_video(p)], files.read)
+    paths = sorted(stills + videos)
     labels = open_labels(paths, reading) if reading.labels else None
     if labels:
         arranged = labels.arrange(reading.critical)
     else:
-        arranged = layout.arrange(left_out.without_copies(paths))
-    splits = {
-        split: Images(
-            source,
-            names=[name for _, name in pairs],
-            classes=[kind for kind, _ in pairs],
-            keys=[name for _, name in pairs],
-            read=files.read,
-        )
-        for split, pairs in arranged.items()
-    }
-    return splits, labels
+        arranged = layout.arrange(left_out.without_stray_videos(left_out.without_copies(paths)))
+    splits = {}
+    for split, pairs in arranged.items():
+        classes, names = map(list, zip(*pairs, strict=True))
+        splits[split] = Images(source, names, classes, keys=names, read=files.read)
+    return footage.as_frames(grouping.assign(splits, labels, reading), files, reading.fps)
 
 
 def choose_split(splits: dict[str, Images], name: str) -> Images:

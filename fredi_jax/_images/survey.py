@@ -12,14 +12,16 @@ from PIL import Image
 from fredi_jax._base.text import counted, listed
 from fredi_jax._images.depth import Extent, extent
 from fredi_jax._images.layout import canonical
+from fredi_jax._images.likeness import signature
 
 _log = logging.getLogger(__name__)
 
 
 class Survey(NamedTuple):
-    """A digest of a picture's pixels, and its values if it has more than 8 bits."""
+    """A digest of a picture's pixels, its signature, and its values if it has over 8 bits."""
 
     digest: bytes
+    signature: bytes
     extent: Extent | None
 
 
@@ -35,7 +37,8 @@ class Sighting(NamedTuple):
 def survey(decoded: Image.Image | np.ndarray) -> Survey:
     """The survey of a decoded picture."""
     digest = hashlib.sha256(decoded.tobytes()).digest()[:12]
-    return Survey(digest, extent(decoded) if isinstance(decoded, np.ndarray) else None)
+    values = extent(decoded) if isinstance(decoded, np.ndarray) else None
+    return Survey(digest, signature(decoded), values)
 
 
 def report_repeats(sightings: Iterable[Sighting]) -> None:

@@ -8,10 +8,12 @@ from pathlib import Path
 from typing import IO
 
 from fredi_jax._base.errors import InputError
+from fredi_jax._base.formats import signatures
 from fredi_jax._images import layout
 from fredi_jax._images.decoding import check_bytes
 
 _ZIP_UTF8_FLAG = 0x800
+_WANTED = "Give a folder, a zip, a picture, a video or tfds:NAME."
 
 
 class Files:
@@ -22,19 +24,32 @@ class Files:
         self._archive: zipfile.ZipFile | None = None
         self._lock = threading.Lock()
         self._entries: dict[str, Path | zipfile.ZipInfo]
+        self._alone: str | None = None  # whether the one file is a picture or a video
         if path.is_dir():
             self._entries = {_text(file.relative_to(path)): file for file in _walk(path)}
         elif not path.exists():
-            raise InputError(f"{path}: no such folder or file. Give a folder, a zip or tfds:NAME.")
-        elif layout.is_image(path.name):
-            self._entries = {_text(Path(path.name)): path}
-        else:
+            raise InputError(f"{path}: no such folder or file. {_WANTED}")
+        elif (kind := _kind(path)) == "zip":
             self._archive = _archive(path)
             self._entries = {_member_name(member): member for member in self._archive.infolist()}
+        else:
+            self._entries, self._alone = {_text(Path(path.name)): path}, kind
 
     def names(self) -> list[str]:
         """The relative paths of all files, with / between folders."""
         return sorted(self._entries)
+
+    def images(self) -> list[str]:
+        """Those that are meant to be pictures or videos."""
+        return [name for name in self.names() if self._alone or layout.is_image(name)]
+
+    def is_video(self, name: str) -> bool:
+        """Whether one of the `images` is a video."""
+        return self._alone == "video" if self._alone else layout.has_video_ending(name)
+
+    def place(self, name: str) -> str:
+        """A file's place, for messages."""
+        return str(self.path) if self._alone else f"{self.path}: {name}"
 
     def open(self, name: str) -> IO[bytes]:
         """One file, to be read and sought in."""
@@ -55,12 +70,25 @@ class Files:
             return file.read(entry.file_size)
 
 
+def _kind(path: Path) -> str:
+    """Zip, picture or video, by the file's first bytes and else by its name."""
+    found = signatures.of_file(path)
+    if found is None and layout.has_image_ending(path.name):
+        return "video" if layout.has_video_ending(path.name) else "picture"
+    if found is None or found.key == "broken zip":
+        return "zip"
+    if found.key not in ("picture", "video") and not zipfile.is_zipfile(path):
+        table = found.way_out.startswith(("Save it as", "Export its table", "Open it"))
+        raise signatures.WrongFormatError(path, found, _WANTED if table else "")
+    return found.key if found.key in ("picture", "video") else "zip"
+
+
 def _archive(path: Path) -> zipfile.ZipFile:
     try:
         return zipfile.ZipFile(path)
     except zipfile.BadZipFile as error:
         raise InputError(
-            f"{path}: this is no zip file, or an incomplete one. Give a folder, a zip or tfds:NAME."
+            f"{path}: this is no zip file, picture or video, or an incomplete one. {_WANTED}"
         ) from error
 
 
