@@ -32,7 +32,8 @@ def read_text(path: PathLike, limit_bytes: int) -> str:
     with Path(path).open("rb") as file:
         if (found := signatures.of_file(path)) and found.key != "gzip":
             raise signatures.WrongFormatError(path, found)
-        data = file.read(limit_bytes + 1)
+        # One read would reserve the whole limit, however small the file.
+        data = b"".join(file.read(2**20) for _ in range((limit_bytes >> 20) + 1))
     if len(data) > limit_bytes:
         raise InputError(f"{path}: larger than the limit of {limit_bytes >> 20:,} MiB.")
     if (found := signatures.of_bytes(data)) and found.key == "gzip":

@@ -24,6 +24,7 @@ _SUMMARY = re.compile(
 _SUMMARY_WITHIN = 8  # rows from the end
 _EMPTY = ("nan", "#n/a", "<na>", "null")  # as programs write an empty cell
 _YEAR_FIRST = re.compile(r"^(\d{4})[:/.](\d\d)[:/.](\d\d)")  # as in EXIF
+_CLOCK = re.compile(r"(\d{1,3}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 _LATEST_S = 1e11  # the year 5138; a larger number counts something else
 
 
@@ -47,7 +48,16 @@ def find_title(title: str, header: Sequence[str]) -> int | None:
     return None
 
 
-def _unix_time(cell: str) -> float:
+def seconds(cell: str) -> float:
+    """A number, a clock such as 1:02:03.5, or an ISO or EXIF date as Unix time; or else NaN.
+
+    A date without a zone is in UTC.
+    """
+    cell = cell.strip()
+    if not np.isnan(number := decimals.parse(cell)):
+        return number
+    if clock := _CLOCK.fullmatch(cell):
+        return 3600 * int(clock[1]) + 60 * int(clock[2]) + decimals.parse(clock[3])
     try:
         moment = datetime.fromisoformat(_YEAR_FIRST.sub(r"\1-\2-\3", cell).removesuffix(" UTC"))
     except ValueError:
@@ -142,13 +152,11 @@ class Sheet:
         return [spelt[word] for word in words]
 
     def seconds(self, column: int) -> np.ndarray:
-        """A column of seconds, or of ISO dates as Unix time. A date without a zone is in UTC."""
+        """A column of times, all written in one of the ways that `seconds` reads."""
         cells = self.words(column)
-        if np.isnan(decimals.parse(cells[0])):
-            times = np.array(list(map(_unix_time, cells)))
-        else:
-            times = np.array(list(map(decimals.parse, cells)))
-        if not (fine := np.abs(times) < _LATEST_S).all():
+        times = np.array(list(map(seconds, cells)))
+        ways = np.array([2 if _CLOCK.fullmatch(x) else np.isnan(decimals.parse(x)) for x in cells])
+        if not (fine := (np.abs(times) < _LATEST_S) & (ways == ways[0])).all():
             row = int(fine.argmin())
             raise InputError(
                 f"{self.place(row, column)}: {cells[row]!r} is no time. Give all rows seconds (not "

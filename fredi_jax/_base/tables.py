@@ -17,7 +17,6 @@ from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike
 from fredi_jax._base.formats import signatures
 from fredi_jax._base.sheets import Row, Sheet
-from fredi_jax._base.text import listed
 
 MAX_BYTES = 2**28
 MAX_CELLS = 30_000_000
@@ -29,15 +28,10 @@ Accept = Callable[[Sequence[str]], bool]
 _log = logging.getLogger(__name__)
 
 
-def read_table(path: PathLike, is_header: Accept, wanted: str) -> Sheet:
-    """The table under the first row that `is_header` accepts. `wanted` words that for errors."""
-    file = TableFile(path)
-    sheet = file.under(is_header)
-    if sheet is None:
-        raise InputError(
-            f"needs a header row with {wanted}, but its titles are {listed(file.titles(), 24)}."
-        )
-    return sheet
+def check_cells(cells: int) -> None:
+    """Refuse a table of more cells than the limit."""
+    if cells > MAX_CELLS:
+        raise InputError(f"holds over {MAX_CELLS:,} cells, the limit for a table.")
 
 
 def check_unpacked_size(archive: zipfile.ZipFile, limit: int) -> None:
@@ -51,21 +45,21 @@ def check_unpacked_size(archive: zipfile.ZipFile, limit: int) -> None:
 
 
 class TableFile:
-    """A file with a table. It is read once, so it may be a pipe."""
+    """A file with a table. It is read once, so it may be a pipe. `text` is empty for xlsx."""
 
     def __init__(self, path: PathLike) -> None:
         self._path = path = Path(path).expanduser()
-        self._text, self._pages = "", {}
+        self.text, self._pages = "", {}
         if not path.exists() or path.is_dir():
             raise InputError("no such file. Give a CSV, TSV or xlsx table.")
         found = signatures.of_file(path)
         if found and (found.key == "xlsx" or (found.key, path.suffix.lower()) == ("zip", ".xlsx")):
             self._pages = _workbook(path)
         else:
-            self._text = read_text(path, MAX_BYTES)
-        if not self._text.strip() and not any(self._pages.values()):
+            self.text = read_text(path, MAX_BYTES)
+        if not self.text.strip() and not any(self._pages.values()):
             raise InputError("is empty.")
-        self._top = self._text[: 2**22].split("\n", _TOP)[:_TOP]
+        self._top = self.text[: 2**22].split("\n", _TOP)[:_TOP]
 
     def under(self, is_header: Accept) -> Sheet | None:
         """The table under the first row that `is_header` accepts, or None if there is none."""
@@ -87,8 +81,10 @@ class TableFile:
             return None
         way, (top, first) = next(iter(found.items()))
         if not self._pages:
+            # Counting is quick, where parsing millions of empty cells from a small gzip is not.
+            check_cells(max(self.text.count(mark) for mark in ("\n", way.strip(" ") or "\n")) // 2)
             skipped = top[first][0] - 1
-            lines = itertools.islice(io.StringIO(self._text), skipped, None)
+            lines = itertools.islice(io.StringIO(self.text), skipped, None)
             # A header may itself start with #, as NumPy writes it.
             header, *rest = _counted(_csv_rows(lines, way, skipped))
             return top[:first], [header, *filter(_is_data, rest)]
@@ -149,8 +145,7 @@ def _counted(rows: Iterable[Row]) -> Iterator[Row]:
     for row in rows:
         width = max(width, len(row[1]))
         cells += width
-        if cells > MAX_CELLS:
-            raise InputError(f"holds over {MAX_CELLS:,} cells, the limit for a table.")
+        check_cells(cells)
         yield row
 
 

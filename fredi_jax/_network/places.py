@@ -11,7 +11,7 @@ from fredi_jax._base.errors import InputError
 from fredi_jax._network.fields import Roster, Rule, as_floats, checked
 
 # WGS 84
-_EQUATORIAL_RADIUS_M = 6_378_137.0
+EQUATORIAL_RADIUS_M = 6_378_137.0
 _ECCENTRICITY_SQUARED = 6.694_379_990_14e-3
 _MEAN_RADIUS_M = 6_371_008.8
 
@@ -76,7 +76,7 @@ class Places:
         if not self.geographic:
             return self.points.T
         east, north = np.radians(self.points.T)
-        radius = _EQUATORIAL_RADIUS_M / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(north) ** 2)
+        radius = EQUATORIAL_RADIUS_M / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(north) ** 2)
         ring, height = radius * np.cos(north), radius * (1 - _ECCENTRICITY_SQUARED) * np.sin(north)
         return np.stack([ring * np.cos(east), ring * np.sin(east), height])
 

@@ -56,10 +56,10 @@ def _causes(scenario: Scenario, ue: int) -> str:
         "capacity 0": np.ones(len(servers), bool),
     }
     first = np.argmax(list(failures.values()), axis=0)
-    shown, causes = signal_hz > 0, []
+    shown, opening = signal_hz > 0, _distance(scenario, ue) if scenario.channel else ""
     if scenario.channel is not None and shown.sum() > _SERVERS_EXPLAINED:
         shown = signal_hz >= np.sort(signal_hz)[-_SERVERS_EXPLAINED]
-        causes.append(f"{_distance(scenario, ue)}of the {shown.sum()} that hear it best,")
+        opening += f"of the {shown.sum()} that hear it best, "
     listed = [
         f"{listing('server', scenario.server_names, failing)}: {words}"
         for test, words in enumerate(failures)
@@ -71,4 +71,4 @@ def _causes(scenario: Scenario, ue: int) -> str:
         listed.append(
             f"its best outage is {outage[best]:.3g}, at server {scenario.server_names[best]!r}"
         )
-    return " ".join([*causes, "; ".join(listed) or "none is in reach"])
+    return opening + ("; ".join(listed) or "none is in reach")

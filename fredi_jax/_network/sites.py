@@ -1,21 +1,21 @@
 """`scenario_from_sites`: a network from the places of real sites and cameras."""
 
 import logging
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from fredi_jax._base.errors import InputError, check_choice
 from fredi_jax._base.files import PathLike
-from fredi_jax._network.fields import DEFAULTS, check_load
-from fredi_jax._network.files import place_table, reading, schema
-from fredi_jax._network.files.place_table import PlaceTable
+from fredi_jax._network.fields import DEFAULTS, check_load, check_size
+from fredi_jax._network.files import reading, schema
+from fredi_jax._network.files.registers import register, units
+from fredi_jax._network.links import usable_links
 from fredi_jax._network.scenario import Scenario
 from fredi_jax._network.sources import TraceFile
 from fredi_jax._traces.traces import Traces
-
-# No network is this small in metres, and a city is smaller in degrees.
-_SPAN_IN_DEGREES = 2.0
 
 _log = logging.getLogger(__name__)
 
@@ -31,30 +31,47 @@ def scenario_from_sites(
     load: float = 2.0,
     traces: Traces | TraceFile | PathLike | None = "mobilenet_v2",
     prevalence: float | None = None,
+    place_columns: str | Sequence[str | int] | None = None,
+    unit: str | None = None,
 ) -> Scenario:
-    """A server at each site and a UE at each camera, with gains from their distances.
+    r"""A server at each site and a UE at each camera, with gains from their distances.
 
     A column that is titled like a key of a server or a UE, such as `capacity` or `weight`, gives
     that key. The arguments give it where the column or a cell is missing.
 
     Args:
-        sites, cameras: CSV, TSV or xlsx tables with latitude and longitude, or with x and y in
-            metres; or GeoJSON points.
+        sites: a file of places: a CSV, TSV or xlsx table, GeoJSON, JSON records, KML or KMZ. Text
+            may be gzipped.
+        cameras: another.
         path_loss_exponent: the gain falls by ten times this many dB over each decade of distance.
         eavesdropper_distance: metres from each UE to its eavesdropper. By default nobody listens.
         server_bandwidth: hertz of each server.
         server_capacity: events a period of each server. By default it follows from `load`.
-        load: the events of all UEs over the capacity of all servers.
+        load: the events of all UEs over the capacity of the servers that some UE can reach.
         traces: those of all UEs, or None. A UE has 100 events a period, however long they are.
         prevalence: the share of events that are critical; by default that of the traces.
+        place_columns: the columns of places where their titles do not tell, as "X,Y" or (X, Y):
+            the longitude first, by titles or by numbers from 1. One title names a column of
+            points. If the two files need different ones, give a list of two such texts.
+        unit: "degrees", "m" or "ft", for places whose file does not say.
+
+    Returns:
+        The scenario, with places in degrees or in metres.
+
+    Examples:
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     sites, cameras = pathlib.Path(folder, "a.csv"), pathlib.Path(folder, "b.csv")
+        ...     _ = sites.write_text("name,lat,lon\nmast,50.0,10.0")
+        ...     _ = cameras.write_text("name,place\ngate,POINT (10.001 50.0)")
+        ...     scenario = scenario_from_sites(sites, cameras, unit="degrees")
+        >>> scenario.ue_names, scenario.gain_db.round(1).tolist()
+        (('gate',), [[-104.2]])
     """
     check_load(load)
-    tables = place_table.read(Path(sites), "site"), place_table.read(Path(cameras), "camera")
-    servers, ues = _placed(*tables)
+    servers, ues = _placed(Path(sites), Path(cameras), place_columns, unit)
     ues = [{"events": DEFAULTS["events"], "prevalence": prevalence} | ue for ue in ues]
-    if server_capacity is None:
-        server_capacity = sum(ue["events"] for ue in ues) / len(servers) / load
-    supply = {"bandwidth_hz": server_bandwidth, "capacity": server_capacity}
+    supply = {"bandwidth_hz": server_bandwidth, "capacity": server_capacity or 0}
     tree = {
         "channel": {
             "path_loss_exponent": path_loss_exponent,
@@ -65,29 +82,64 @@ def scenario_from_sites(
     }
     arguments = reading.arguments(schema.validate(tree), Path())
     arguments["traces"] = [own or traces for own in arguments["traces"]]
-    return Scenario(**arguments)
+    scenario = Scenario(**arguments)
+    unstated = ["capacity" not in server for server in servers]
+    if server_capacity is not None or not any(unstated):
+        return scenario
+    capacity = np.where(unstated, _capacity_for(scenario, load), scenario.server_capacity)
+    return scenario.replace(server_capacity=capacity)
 
 
-def _placed(*tables: PlaceTable) -> list[list[dict[str, Any]]]:
-    """Each table's blocks with their places. Plain x and y are metres unless they cannot be."""
-    east, north = np.vstack([table.points for table in tables]).T
-    units = {table.unit for table in tables}
-    span = max(np.ptp(north), min(np.ptp(east), np.ptp(east % 360)))
-    are_degrees = (
-        np.abs(east).max() <= 180
-        and np.abs(north).max() <= 90
-        and "metres" not in units
-        and 0 < span < _SPAN_IN_DEGREES
+def _capacity_for(scenario: Scenario, load: float) -> float:
+    """A register lists sites far from any camera too, and capacity there would serve nobody."""
+    servers = len(scenario.server_names)
+    reached = len(np.unique(usable_links(scenario, needs_capacity=False).server))
+    capacity = int(scenario.events.sum()) / (reached or servers) / load
+    _log.info(
+        "Sites in reach of a camera: %s of %s. At load %g, a site takes %.4g events a period; "
+        "--server-capacity sets that.",
+        *(f"{reached:,}", f"{servers:,}", load, capacity),
     )
-    if None in units and are_degrees:
-        _log.warning("x and y are read as longitude and latitude. For metres, title them x_m, y_m.")
+    return capacity
 
-    def place(table: PlaceTable, x: float, y: float) -> dict[str, Any]:
-        if table.unit == "degrees" or (table.unit is None and are_degrees):
-            return {"latitude": y, "longitude": x}
-        return {"position_m": [x, y]}
+
+def _placed(
+    sites: Path, cameras: Path, place_columns: Any, unit: str | None
+) -> list[list[dict[str, Any]]]:
+    """The blocks of the servers and of the UEs, with their places."""
+    if unit is not None:
+        check_choice("unit", unit, units.NAMES)
+    choices = _choices(place_columns)
+    # Where both files could take either, the first is for the sites and the last for the cameras.
+    both = (
+        register.read(sites, "site", choices, unit),
+        register.read(cameras, "camera", sorted(choices, key=len)[::-1], unit),
+    )
+    used = {title for one in both for title in one.named}
+    if unused := [title for named in choices for title in named if title not in used]:
+        raise InputError(
+            f"--place-columns: {unused[0]!r} is used in neither file. Check the title. Numbers "
+            "serve only in a file whose columns of places have no known titles."
+        )
+    check_size(len(both[1].points), len(both[0].points))
+
+    def place(east: float, north: float, unit: str) -> dict[str, Any]:
+        if unit == "degrees":
+            return {"latitude": north, "longitude": east}
+        return {"position_m": [east * units.METRES[unit], north * units.METRES[unit]]}
 
     return [
-        [place(table, *at) | block for at, block in zip(table.points, table.blocks, strict=True)]
-        for table in tables
+        [place(*at, own) | block for at, block in zip(one.points, one.blocks, strict=True)]
+        for one, own in zip(both, units.decide(both, unit), strict=True)
     ]
+
+
+def _choices(place_columns: Any) -> list[tuple[str, ...]]:
+    """Each set of columns that the user may mean."""
+    given = [place_columns] if isinstance(place_columns, str | int) else place_columns or []
+    choices = [tuple(title.strip() for title in str(text).split(",")) for text in given]
+    if len(choices) > 2 or any(len(named) > 2 or not all(named) for named in choices):
+        raise InputError("--place-columns takes X,Y or one column of points, once for each file.")
+    if list(map(len, choices)) == [1, 1]:
+        return [choices[0] + choices[1], *choices]
+    return choices

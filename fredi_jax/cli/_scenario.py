@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from fredi_jax._base.errors import InputError
+from fredi_jax._base.text import counted
 from fredi_jax.cli import _options
 from fredi_jax.cli._output import note, print_json, say
 from fredi_jax.cli._solving import percent_span
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
     from fredi_jax._network.scenario import Scenario
 
 _DRAWN = ("ues", "servers", "seed", "layout")
-_PLACED = ("path_loss_exponent", "eavesdropper_distance")
+_PLACED = ("path_loss_exponent", "eavesdropper_distance", "place_columns", "unit")
 _REASONS_SHOWN = 3
 
 
@@ -30,10 +31,21 @@ def command(
         str, typer.Option(metavar="polygon|city", help="In a city, each UE reaches four servers.")
     ] = "polygon",
     sites: Annotated[
-        Path | None, typer.Option(metavar="TABLE", help="Real servers: a table or GeoJSON points.")
+        Path | None, typer.Option(metavar="FILE", help="Real servers: a table, JSON or KML.")
     ] = None,
     cameras: Annotated[
-        Path | None, typer.Option(metavar="TABLE", help="Real UEs, likewise.")
+        Path | None, typer.Option(metavar="FILE", help="Real UEs, likewise.")
+    ] = None,
+    place_columns: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="X,Y",
+            help="Columns of places, the longitude first, by title or number from 1. Repeat it if "
+            "the sites and the cameras need different ones.",
+        ),
+    ] = None,
+    unit: Annotated[
+        str | None, typer.Option(metavar="degrees|m|ft", help="Of places whose file does not say.")
     ] = None,
     path_loss_exponent: Annotated[
         float, typer.Option(help="With --sites: how fast the gain falls with distance.")
@@ -52,7 +64,7 @@ def command(
         float | None,
         typer.Option(metavar="EVENTS", help="Of each server.", show_default="from --load"),
     ] = None,
-    load: Annotated[float, typer.Option(help="All events over all capacity.")] = 2.0,
+    load: Annotated[float, typer.Option(help="All events over all capacity in reach.")] = 2.0,
     traces: Annotated[
         str, typer.Option(help="The file or bundled set that the UEs' events come from.")
     ] = "mobilenet_v2",
@@ -89,7 +101,8 @@ def command(
         share = shares[0] if len(shares) == 1 else None
         print_json({"scenario": out, "traces": streams, **counts, "prevalence": share})
     elif sites:
-        say(f"Wrote {out}: {counts['ues']:,} UEs and {counts['servers']:,} servers.")
+        parts = counted(counts["ues"], "UE"), counted(counts["servers"], "server")
+        say(f"Wrote {out}: {' and '.join(parts)}.")
     else:
         say(f"Wrote {out}, and the UEs' event streams in {streams}.")
     for line in _assumptions(scenario, shares, prevalence):

@@ -129,7 +129,7 @@ def test_ids_name_the_sites_whose_names_repeat(build):
         (SITES.replace("south", "north"), "'north' in both row 2 and row 3"),
         (SITES.replace("name", "lat"), "'lat' and 'latitude' say the same"),
         ("a,b\n1,2\n", "latitude and longitude.*titles are.*a"),
-        ("x,y\n320000,5810000\n", "UEs have latitude and longitude, and the servers.*metres"),
+        ("x,y\n320000,5810000\n", "sites.csv is in metres and .*cameras.csv is in degrees"),
         ("x;y;capacity\n0;0;1,200\n", "may be 1200 or 1.200"),
         (points(("Point", [-37.81, 144.96], {})), "feature 1.*swapped"),
         (points(("LineString", [[0, 0], [1, 1]], {})), "feature 1 is not one point"),

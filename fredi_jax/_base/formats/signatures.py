@@ -36,7 +36,7 @@ def _via_pandas(reader: str) -> str:
 
 
 _UNPACK = "Unpack it, and give what it holds."
-_FROM_GIS = "Save it as GeoJSON: ogr2ogr -t_srs EPSG:4326 places.geojson FILE"
+FROM_GIS = "Save it as GeoJSON: ogr2ogr -t_srs EPSG:4326 places.geojson FILE"
 _AS_TABLE = "Open it, and save it again as xlsx or CSV."
 _AS_CSV = "Export its table as CSV."
 
@@ -64,11 +64,11 @@ _SIGNATURES = {
         "pickle", "a pickle", "A pickle can run code, so it is never opened. " + _AS_CSV
     ),
     rb'.{4}\x00{4}\{\s*"': Format("safetensors", "a safetensors file"),
-    rb"SQLite format 3\x00.{52}GP": Format("geopackage", "a GeoPackage", _FROM_GIS),
+    rb"SQLite format 3\x00.{52}GP": Format("geopackage", "a GeoPackage", FROM_GIS),
     rb"SQLite format 3\x00": Format("sqlite", "an SQLite database", _AS_CSV),
-    rb"\x00\x00\x27\x0a\x00{20}": Format("shapefile", "a shapefile", _FROM_GIS),
-    rb"fgb\x03fgb": Format("flatgeobuf", "a FlatGeobuf file", _FROM_GIS),
-    rb"\x00{3}.\x0a\x09OSMHeader": Format("pbf", "an OpenStreetMap PBF file", _FROM_GIS),
+    rb"\x00\x00\x27\x0a\x00{20}": Format("shapefile", "a shapefile", FROM_GIS),
+    rb"fgb\x03fgb": Format("flatgeobuf", "a FlatGeobuf file", FROM_GIS),
+    rb"\x00{3}.\x0a\x09OSMHeader": Format("pbf", "an OpenStreetMap PBF file", FROM_GIS),
     rb"\xd0\xcf\x11\xe0": Format("xls", "an old or encrypted Office file", _AS_TABLE),
     rb"%PDF-\d": Format("pdf", "a PDF document"),
     rb"\xff\xd8\xff": Format("picture", "a JPEG picture"),
@@ -99,9 +99,25 @@ _ZIPPED = {
     r"word/document\.xml": Format("docx", "a Word document", _AS_CSV),
     r"[^/]+/data\.pkl": Format("torch", "a PyTorch file"),
     r".*\.npy": Format("npz", "an npz file of NumPy arrays", _AS_CSV),
-    r".*\.shp": Format("shapefile", "a zipped shapefile", f"Unpack it. {_FROM_GIS}"),
+    r".*\.shp": Format("shapefile", "a zipped shapefile", f"Unpack it. {FROM_GIS}"),
     r"[^/]*\.kml": Format("kmz", "a KMZ file of places"),
 }
+# Text that is no table. A title such as [lat] or <lon> must not pass for it.
+_TEXTS = {
+    r'\{\s*["}]|\[\s*[\[{\]]': Format(
+        "json", "JSON", _via_pandas("read_json") + ". JSON Lines need lines=True."
+    ),
+    r"(<\?xml[^>]*>\s*)?<(!doctype html|html[\s>])": Format(
+        "html", "a web page", "Download the file itself, and not the page about it."
+    ),
+    r"<\?xml|<!|<kml|<[\w:]+\s[^<>]*=": Format("xml", "XML", _AS_CSV),
+}
+
+
+def of_text(text: str) -> Format | None:
+    """JSON, XML or HTML, if decoded `text` starts like one of them."""
+    head = text[: 8 * HEAD_BYTES].lstrip()
+    return next((kind for start, kind in _TEXTS.items() if re.match(start, head, re.I)), None)
 
 
 def of_bytes(data: bytes) -> Format | None:

@@ -4,17 +4,23 @@ Each language's library is imported when a file needs it.
 """
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
 from fredi_jax._base.decoding import read_text
 from fredi_jax._base.errors import InputError
+from fredi_jax._base.formats import signatures
 from fredi_jax._base.formats.trees import TOO_DEEP, parse_json
 from fredi_jax._base.sheets import naming
 
 MAX_BYTES = 64 * 2**20
 
 _LANGUAGES = {".toml": "TOML", ".json": "JSON", ".yaml": "YAML", ".yml": "YAML"}
+# tomllib takes memory by the square of the parts of a key such as a.b.c.
+_KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
+_DEEP_KEY = re.compile(rf"\.(?:[ \t]*+{_KEY_PART}[ \t]*+\.){{64}}")
+_NO_SCENARIO = "A scenario is TOML, JSON or YAML. `fredi scenario` writes one, also from places."
 
 
 def language(path: Path) -> str:
@@ -24,9 +30,13 @@ def language(path: Path) -> str:
     return _LANGUAGES[path.suffix.lower()]
 
 
-def read_document(path: Path, kind: str) -> Any:
-    """Parse a file in the language `kind`."""
-    text = read_text(path, MAX_BYTES)
+def read_document(path: Path, kind: str | None = None) -> Any:
+    """Parse a file in the language `kind`, by default that of its text or else of its name."""
+    try:
+        text = read_text(path, MAX_BYTES)
+    except signatures.WrongFormatError as error:
+        raise signatures.WrongFormatError(path, error.found, _NO_SCENARIO) from None
+    kind = kind or _language_of(path, text)
     if kind == "JSON":
         with naming(path):
             return parse_json(text, unique_keys=True)
@@ -38,10 +48,28 @@ def read_document(path: Path, kind: str) -> Any:
         raise InputError(f"{path}: cannot read it as {kind}: {error}. Correct that.") from error
 
 
+def _language_of(path: Path, text: str) -> str:
+    found = signatures.of_text(text)
+    kind = _LANGUAGES.get(Path(path.name.lower().removesuffix(".gz")).suffix)
+    if found and found.key != "json":
+        raise signatures.WrongFormatError(path, found, _NO_SCENARIO)
+    # TOML may start with [[, and YAML reads JSON too.
+    if found and text.lstrip().startswith("{") and kind != "YAML":
+        return "JSON"
+    if kind is None:
+        raise InputError(
+            f"{path}: cannot tell the format. A scenario's name ends in .toml, .json or .yaml. "
+            "From tables of places, `fredi scenario --sites A --cameras B` writes one."
+        )
+    return kind
+
+
 def _parse(text: str, kind: str) -> Any:
     if kind == "TOML":
         import tomllib
 
+        if _DEEP_KEY.search(text):
+            raise RecursionError
         return tomllib.loads(text)
     from fredi_jax._network.files import yaml_text
 

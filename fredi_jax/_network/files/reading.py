@@ -23,7 +23,7 @@ _log = logging.getLogger(__name__)
 
 def read(path: Path) -> tuple[dict[str, Any], Drawn | None]:
     """The arguments of `Scenario` that a file gives, and how its gains were drawn."""
-    tree = documents.read_document(path, documents.language(path))
+    tree = documents.read_document(path)
     if isinstance(tree, dict) and "format_version" in tree:
         version = tree["format_version"]
         digits = str(version).removesuffix(".0")

@@ -171,6 +171,8 @@ def validate(tree: Any) -> Document:
     """Check the keys and types of a parsed file."""
     if not isinstance(tree, dict):
         raise InputError("this is no scenario. `fredi scenario` writes an example.")
+    if "features" in tree:
+        raise InputError("this is GeoJSON. `fredi scenario --sites A --cameras B` reads it.")
     try:
         return Document.model_validate(tree)
     except pydantic.ValidationError as error:

@@ -10,6 +10,7 @@ import numpy as np
 
 from fredi_jax._base import decimals
 from fredi_jax._base.errors import InputError
+from fredi_jax._base.formats import signatures
 from fredi_jax._base.sheets import Sheet
 from fredi_jax._base.tables import TableFile
 from fredi_jax._base.text import listed
@@ -22,7 +23,10 @@ from fredi_jax._traces.reading import TraceReading
 
 def read(path: Path, reading: TraceReading) -> Fields:
     """Read a CSV, TSV or xlsx table."""
-    sheet, critical = _sheet(TableFile(path), reading), reading.critical
+    file = TableFile(path)
+    if found := signatures.of_text(file.text):
+        raise signatures.WrongFormatError(path, found)
+    sheet, critical = _sheet(file, reading), reading.critical
     sheet.refuse_totals()
     grouped = grouping.columns(sheet, reading)
     layout = find(sheet, reading, grouped.values())

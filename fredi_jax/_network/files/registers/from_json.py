@@ -1,0 +1,134 @@
+"""Places from GeoJSON, from Esri's JSON, and from JSON records, also one to a line."""
+
+import dataclasses
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from fredi_jax._base.errors import InputError
+from fredi_jax._base.formats.trees import parse_json
+from fredi_jax._network.files.registers import geometry
+from fredi_jax._network.files.registers.cells import Cells, keys_of
+
+_DEEPEST = 3  # levels of wrapping around the records, and of nesting within one
+_LONGEST_LIST = 100  # whose items each get a column
+
+
+def read(text: str) -> dict[str, Cells]:
+    """Each list of records in the file, under its key. Which has places is for the caller."""
+    tree = _parse(text)
+    match tree:
+        case {"type": "FeatureCollection"} | {"features": [{"geometry": dict()}, *_]}:
+            return {"features": _features(tree.get("features"), _reference(tree))}
+        case {"type": "Feature"}:
+            return {"features": _features([tree], _reference(tree))}
+        case [{"type": "Feature"}, *_]:
+            return {"features": _features(tree, None)}
+    return {key: _records(records) for key, records in _lists(tree, ())}
+
+
+def _parse(text: str) -> Any:
+    try:
+        return parse_json(text, unique_keys=True)
+    except InputError as error:
+        if "Extra data" not in str(error):
+            raise
+    lines = []
+    for number, line in enumerate(text.split("\n"), 1):
+        try:
+            lines += [parse_json(line, unique_keys=True)] if line.strip() else []
+        except InputError as error:
+            raise InputError(f"line {number}: {error}") from error
+    return lines
+
+
+def _reference(tree: dict[str, Any]) -> str | None:
+    match tree:
+        case {"crs": {"properties": {"name": str(name)}}} | {
+            "spatialReference": {"wkid": int(name)} | {"wkt": str(name)}
+        }:
+            return str(name)
+    return None
+
+
+def _features(features: Any, reference: str | None) -> Cells:
+    if not features or not isinstance(features, list):
+        raise InputError("holds no GeoJSON features. Save a FeatureCollection of points.")
+    points, records = [], []
+    for number, feature in enumerate(features, 1):
+        try:
+            points.append(geometry.of_json(feature["geometry"]))
+            own = dict(feature.get("properties") or feature.get("attributes") or {})
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(
+                f"feature {number} is not one point. Give each the geometry "
+                '{"type": "Point", "coordinates": [longitude, latitude]}.'
+            ) from error
+        if reference is None and not geometry.fits_degrees(points[-1]):
+            raise InputError(
+                f"feature {number} is at {list(points[-1])}. GeoJSON takes [longitude, latitude] "
+                "in degrees: they may be swapped, or in a projection. Export them in WGS 84."
+            )
+        if "id" in feature:
+            own.setdefault("id", feature["id"])
+        records.append({str(key): _text(value) for key, value in own.items()})
+    placed, unit = geometry.referenced(points, reference or "")
+    return Cells.of_records("feature", records, points=placed, unit=unit)
+
+
+def _lists(tree: Any, path: tuple[str, ...]) -> Iterator[tuple[str, list[Any]]]:
+    """Whatever may be a list of records: a list, an object of objects, or an object of columns."""
+    name = ".".join(path) or "the top level"
+    if isinstance(tree, list) and any(isinstance(item, dict | list) for item in tree[:1]):
+        yield name, tree
+    if not isinstance(tree, dict) or not tree:
+        return
+    kinds = set(map(type, tree.values()))
+    if kinds == {dict} and all(map(_is_record, tree.values())):
+        yield name, [{"id": key} | record for key, record in tree.items()]
+    elif kinds == {list} and all(map(_is_column, tree.values())):
+        if len(set(map(len, tree.values()))) == 1:
+            yield (
+                name,
+                [dict(zip(tree, row, strict=True)) for row in zip(*tree.values(), strict=True)],
+            )
+    elif len(path) < _DEEPEST:
+        for key, value in tree.items():
+            yield from _lists(value, (*path, key))
+
+
+def _is_column(values: list[Any]) -> bool:
+    return bool(values) and not isinstance(values[0], dict | list)
+
+
+def _is_record(value: dict[str, Any]) -> bool:
+    """Whether an object has more than wrapping around a list."""
+    return not any(isinstance(x, list) and x and not _is_column(x) for x in value.values())
+
+
+def _records(records: list[Any]) -> Cells:
+    """A nested value is titled by its path, such as location.lat, and found by its own key."""
+    cells = Cells.of_records("record", [dict(_flattened(record, ())) for record in records])
+    own = keys_of([title.rpartition(".")[2] for title in cells.titles])
+    depths, least = [title.count(".") for title in cells.titles], dict[str, int]()
+    for key, depth in zip(own, depths, strict=True):
+        least[key] = min(depth, least.get(key, depth))
+    keys = [key if depth == least[key] else "" for key, depth in zip(own, depths, strict=True)]
+    return dataclasses.replace(cells, keys=keys)
+
+
+def _flattened(value: Any, path: tuple[str, ...]) -> Iterator[tuple[str, str]]:
+    if isinstance(value, list) and len(value) <= _LONGEST_LIST:
+        value = dict(enumerate(value, 1))
+    is_shape = isinstance(value, dict) and {"type", "coordinates"} <= value.keys() and path
+    if isinstance(value, dict) and not is_shape and len(path) < _DEEPEST:
+        for key, item in value.items():
+            yield from _flattened(item, (*path, str(key)))
+    else:
+        yield ".".join(path), _text(value)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, float):
+        return str(int(value)) if value.is_integer() else f"{value:.17e}"  # never like 1.200
+    return "" if value is None else value if isinstance(value, str) else json.dumps(value)
