@@ -1,8 +1,8 @@
-from ._extract import extract_traces as extract_traces
 from ._moved import EdgeClassifier as EdgeClassifier
 from ._moved import Received as Received
 from ._moved import Screening as Screening
 from ._moved import cloud_round as cloud_round
+from ._moved import extract_traces as extract_traces
 from ._moved import screen as screen
 from ._recipe import Recipe as Recipe
 from ._runs.run import Run as Run

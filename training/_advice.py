@@ -1,4 +1,4 @@
-"""What a user should hear before a run starts: too few images, rare classes, idle options."""
+"""What a user should hear of a run: too few images or groups, idle options, a model at chance."""
 
 import logging
 from collections import Counter
@@ -9,17 +9,21 @@ from typing import Any
 import numpy as np
 
 from fredi_jax._base.errors import InputError
-from fredi_jax._base.text import listed
+from fredi_jax._base.functions import names_function
+from fredi_jax._base.text import counted, listed
 from fredi_jax._images.images import Images
-from fredi_jax.models._builders import is_builder_name
-from fredi_jax.training._recipe import Recipe, epochs_to_train, flag, kept_by
+from fredi_jax.training._intervals import FEWEST_GROUPS
+from fredi_jax.training._recipe import Recipe, epochs_to_train, exit_sizes, flag, kept_by
 from fredi_jax.training._runs.record import RECORD, Record
+from fredi_jax.training._runs.run import Run
+from fredi_jax.training._views import has_sequences
 
 _log = logging.getLogger(__name__)
 
 _FEW = 100  # images of a class, a tenth of which is too few to measure anything by
 _FEW_TO_VALIDATE = 10
 _FEW_TO_CHOOSE = 30
+_USEFUL_AUC, _GOOD_AUC = 0.6, 0.7  # the second counts even if its interval reaches chance
 _RARE = 0.2  # share of the training images
 _FOR_EPOCHS = ("epochs", "learning_rate", "weight_decay", "schedule", "exit_weights", "keep")
 
@@ -82,5 +86,63 @@ def note_unused(recipe: Recipe, options: Mapping[str, Any]) -> None:
     idle = [flag(name) for name in _FOR_EPOCHS if options.get(name) is not None]
     if idle and not epochs_to_train(recipe):
         _log.info("These heads are fitted without epochs, so %s has no effect.", ", ".join(idle))
-    if recipe.heads_only and recipe.weights is None and is_builder_name(recipe.model):
+    if recipe.heads_only and recipe.weights is None and names_function(recipe.model):
         _log.warning("Without --weights, the stages stay as %s makes them.", recipe.model)
+
+
+def check_view(recipe: Recipe, training: Images) -> None:
+    """Refuse the change view without sequences, and say when `auto` has not tried it."""
+    if recipe.view == "change" and not has_sequences(training):
+        raise InputError(
+            f"{training.source}: --view change compares each frame with those before it, but these "
+            "images form no sequences. Give videos, or name each frame's sequence with "
+            "--sequences: a column of --labels, folder, or a regular expression."
+        )
+    if has_sequences(training) and recipe.view == "auto" and not recipe.sizes:
+        _log.info(
+            "The network is shown each picture, as in the paper. Fixed cameras often do better "
+            "with --view change --pooling peak, and --sizes would try those too."
+        )
+
+
+def judge(run: Run, sequences: bool) -> None:
+    """Warn of a finished run whose groups are too few to judge it, or that ranks by chance."""
+    corpus, recipe = run._record.corpus, run.recipe
+    if corpus.grouping and not run.intervals:
+        folded = recipe.heads_only and exit_sizes(recipe)
+        held_out = corpus.validation_groups or 0
+        every = (corpus.training_groups or 0) + held_out
+        _log.warning(
+            "Too few groups to judge by: %s, by %s. A figure for a new camera takes at least %d "
+            "with each kind of image, and none that dwarfs the rest. %s",
+            counted(every, "group") if folded else f"{held_out} of {every} held out",
+            corpus.grouping,
+            FEWEST_GROUPS,
+            "Add images of other cameras, or name finer groups with --groups."
+            if folded or every < FEWEST_GROUPS
+            else "--heads-only with --sizes cross-validates over all groups.",
+        )
+    if not run.intervals:
+        return
+    auc, (low, high) = run.auc[-1], run.intervals["auc"].average
+    if auc >= (_USEFUL_AUC if low > 0.5 else _GOOD_AUC):
+        return
+    remedies = {
+        "name each frame's sequence with --sequences, so that the network can be shown what "
+        "changed": corpus.grouping and not sequences,
+        "--view change": sequences and run.view == "picture" and not run._record.tried,
+        "--pooling peak, if what is critical is small": run.pooling == "mean"
+        and not run._record.tried,
+        "pretrained --weights": recipe.weights is None,
+        "a larger size": True,
+        "images of more sites" if corpus.grouping else "more images": True,
+    }
+    _log.warning(
+        "On held-out %s this model %s: its last exit has an AUC of %.2f (95%%: %.2f to %.2f), "
+        "where guessing has 0.5. What to try: %s.",
+        "groups" if corpus.grouping else "images",
+        "may be no better than chance"
+        if auc >= _USEFUL_AUC
+        else f"is {'hardly' if low > 0.5 else 'no'} better than chance",
+        *(auc, low, high, "; ".join(remedy for remedy, apt in remedies.items() if apt)),
+    )

@@ -2,18 +2,22 @@
 
 import os
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple, get_args
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from fredi_jax._base.errors import InputError, check_choice
-from fredi_jax.models._builders import is_builder_name, name_of
-from fredi_jax.models._exits import Exit, check_sequence, parse
+from fredi_jax._base.functions import names_function
+from fredi_jax._images.reading import Reading
+from fredi_jax.models._builders import name_of
+from fredi_jax.models._change import View
+from fredi_jax.models._exits import Exit, Pooling, check_sequence, parse
 from fredi_jax.training._scores import Keep
 
 _NotNegative = Annotated[float, Field(ge=0)]
 _SMALLEST, _LARGEST = 8, 1024
+_READING = "ignore", "pixel_range", "groups", "sequences", "fps", "critical"
 _Size = Annotated[int, Field(ge=_SMALLEST, le=_LARGEST)]
 
 
@@ -21,7 +25,7 @@ class Recipe(BaseModel):
     """The options of `train`. The defaults are the paper's, with AdamW as the optimiser.
 
     Attributes:
-        model: mobilenet_v2, shufflenet_v2 or resnet18, or a builder's name as FILE.py:NAME.
+        model: mobilenet_v2, shufflenet_v2, resnet18 or resnet50, or a builder as FILE.py:NAME.
         weights: a file or Hugging Face name to start from; without it the start is random.
         heads_only: train the exit heads on a frozen backbone.
         critical: the critical classes. Without any, a class named dogs, critical or 1.
@@ -45,6 +49,11 @@ class Recipe(BaseModel):
             `picture`.
         pooling: a head takes the `mean` over the places of its feature map, or their soft `peak`.
             `auto` is chosen like the view, and is else `mean`.
+        groups: what names each image's site or burst: a column of the labels, `folder`, a regular
+            expression whose first group is taken from the path, or `none`. By default it is a
+            column such as `site`, or the sequence, or else near twins are joined.
+        sequences: what names each frame's sequence, in the same ways. A video is one by itself.
+        fps: the most frames to take from each second of a video; by default all.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
@@ -72,6 +81,9 @@ class Recipe(BaseModel):
     pixel_range: tuple[float, float] | None = None
     view: Literal["auto", "picture", "change"] = "auto"
     pooling: Literal["auto", "mean", "peak"] = "auto"
+    groups: str | None = None
+    sequences: str | None = None
+    fps: float | None = Field(default=None, gt=0)
 
     @field_validator("ignore", mode="before")
     @classmethod
@@ -118,9 +130,33 @@ class Recipe(BaseModel):
         return value.tolist() if hasattr(value, "tolist") else value
 
 
+class Setup(NamedTuple):
+    """What the network is shown, and how its heads pool."""
+
+    view: View
+    pooling: Pooling
+
+
+def setups(recipe: Recipe, sequences: bool) -> list[Setup]:
+    """Those to choose among, the paper's first. `auto` is a choice with sequences and --sizes."""
+    tried = None if sequences and recipe.sizes else 1
+    views = get_args(View)[:tried] if recipe.view == "auto" else [recipe.view]
+    poolings = get_args(Pooling)[:tried] if recipe.pooling == "auto" else [recipe.pooling]
+    return [Setup(view, pooling) for view in views for pooling in poolings]
+
+
+def reading_of(recipe: Recipe) -> Reading:
+    """How the recipe reads images, but for their labels."""
+    return Reading(**{name: getattr(recipe, name) for name in _READING})
+
+
 def exit_sizes(recipe: Recipe) -> list[int]:
-    """The sizes that --sizes or --exits name, in ascending order; none for exits by depth."""
-    return sorted({*(recipe.sizes or ()), *(exit.size for exit in recipe.exits or ())})
+    """The sizes of exits that are fitted after any epochs, ascending; none for exits by depth.
+
+    Those are what --sizes or --exits name. Peak heads on a frozen backbone are always fitted so.
+    """
+    named = sorted({*(recipe.sizes or ()), *(exit.size for exit in recipe.exits or ())})
+    return named or [recipe.size] * (recipe.heads_only and recipe.pooling == "peak")
 
 
 def all_sizes(recipe: Recipe) -> list[int]:
@@ -129,7 +165,7 @@ def all_sizes(recipe: Recipe) -> list[int]:
 
 
 def epochs_to_train(recipe: Recipe) -> int:
-    """Chosen exits have heads in closed form, so on a frozen backbone nothing needs epochs."""
+    """Chosen exits are fitted on stored features, so a frozen backbone needs no epochs."""
     return 0 if recipe.heads_only and exit_sizes(recipe) else recipe.epochs
 
 
@@ -157,7 +193,7 @@ def checked(options: Mapping[str, Any]) -> Recipe:
             raise InputError(f"--exits: a size must be from {_SMALLEST} to {_LARGEST} pixels.")
         if "size" not in options:
             recipe = recipe.model_copy(update={"size": sizes[-1]})
-    if recipe.heads_only and recipe.weights is None and not is_builder_name(recipe.model):
+    if recipe.heads_only and recipe.weights is None and not names_function(recipe.model):
         raise InputError(
             "--heads-only would freeze a random backbone. Give pretrained --weights, or leave "
             "--heads-only out to train the whole network."

@@ -1,11 +1,15 @@
 """What each epoch achieved on the validation images, and which epoch is kept. No JAX."""
 
 from collections.abc import Sequence
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from jaxtyping import Float, Int
 from pydantic import BaseModel
+
+from fredi_jax._base import groups
+from fredi_jax._traces.files.sense import auc
+from fredi_jax.training._intervals import Interval, enough, interval
 
 Keep = Literal["accuracy", "loss", "auc", "average-precision", "last"]
 Margins = Float[np.ndarray, "image exit"]
@@ -15,12 +19,17 @@ _FIELDS = {"accuracy": "accuracy", "auc": "auc", "average-precision": "average_p
 
 
 class Scores(BaseModel):
-    """Each exit's results on some images. The measures of ranking need both kinds of event."""
+    """Each exit's results on some images. The measures of ranking need both kinds of event.
+
+    Attributes:
+        intervals: of the last exit's `accuracy` and `auc`; None if the groups are too few.
+    """
 
     accuracy: list[float]
     validation_loss: list[float]
     auc: list[float] | None = None
     average_precision: list[float] | None = None
+    intervals: dict[str, Interval] | None = None
 
     @classmethod
     def of(cls, margins: Margins, labels: Labels, balance: bool = False) -> Self:
@@ -33,9 +42,33 @@ class Scores(BaseModel):
             validation_loss=np.average(losses, 0, weights).tolist(),
         )
         if labels.min() < labels.max():
-            ranked = np.array([_ranking(column, labels) for column in margins.T])
-            scores.auc, scores.average_precision = ranked.T.tolist()
+            scores.auc = [auc(column, labels == 1) for column in margins.T]
+            scores.average_precision = [_average_precision(column, labels) for column in margins.T]
         return scores
+
+    def with_intervals(self, last: np.ndarray, labels: Labels, group: np.ndarray | None) -> Self:
+        """These scores with the intervals of the `last` exit's margins, if groups are enough."""
+        group, critical = groups.codes(group, len(labels)), labels == 1
+        if not enough(group, labels):
+            return self
+        measures = {
+            "accuracy": lambda kept: np.mean((last[kept] > 0) == critical[kept]),
+            "auc": lambda kept: auc(last[kept], critical[kept]),
+        }
+        found = {name: interval(measure, group, labels) for name, measure in measures.items()}
+        return self.model_copy(update={"intervals": found})
+
+    def no_better_than(self, fair: "Scores") -> Self:
+        """These scores less their luck, which is what the last exit has above a `fair` one."""
+        changes: dict[str, Any] = {}
+        for name in _FIELDS.values():
+            luck = max(self.column(name)[-1] - fair.column(name)[-1], 0)
+            changes[name] = (self.column(name) - luck).clip(0).tolist()
+        changes["intervals"] = {
+            name: ends.lowered(fair.column(name)[-1] - changes[name][-1])
+            for name, ends in (fair.intervals or {}).items()
+        }
+        return self.model_copy(update=changes)
 
     def column(self, name: str) -> Float[np.ndarray, " exit"]:
         """One measure by exit, NaN if it is not known."""
@@ -49,11 +82,20 @@ class Epoch(Scores):
     halves: tuple[Scores, Scores] | None = None
 
     @classmethod
-    def scored(cls, loss: float, margins: Margins, labels: Labels, balance: bool) -> Self:
-        """From the margins of the validation images."""
-        epoch = cls(loss=loss, **dict(Scores.of(margins, labels, balance)))
-        if len(labels) > 1:
-            half = folds(labels, 2) == 1
+    def scored(
+        cls,
+        loss: float,
+        margins: Margins,
+        labels: Labels,
+        balance: bool,
+        group: np.ndarray | None = None,
+    ) -> Self:
+        """From the margins of the validation images. A `group` stays within one half."""
+        scores = Scores.of(margins, labels, balance).with_intervals(margins[:, -1], labels, group)
+        epoch, half = cls(loss=loss, **dict(scores)), folds(labels, 2) == 1
+        if group is not None:
+            half = groups.halves(group, labels, np.random.default_rng(0))
+        if half.any() and not half.all():
             first, second = (Scores.of(margins[x], labels[x], balance) for x in (~half, half))
             epoch.halves = first, second
         return epoch
@@ -71,12 +113,12 @@ def folds(labels: Labels, count: int) -> Int[np.ndarray, " image"]:
     return fold
 
 
-def _ranking(margins: np.ndarray, labels: Labels) -> tuple[float, float]:
-    """The area under the ROC curve, and the average precision. Equal margins count as one step."""
+def _average_precision(margins: np.ndarray, labels: Labels) -> float:
+    """Equal margins count as one step."""
     _, level = np.unique(-margins, return_inverse=True)
     hits, misses = (np.bincount(level, labels == kind) for kind in (1, 0))
     tp, fp = hits.cumsum(), misses.cumsum()
-    return misses @ (tp - hits / 2) / (tp[-1] * fp[-1]), hits @ (tp / (tp + fp)) / tp[-1]
+    return float(hits @ (tp / (tp + fp)) / tp[-1])
 
 
 def kept_epochs(history: Sequence[Scores], heads_only: bool, keep: Keep = "accuracy") -> list[int]:
@@ -110,7 +152,7 @@ def fair_score(
 
     kept = kept_epochs(history, heads_only, keep)
     pairs = [epoch.halves for epoch in history if epoch.halves]
-    if len(pairs) < len(history):  # version 1 stored no halves
+    if len(pairs) < len(history):  # one group has no halves, and version 1 stored none
         return at(history, kept)
     first, second = zip(*pairs, strict=True)
     luck = [

@@ -1,41 +1,49 @@
 """`train`: from a corpus to a run."""
 
 import logging
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path, PurePath
 from typing import Any
 
-from fredi_jax._base import cluster
+import numpy as np
+
+from fredi_jax._base import cluster, groups
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike
+from fredi_jax._base.functions import names_function
 from fredi_jax._images.images import Images, fingerprint
-from fredi_jax._images.reading import Reading
+from fredi_jax._images.reading import LabelFiles
 from fredi_jax._images.sources import choose_split, open_splits
 from fredi_jax._images.splits import critical_classes, training_and_validation, with_pixel_range
 from fredi_jax.models import _tensors as tensors
 from fredi_jax.models._backbone import Backbone
-from fredi_jax.models._builders import Builder, is_builder_name
+from fredi_jax.models._builders import Builder
 from fredi_jax.models._cost import stage_costs
 from fredi_jax.models._registry import build
 from fredi_jax.models._user import output_channels
 from fredi_jax.training import _advice
 from fredi_jax.training._choice import plot as _choice_plot
-from fredi_jax.training._choice.place import fit_exits
+from fredi_jax.training._choice.place import choose_setup, fit_exits
 from fredi_jax.training._fitting import mesh, tasks
 from fredi_jax.training._fitting.loop import fit
 from fredi_jax.training._recipe import (
     Recipe,
+    Setup,
     all_sizes,
     check_against_model,
     checked,
     epochs_to_train,
     exit_sizes,
+    reading_of,
+    setups,
 )
 from fredi_jax.training._runs import record as _record
 from fredi_jax.training._runs import resume as _resume
 from fredi_jax.training._runs import run
 from fredi_jax.training._runs.record import Corpus, Record
 from fredi_jax.training._runs.run import Run
+from fredi_jax.training._views import has_sequences, in_view
 from fredi_jax.training._weights import load_pretrained
 
 _log = logging.getLogger(__name__)
@@ -46,7 +54,7 @@ def train(
     out: PathLike,
     *,
     resume: bool = False,
-    labels: PathLike | None = None,
+    labels: LabelFiles = None,
     label_column: str | int | None = None,
     **options: Any,
 ) -> Run:
@@ -71,7 +79,7 @@ def train(
     recipe = _resume.continued(folder, earlier, options) if earlier else checked(options)
     mesh.check_batch_size(recipe.batch_size)
     model = _network(folder, recipe, earlier, options.get("model"))
-    splits = open_splits(data, Reading(labels, label_column, recipe.ignore, recipe.pixel_range))
+    splits = open_splits(data, reading_of(recipe).replace(labels=labels, label_column=label_column))
     # A wrong class name is refused before the slow parts.
     critical = critical_classes(choose_split(splits, "train"), recipe.critical)
     if earlier:
@@ -84,11 +92,12 @@ def train(
     recipe = recipe.model_copy(update={"critical": critical, "pixel_range": training.pixel_range})
     record = Record(
         recipe=recipe,
-        corpus=_describe(training, validation),
+        corpus=_describe(training, validation, critical),
         weights_sha256=digest,
         stage_macs=[stage.macs for stage in stage_costs(model, recipe.size)],
         history=earlier.history if earlier else [],
     )
+    possible = setups(recipe, has_sequences(training))
     if earlier:
         _resume.check_corpus(folder, earlier, data, record.corpus)
         if len(earlier.history) == epochs_to_train(recipe) and (
@@ -96,22 +105,46 @@ def train(
         ):
             _log.info("%s has already finished.", folder)
             return _finished(folder, earlier, model)
+    validation = _unseen(training, validation, critical) or validation
+    _advice.check_view(recipe, training)
     seen = bool(exit_sizes(recipe)) and _advice.stages_have_seen(record)
     _advice.check_counts(recipe, training, validation, seen)
     _advice.note_unused(recipe, options)
+    record.view, record.pooling = possible[0]
+    if earlier and earlier.history:
+        record.view, record.pooling, record.tried = earlier.view, earlier.pooling, earlier.tried
     mesh.on_writer(partial(record.write, folder))
     _log.info(
         "%s %s on %d images, with %d more for validation. Critical: %s.",
         f"Resuming after epoch {len(record.history)}:" if record.history else "Training",
         *(recipe.model, len(training), len(validation), ", ".join(critical)),
     )
+    parts = training, validation
+    if len(possible) > 1 and epochs_to_train(recipe) and not record.history:
+        choose_setup(model, record, possible, parts)
     if len(record.history) < epochs_to_train(recipe):
-        make_task = tasks.heads_task if recipe.heads_only else tasks.whole_task
-        model = fit(folder, record, make_task(model, recipe, training, validation), model)
+        model = _train_epochs(folder, record, model, parts)
     if exit_sizes(recipe):
-        record.choice = fit_exits(model, recipe, training, validation, seen)
+        settled = [Setup(record.view, record.pooling)]
+        fit_exits(model, record, settled if record.history else possible, parts, seen)
         mesh.on_writer(partial(_commit_exits, folder, record, model))
-    return Run(folder, model, record)
+    trained = Run(folder, model, record)
+    _advice.judge(trained, has_sequences(training))
+    return trained
+
+
+def _train_epochs(
+    folder: Path, record: Record, model: Backbone, parts: tuple[Images, Images]
+) -> Backbone:
+    """The kept model after the epochs that `record` lacks."""
+    if model.pooling != record.pooling:
+        model.place_exits(None, record.pooling)
+    training, validation = (in_view(part, record.view, record.view_size) for part in parts)
+    group = groups.codes(validation.groups, len(validation)) if validation.groups else None
+    if record.corpus.validation_groups == 0:  # they are all known from training
+        group = np.zeros(len(validation), int)
+    make_task = tasks.heads_task if record.recipe.heads_only else tasks.whole_task
+    return fit(folder, record, make_task(model, record.recipe, training, validation), model, group)
 
 
 def _network(
@@ -122,7 +155,7 @@ def _network(
         return run.rebuild(folder, earlier, given)
     model = build(given or recipe.model, seed=recipe.seed, size=recipe.size)
     check_against_model(recipe, len(model.stages))
-    if is_builder_name(recipe.model):
+    if names_function(recipe.model):
         for size in set(all_sizes(recipe)) - {recipe.size}:
             if tuple(output_channels(recipe.model, list(model.stages), size)) != model.channels:
                 raise InputError(
@@ -137,6 +170,7 @@ def _load_weights(
 ) -> str | None:
     """Load the kept weights of a run under way, or else `weights`. Return the digest of those."""
     if earlier and (earlier.history or earlier.choice):
+        model.place_exits(None, earlier.pooling)
         # Whichever heads the file has, chosen exits get new ones after the last epoch.
         _read_kept(folder, model, recipe, heads=not exit_sizes(recipe))
         return earlier.weights_sha256
@@ -156,7 +190,7 @@ def _read_kept(folder: Path, model: Backbone, recipe: Recipe, heads: bool) -> No
 
 def _finished(folder: Path, record: Record, model: Backbone) -> Run:
     if record.choice:
-        model.place_exits(record.exits)
+        model.place_exits(record.exits, record.pooling)
         _read_kept(folder, model, record.recipe, heads=True)
     return Run(folder, model, record)
 
@@ -169,12 +203,27 @@ def _commit_exits(folder: Path, record: Record, model: Backbone) -> None:
     record.write(folder)
 
 
-def _describe(training: Images, validation: Images) -> Corpus:
+def _unseen(training: Images, validation: Images, critical: Sequence[str]) -> Images | None:
+    """The validation images of groups that training lacks, unless that loses a kind of image."""
+    known = set(training.groups or ())
+    new = [group not in known for group in validation.groups or validation.names]
+    labels = validation.labels(critical)
+    return validation.take(np.flatnonzero(new)) if set(labels[new]) == set(labels) else None
+
+
+def _describe(training: Images, validation: Images, critical: Sequence[str]) -> Corpus:
     """What a run records of its images."""
-    return Corpus(
+    unseen = _unseen(training, validation, critical)
+    corpus = Corpus(
         name=PurePath(training.source).name,
         classes=training.class_names(),
         training_images=len(training),
-        validation_images=len(validation),
+        validation_images=len(unseen or validation),
         fingerprint=fingerprint(training, validation),
     )
+    if training.groups:
+        names = sorted(set(training.groups))
+        corpus.grouping, corpus.training_groups = training.grouping, len(names)
+        corpus.groups = None if "twins" in training.grouping else names
+        corpus.validation_groups = len(set(unseen.groups or unseen.names)) if unseen else 0
+    return corpus

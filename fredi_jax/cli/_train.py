@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from fredi_jax._base.errors import InputError
+from fredi_jax._base.functions import names_function
 from fredi_jax._base.memory import keep_freed_memory
 from fredi_jax.cli import _input_options, _options, _train_report
 from fredi_jax.cli._output import print_json, say
@@ -15,10 +16,12 @@ def command(
     context: typer.Context,
     data: _input_options.Data,
     out: Annotated[Path, typer.Option(metavar="RUN", help="Folder of the run.")],
+    *,
     model: Annotated[
         str,
         typer.Option(
-            metavar="NAME", help="mobilenet_v2, shufflenet_v2, resnet18, or your FILE.py:NAME."
+            metavar="NAME",
+            help="mobilenet_v2, shufflenet_v2, resnet18, resnet50, or your FILE.py:NAME.",
         ),
     ] = "mobilenet_v2",
     weights: Annotated[
@@ -67,9 +70,7 @@ def command(
         float | None,
         typer.Option(help="Prefer exits whose features fit this.", show_default="a scenario's"),
     ] = None,
-    labels: _input_options.Labels = None,
-    label_column: _input_options.LabelColumn = None,
-    ignore: _input_options.Ignore = None,
+    images: _input_options.GroupedImageOptions,
     pixel_range: _input_options.PixelRange = None,
     epochs: Annotated[int, typer.Option(help="Passes over the training images.")] = 30,
     batch_size: Annotated[int, typer.Option(help="Images in a step, over all devices.")] = 64,
@@ -101,15 +102,12 @@ def command(
     resume: Annotated[
         bool, typer.Option("--resume", help="Continue the run in --out, with its own options.")
     ] = False,
-    distributed: _options.Distributed = False,
-    coordinator: _options.Coordinator = None,
-    processes: _options.Processes = None,
-    process_id: _options.ProcessId = None,
+    cluster: _options.Cluster,
     json: _options.Json = False,
 ) -> None:
-    """Train an early-exit model on labelled images."""
+    """Train an early-exit model on labelled images or videos."""
     keep_freed_memory()
-    _options.join_cluster(distributed, coordinator, processes, process_id)
+    cluster.join()
     from fredi_jax import training
     from fredi_jax._base.cluster import is_writer
 
@@ -119,21 +117,14 @@ def command(
     options = {name: context.params[name] for name in typed}
     if exit_weights is not None:
         options["exit_weights"] = _numbers(exit_weights)
-    run = training.train(
-        data, out, resume=resume, labels=labels, label_column=label_column, **options
-    )
+    run = training.train(data, out, resume=resume, **options | images.keywords())
     if not is_writer():
         return
     if json:
         print_json(_train_report.as_json(run, out))
         return
     _train_report.show(run)
-    again = {
-        "--model": model if ":" in model else None,
-        "--labels": labels,
-        "--label-column": label_column,
-    }
-    flags = "".join(f" {flag} {value}" for flag, value in again.items() if value)
+    flags = (f" --model {model}" if names_function(model) else "") + images.flags()
     say(f"The run is in {out}. Next: fredi traces {out} {data}{flags} --out traces.npz")
 
 

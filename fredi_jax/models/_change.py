@@ -16,7 +16,7 @@ import numpy as np
 
 View = Literal["picture", "change"]
 
-RATE = 0.1
+RATE = 0.2
 GAIN = 4.0
 _MACS_PER_VALUE = 3  # the mean, the gain and the update
 

@@ -9,8 +9,9 @@ from flax import nnx
 from jax import Array
 
 from fredi_jax._base.errors import InputError
+from fredi_jax._base.functions import cause, find_function
 from fredi_jax.models._backbone import Architecture
-from fredi_jax.models._builders import Builder, cause, find, name_of
+from fredi_jax.models._builders import Builder, name_of
 
 _IMAGES = 2  # in the trial batch; more than one, so that a stage that loses the axis is seen
 _WANTED = "It must return a list of stages, each an nnx.Module."
@@ -41,7 +42,8 @@ class UserStage(nnx.Module):
 
 def user_architecture(model: str | Builder, seed: int, size: int) -> Architecture:
     """What the builder makes, if its stages work on pictures of `size` pixels."""
-    name, builder = name_of(model), find(model) if isinstance(model, str) else model
+    name = name_of(model)
+    builder = find_function(model, "--model", "nets.py:tiny") if isinstance(model, str) else model
     try:
         modules = builder(nnx.Rngs(seed))
     except (Exception, SystemExit) as error:

@@ -7,6 +7,7 @@ import pytest
 from fredi_jax import training
 from fredi_jax._traces.traces import Traces
 from fredi_jax.cli import _train
+from fredi_jax.cli._groups import with_groups
 from support import tiny
 
 
@@ -57,6 +58,6 @@ def test_bad_input_is_one_line_and_status_2(fredi, arguments, message):
 
 
 def test_the_help_shows_the_recipes_defaults():
-    shown = inspect.signature(_train.command).parameters
+    shown = inspect.signature(with_groups(_train.command)).parameters
     for name, default in training.Recipe():
         assert shown[name].default == (None if default == () else default)

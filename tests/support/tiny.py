@@ -4,6 +4,7 @@
 """
 
 import contextlib
+import itertools
 import os
 import subprocess
 import sys
@@ -15,6 +16,7 @@ import safetensors.numpy
 from jax.nn import relu
 from PIL import Image
 
+from fredi_jax import training
 from fredi_jax.cli import main
 from fredi_jax.models import _tensors as tensors
 from fredi_jax.models._backbone import Architecture
@@ -60,6 +62,44 @@ def write_corpus(folder, classes=("cats", "dogs")):
     write_classes(folder / "train", 21, classes)
     write_classes(folder / "test", 5, classes, first=100)
     return folder
+
+
+def frames(site, clip, count=16, side=24):
+    """A camera's frames of its own scenery. From the middle on, a bright spot wanders in them."""
+    scenery = np.random.default_rng(site).integers(0, 150, (side // 4, side // 4, 3))
+    scenery = scenery.repeat(4, 0).repeat(4, 1)
+    random = np.random.default_rng([site, clip])
+    for number in range(count):
+        pixels = scenery + random.integers(0, 4, scenery.shape)
+        if critical := number >= count // 2:
+            top, left = random.integers(2, side - 6, 2)
+            pixels[top : top + 4, left : left + 4] += 40
+        yield pixels.astype(np.uint8), critical
+
+
+def write_sequences(folder, sites=range(5), clips=2, count=16):
+    """Frames siteS/clipC/NN.png, and the path of labels.csv: file, label, site, sequence, time."""
+    rows = ["file,label,site,sequence,time"]
+    for site, clip in itertools.product(sites, range(clips)):
+        (folder / f"site{site}/clip{clip}").mkdir(parents=True)
+        for number, (pixels, critical) in enumerate(frames(site, clip, count)):
+            name = f"site{site}/clip{clip}/{number:02}.png"
+            Image.fromarray(pixels).save(folder / name)
+            label = "critical" if critical else "normal"
+            rows.append(f"{name},{label},site{site},site{site}/clip{clip},{60 * number}")
+    (folder / "labels.csv").write_text("\n".join(rows) + "\n")
+    return folder / "labels.csv"
+
+
+def change_run(folder, **options):
+    """A run in the change view with peak heads at 12 and 24 px, in `folder`/run.
+
+    It learns from `write_sequences(folder / "frames")`. Call it while `registered`.
+    """
+    labels = write_sequences(folder / "frames")
+    recipe = {"model": "tiny", "heads_only": True, "view": "change", "pooling": "peak"}
+    recipe |= {"weights": write_weights(folder / "tiny.safetensors"), "exits": "12:1,24:1,24:3"}
+    return training.train(folder / "frames", folder / "run", labels=labels, **recipe | options)
 
 
 def write_weights(path, model="tiny", seed=7):

@@ -209,8 +209,8 @@ def test_the_critical_class_is_not_guessed(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": _record.FORMAT_VERSION + 1}, "run format version 3"),
-        ({"corpus": None}, "damaged at corpus"),
+        ({"format_version": _record.FORMAT_VERSION + 1}, "reads up to version"),
+        ({"corpus": None}, "damaged.*corpus: "),
         ({"history": []}, "no epoch has finished"),
     ],
 )

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from fredi_jax.kernels._count import count
+from fredi_jax.kernels._rule import decide
 from fredi_jax.training._scores import Labels
 
 PREVALENCES = (0.5, 0.05)
@@ -44,7 +45,7 @@ class Best(NamedTuple):
 
 def best(trial: Trial) -> Best:
     """The best pair at each operating point. As in the search, ties go to the lower load."""
-    (fpr, normal_cost), (tpr, critical_cost) = rates(trial, 0), rates(trial, 1)
+    (fpr, normal_cost), (tpr, critical_cost) = _rates(trial, 0), _rates(trial, 1)
     share = np.array(PREVALENCES)[:, None, None]
     load = share * tpr + (1 - share) * fpr
     saving = 1 - share * critical_cost - (1 - share) * normal_cost
@@ -53,7 +54,15 @@ def best(trial: Trial) -> Best:
     return Best(np.where(allowed.any(-1), tpr[pair], np.nan), pair)
 
 
-def rates(trial: Trial, label: int) -> Float[np.ndarray, "2 pair"]:
+def offloaded(
+    trial: Trial, pair: Int[np.ndarray, "prevalence saving"]
+) -> Bool[np.ndarray, "prevalence saving image"]:
+    """Whether each image is offloaded, under the pair of each operating point."""
+    rows, columns = (indices[pair][..., None] for indices in np.nonzero(_ORDERED))
+    return np.asarray(decide(trial.margins.astype(np.float32), _LOWS[rows], _HIGHS[columns])[0])
+
+
+def _rates(trial: Trial, label: int) -> Float[np.ndarray, "2 pair"]:
     """The share of one kind of image that each pair offloads, and their mean cost."""
     # Repeating the last exit changes no decision, and lets sequences share a compilation.
     exits = len(trial.costs)

@@ -1,14 +1,15 @@
-"""Heads in closed form: ridge regression with exact leave-one-out margins, and their calibration.
+"""Mean heads in closed form: ridge regression with held-out margins. Also their calibration.
 
 On pooled features it ranks images as well as logistic regression does. One eigendecomposition then
-gives, for every penalty, what the head would say of each image had that image been left out.
+gives, for every penalty, what the head would say of each image had that image been left out. An
+image's near twins would give it away, so groups are left out by folds, at one decomposition each.
 """
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 from scipy.special import expit
 
 from fredi_jax.training._scores import Labels, class_weights
@@ -19,58 +20,96 @@ _ROWS = 4096
 _NEWTON_STEPS = 30
 _LEAST_SLOPE = 1e-3
 
+Features = Float[np.ndarray, "image channel"]
 
-class Linear(NamedTuple):
-    """The map from an exit's pooled features to its margin."""
+
+class FittedHead(NamedTuple):
+    """The weights and the bias of an exit's margin, before its calibration."""
 
     weights: Float[np.ndarray, " channel"]
     bias: float
 
-    def __call__(self, features: Float[np.ndarray, "image channel"]) -> np.ndarray:
+    def mean(self, features: Features) -> np.ndarray:
+        """The margins of pooled features."""
         return features @ self.weights + self.bias
 
-    def scaled(self, scale: float, offset: float) -> "Linear":
-        """The head whose margins are `scale` times these, plus `offset`."""
-        return Linear(scale * self.weights, scale * self.bias + offset)
+    def peak(self, maps: Float[np.ndarray, "image place channel"]) -> np.ndarray:
+        """The margins of feature maps, by their soft peak."""
+        return np.array([log_mean_exp(one @ self.weights) for one in maps]) + self.bias
+
+
+def log_mean_exp(scores: np.ndarray) -> np.ndarray:
+    """The soft peak along the last axis."""
+    top = scores.max(-1, keepdims=True)
+    return np.log(np.exp(scores - top).mean(-1)) + top[..., 0]
+
+
+class _Path(NamedTuple):
+    """The solutions for all penalties, along the principal axes of the standardised features."""
+
+    axes: Float[np.ndarray, "channel axis"]
+    inverse: Float[np.ndarray, "axis penalty"]
+    coefficients: Float[np.ndarray, "axis penalty"]
+
+    @classmethod
+    def of(cls, covariance: np.ndarray, gradient: np.ndarray) -> "_Path":
+        deviation = np.sqrt(covariance.diagonal().clip(0)) + _FLOOR
+        variances, axes = np.linalg.eigh(covariance / np.outer(deviation, deviation))
+        axes /= deviation[:, None]
+        inverse = 1 / (variances.clip(0)[:, None] + _PENALTIES)
+        return cls(axes, inverse, inverse * (gradient @ axes)[:, None])
 
 
 def ridge(
-    features: Float[np.ndarray, "image channel"], labels: Labels
-) -> tuple[Linear, Float[np.ndarray, " image"]]:
-    """The head with the best penalty, and each image's margin from a head fitted without it.
+    features: Features, labels: Labels, fold: Int[np.ndarray, " image"] | None = None
+) -> tuple[FittedHead, Float[np.ndarray, " image"]]:
+    """The best penalty's head, and each image's margin from one fitted without it or its `fold`.
 
     The targets are ±1, and the two kinds of image weigh the same in all.
     """
     share, target = class_weights(labels)[labels] / len(labels), 2.0 * labels - 1
+    every = np.arange(len(labels))
+    mean = np.sum([share[rows] @ features[rows] for rows in _chunks(every)], axis=0)
 
-    def chunks() -> Iterator[slice]:
-        return (slice(start, start + _ROWS) for start in range(0, len(labels), _ROWS))
+    def moments(images: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """About `mean`: the weighted products of the features, and their sum for each kind."""
+        products, sums = np.zeros((len(mean), len(mean))), np.zeros((2, len(mean)))
+        for rows in _chunks(images):
+            root = np.sqrt(share[rows])
+            weighted = (features[rows] - mean) * root[:, None]
+            products += weighted.T @ weighted
+            sums += (root * np.eye(2)[:, labels[rows]]) @ weighted
+        return products, sums
 
-    mean = np.sum([share[rows] @ features[rows] for rows in chunks()], axis=0)
-    covariance, gradient = np.zeros((len(mean), len(mean))), np.zeros(len(mean))
-    for rows in chunks():
-        root = np.sqrt(share[rows])
-        weighted = (features[rows] - mean) * root[:, None]
-        covariance += weighted.T @ weighted
-        gradient += (root * target[rows]) @ weighted
-    deviation = np.sqrt(covariance.diagonal()) + _FLOOR
-    variances, axes = np.linalg.eigh(covariance / np.outer(deviation, deviation))
-    axes /= deviation[:, None]
-    inverse = 1 / (variances.clip(0)[:, None] + _PENALTIES)
-    coefficients = inverse * (gradient @ axes)[:, None]
-
+    products, sums = moments(every)
+    path = _Path.of(products, sums[1] - sums[0])
     left_out = np.empty((len(labels), len(_PENALTIES)))
-    for rows in chunks():
-        along = (features[rows] - mean) @ axes
-        own, aim = share[rows, None], target[rows, None]
-        leverage = own * (1 + along**2 @ inverse)
-        # Without an image the mean target tips against its label. That is no fault of the head.
-        tip = -own * aim / (1 - own)
-        left_out[rows] = aim - (aim - along @ coefficients) / (1 - leverage) - tip
+    if fold is None:
+        for rows in _chunks(every):
+            along = (features[rows] - mean) @ path.axes
+            own, aim = share[rows, None], target[rows, None]
+            leverage = own * (1 + along**2 @ path.inverse)
+            # Without an image the mean target tips against its label. That is no fault of the head.
+            tip = -own * aim / (1 - own)
+            left_out[rows] = aim - (aim - along @ path.coefficients) / (1 - leverage) - tip
+    for number in () if fold is None else np.unique(fold):
+        own_products, own_sums = moments(every[fold == number])
+        totals = np.bincount(labels[fold != number], share[fold != number], 2).clip(1e-12)
+        means = (sums - own_sums) / totals[:, None]
+        centre = totals @ means / totals.sum()
+        covariance = (products - own_products) / totals.sum() - np.outer(centre, centre)
+        rest = _Path.of(covariance, (means[1] - means[0]) / 2)
+        solutions = rest.axes @ rest.coefficients
+        for rows in _chunks(every[fold == number]):
+            left_out[rows] = (features[rows] - mean - means.mean(0)) @ solutions
     spread = np.sqrt(share @ (left_out - share @ left_out) ** 2)
     best = np.argmax((share * target) @ left_out / spread.clip(1e-12))
-    weights = axes @ coefficients[:, best]
-    return Linear(weights, -mean @ weights), left_out[:, best]
+    weights = path.axes @ path.coefficients[:, best]
+    return FittedHead(weights, -mean @ weights), left_out[:, best]
+
+
+def _chunks(images: np.ndarray) -> Iterator[np.ndarray]:
+    return (images[start : start + _ROWS] for start in range(0, len(images), _ROWS))
 
 
 def calibration(margins: Float[np.ndarray, " image"], labels: Labels) -> tuple[float, float]:

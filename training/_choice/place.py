@@ -1,129 +1,182 @@
-"""Giving a trained backbone its exits: those of --exits, or the best among --sizes.
+"""Giving a backbone its exits, those of --exits or the best among --sizes, and their setup.
 
-A head is fitted for every (size, stage) on the training images. It is judged by margins of images
-that it has not seen: each training image left out in turn or, where the backbone itself has learned
-from those, the validation images.
+Every head is fitted on the training images and judged by margins of images that it has not seen:
+each training image, or fold of groups, left out in turn. Where the backbone itself has learned from
+those, the validation images judge.
 """
 
 import logging
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Sequence
+from dataclasses import replace
 
 import jax
 import numpy as np
 
-from fredi_jax._base.errors import InputError
+from fredi_jax._base import groups
 from fredi_jax._base.progress import track
 from fredi_jax._images.images import Images
 from fredi_jax._network.files.schema import DEFAULTS
 from fredi_jax.models._backbone import Backbone
-from fredi_jax.models._cost import cumulative_macs, stage_costs
+from fredi_jax.models._change import background_macs
+from fredi_jax.models._cost import StageCost, cumulative_macs, stage_costs
 from fredi_jax.models._exits import Exit, by_depth, spelled
-from fredi_jax.training._choice import judge, selection
-from fredi_jax.training._choice.linear import Linear, calibration, ridge
-from fredi_jax.training._choice.selection import Candidates, Exits
-from fredi_jax.training._fitting.heads import pooled_features, stage_columns
-from fredi_jax.training._recipe import Recipe, all_sizes
-from fredi_jax.training._runs.record import Choice, Curve
+from fredi_jax.models._layers import Head
+from fredi_jax.training import _intervals as intervals
+from fredi_jax.training._choice import evidence, judge, selection
+from fredi_jax.training._choice.candidates import FOLDS, Sample, fit_heads
+from fredi_jax.training._choice.evidence import BySetup, Pick, Round
+from fredi_jax.training._choice.linear import FittedHead, calibration
+from fredi_jax.training._choice.selection import Candidates
+from fredi_jax.training._recipe import Setup, all_sizes
+from fredi_jax.training._runs.record import Choice, Record, Tried
 from fredi_jax.training._scores import Scores
 
 _log = logging.getLogger(__name__)
 _SCALE_BITS = 32  # sent beside a feature map in int8
 
+Costs = dict[int, list[StageCost]]
+
+
+def choose_setup(
+    model: Backbone, record: Record, setups: Sequence[Setup], parts: tuple[Images, Images]
+) -> None:
+    """Give `record` the best of `setups` on the stages as they are, at the largest size."""
+    size = all_sizes(record.recipe)[-1]
+    costs = {size: stage_costs(model, size)}
+    fitted, sample, _ = fit_heads(model, record.recipe, setups, costs, parts)
+    known = {x: Candidates(fitted[x].left_out, sample.labels, costs, 1) for x in setups}
+    _settle(record, {setup: one.take(sample.settled) for setup, one in known.items()}, setups)
+
 
 def fit_exits(
-    model: Backbone, recipe: Recipe, training: Images, validation: Images, seen: bool
-) -> Choice:
-    """Give `model` its exits. `seen` says that its stages have learned from `training`."""
-    heads, left_out, validated = _fit_heads(model, recipe, training, validation)
+    model: Backbone,
+    record: Record,
+    setups: Sequence[Setup],
+    parts: tuple[Images, Images],
+    seen: bool,
+) -> None:
+    """Give `model` its exits in the best of `setups`, and `record` that choice with its evidence.
+
+    Args:
+        parts: the training and the validation images.
+        seen: whether the stages have learned from the training images.
+    """
+    recipe = record.recipe
     costs = {size: stage_costs(model, size) for size in all_sizes(recipe)}
-    full_macs = int(cumulative_macs(by_depth(recipe.size, len(model.stages)), costs)[-1])
-    labels = (validation if seen else training).labels(recipe.critical)
-    candidates = Candidates(validated if seen else left_out, labels, costs, full_macs)
-    bits = {x: 8 * math.prod(costs[x.size][x.stage - 1].shape) + _SCALE_BITS for x in heads}
+    fitted, training, validation = fit_heads(model, recipe, setups, costs, parts)
+    if validation.group is not None and training.group is not None:
+        validation = replace(validation, group=validation.group + training.group.max() + 1)
+    checking = {x: _candidates(record, x, fitted[x].validated, validation, costs) for x in fitted}
+    left_out = {x: _candidates(record, x, fitted[x].left_out, training, costs) for x in fitted}
+    judging, sample = (checking, validation) if seen else (left_out, training)
+    bits = {
+        Exit(size, stage): 8 * math.prod(cost.shape) + _SCALE_BITS
+        for size in costs
+        for stage, cost in enumerate(costs[size], 1)
+    }
     payload = recipe.payload_bits or DEFAULTS["payload_bits"]
-    oversize = {exit for exit in heads if bits[exit] > payload}
+    oversize = {exit for exit in bits if bits[exit] > payload}
 
     def search(calibrated: Candidates) -> list[selection.Step]:
         return selection.choose(calibrated, recipe.sizes, oversize) if recipe.sizes else []
 
-    steps = search(candidates.calibrated())
-    exits = recipe.exits or tuple(steps[-1].exits)
+    def pick(rest: BySetup) -> Pick:
+        setup = selection.best_setup({x: rest[x] for x in setups})[0]
+        return Pick(setup, tuple(search(rest[setup])[-1].exits) if recipe.sizes else exits)
+
+    setup = _settle(record, judging, setups)
+    ours = judging[setup]
+    steps = search(ours.calibrated())
+    exits = tuple(steps[-1].exits) if steps else recipe.exits or tuple(ours.margins)
     if too_large := [exit for exit in exits if exit in oversize]:
         _log.warning(
             "The feature map at %s exceeds the payload of %.0f bits: it has up to %d.",
             *(spelled(too_large), payload, max(bits[exit] for exit in too_large)),
         )
-    model.place_exits(exits)
-    margins = []
+    model.place_exits(exits, setup.pooling)
+    lines = []
     for head, exit, caution in zip(model.heads, exits, selection.caution(exits), strict=True):
-        log_odds = calibration(candidates.margins[exit], labels)
-        scale, offset = caution[0] * log_odds[0], caution[0] * log_odds[1] + caution[1]
-        weights, bias = heads[exit].scaled(scale, offset)
-        head.kernel.set_value(jax.device_put(np.outer(weights, [-0.5, 0.5]).astype(np.float32)))
-        head.bias.set_value(jax.device_put(np.array([-bias / 2, bias / 2], np.float32)))
-        margins.append(scale * validated[exit] + offset)
-    return Choice(
+        log_odds = calibration(ours.margins[exit], ours.labels)
+        lines.append((caution[0] * log_odds[0], caution[0] * log_odds[1] + caution[1]))
+        _assign(head, fitted[setup].heads[exit], *lines[-1])
+
+    # Validation groups that chose nothing are one more fold, which the final choice is scored on.
+    extra = ours.group is not None and not seen and bool(record.corpus.validation_groups)
+    judged = ours.joined(checking[setup]) if extra else ours
+    done: list[Round] = []
+    if _can_cross_validate(ours, judged, fold := sample.fold[sample.settled]):
+        done = evidence.rounds(judging, fold, track(np.unique(fold), "Cross-validating"), pick)
+        if extra:
+            both = {x: judging[x].joined(checking[x]) for x in judging}
+            last = np.arange(len(judged.labels)) >= len(ours.labels)
+            done += evidence.rounds(both, last, [True], lambda _: Pick(setup, exits))
+    by_group = bool(done) and ours.group is not None
+    scored, (scales, offsets) = judged if by_group else checking[setup], np.transpose(lines)
+    margins = scored.trial(exits, cautious=False).margins * scales + offsets
+    scores = Scores.of(margins, scored.labels)
+    if by_group:
+        scores = scores.no_better_than(evidence.last_exit(done))
+    elif ours.group is None:
+        scores = scores.with_intervals(margins[:, -1], scored.labels, None)
+    name = "chosen exits" if recipe.sizes else "given exits" if recipe.exits else "peak exits"
+    record.choice = Choice(
         exits=list(exits),
         payload_bits=[bits[exit] for exit in exits],
-        scores=Scores.of(np.transpose(margins), validation.labels(recipe.critical)),
+        scores=scores,
         judged_on="validation" if seen else "training",
-        images=len(labels),
-        critical=int(labels.sum()),
+        images=len(judged.labels),
+        critical=int(judged.labels.sum()),
+        groups=None if judged.group is None else groups.count(judged.group),
         steps=steps,
         prevalences=list(judge.PREVALENCES),
         savings=list(judge.SAVINGS),
-        curves=_curves(
-            candidates, recipe, exits, lambda rest: recipe.exits or tuple(search(rest)[-1].exits)
-        ),
+        curves=evidence.curves(done, name, Pick(setup, exits), recipe.size) if done else [],
     )
+    if seen and record.corpus.validation_groups == 0:
+        record.choice.curves, record.choice.scores.intervals = [], None
 
 
-def _fit_heads(
-    model: Backbone, recipe: Recipe, training: Images, validation: Images
-) -> tuple[dict[Exit, Linear], dict[Exit, np.ndarray], dict[Exit, np.ndarray]]:
-    """For each exit its head, its leave-one-out margins, and its margins on `validation`."""
-    heads, left_out, validated = {}, {}, {}
-    labels, columns = training.labels(recipe.critical), stage_columns(model.channels)
-    for size in all_sizes(recipe):
-        # In float32 whatever the recipe says, as traces and screening will be.
-        fitting, checking = (
-            pooled_features(model, images, size, np.float32) for images in (training, validation)
-        )
-        if not (np.isfinite(fitting.sum(0)).all() and np.isfinite(checking.sum(0)).all()):
-            raise InputError(
-                f"{recipe.model} gives NaN or infinite features at {size} px. Check its weights."
-            )
-        for exit, own in zip(by_depth(size, len(columns)), columns, strict=True):
-            heads[exit], left_out[exit] = ridge(fitting[:, own], labels)
-            validated[exit] = heads[exit](checking[:, own])
-    return heads, left_out, validated
+def _candidates(
+    record: Record, setup: Setup, margins: dict[Exit, np.ndarray], sample: Sample, costs: Costs
+) -> Candidates:
+    size = record.recipe.size
+    full_macs = int(cumulative_macs(by_depth(size, len(costs[size])), costs)[-1])
+    before = background_macs(record.view_size) if setup.view == "change" else 0
+    every = Candidates(
+        margins, sample.labels, costs, full_macs, sample.group, setup.pooling, before
+    )
+    return every.take(sample.settled)
 
 
-def _curves(
-    candidates: Candidates, recipe: Recipe, exits: Exits, choose: Callable[[Candidates], Exits]
-) -> list[Curve]:
-    """The exits beside their rivals. No fold is scored by exits or thresholds that it chose."""
-    if np.bincount(candidates.labels).min() < selection.FOLDS:
-        return []
-    stages = len(candidates.costs[recipe.size])
-    rivals: Mapping[str, Exits] = {
-        f"exits by depth at {recipe.size} px": by_depth(recipe.size, stages),
-        **{f"plain network at {size} px": (Exit(size, stages),) for size in candidates.costs},
-    }
-    tprs = [
-        [
-            selection.held_out_tpr(rest, fold, choose(rest), cautious=True),
-            *(selection.held_out_tpr(rest, fold, x, cautious=False) for x in rivals.values()),
+def _settle(record: Record, candidates: BySetup, setups: Sequence[Setup]) -> Setup:
+    """Give `record` the best of `setups`, and the reasons if there were several."""
+    setup, best = selection.best_setup({x: candidates[x] for x in setups})
+    record.view, record.pooling = setup
+    if len(setups) > 1:
+        record.tried = [
+            Tried(view=x.view, pooling=x.pooling, exit=exit, auc=auc)
+            for x, (auc, exit) in best.items()
         ]
-        for rest, fold in track(selection.splits(candidates), "Cross-validating", selection.FOLDS)
-    ]
-    curves, name = [], "given exits" if recipe.exits else "chosen exits"
-    for (title, sequence), tpr in zip(
-        {name: exits, **rivals}.items(), np.mean(tprs, 0), strict=True
-    ):
-        most = float(1 - candidates.trial(sequence).costs[0])
-        reached = ~np.isnan(tpr) & (np.array(judge.SAVINGS) <= max(most, 0))
-        table = np.ma.masked_array(tpr, ~reached).tolist()
-        curves.append(Curve(name=title, exits=list(sequence), most_saving=most, tpr=table))
-    return curves
+    return setup
+
+
+def _can_cross_validate(choosing: Candidates, judged: Candidates, fold: np.ndarray) -> bool:
+    if choosing.group is None or judged.group is None:
+        return np.bincount(choosing.labels).min() >= FOLDS
+    whole = groups.count(choosing.group * (fold.max() + 1) + fold) == groups.count(choosing.group)
+    both_kinds = intervals.holding_each_kind(fold, choosing.labels) > 1
+    return whole and both_kinds and intervals.enough(judged.group, judged.labels)
+
+
+def _assign(head: Head, fitted: FittedHead, scale: float, offset: float) -> None:
+    """Make the margins of `head` those of `fitted`, times `scale`, plus `offset`."""
+    inside = scale if head.pooling == "mean" else 1
+    halves = np.array([-0.5, 0.5])
+    values = {
+        "weight": np.outer(inside * fitted.weights, halves),
+        "bias": (scale * fitted.bias + offset) * halves,
+        "scale": np.array([scale]),
+    }
+    for name, variable in head.tensors().items():
+        variable.set_value(jax.device_put(values[name].astype(np.float32)))

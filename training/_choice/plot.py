@@ -21,10 +21,12 @@ def draw(path: Path, choice: Choice) -> None:
             ):
                 tpr = np.array(curve.tpr[row], float)
                 error = np.sqrt(tpr * (1 - tpr) / choice.critical)
+                band = tpr - error, tpr + error
+                if curve.intervals:
+                    ends = [x.average if x else (np.nan, np.nan) for x in curve.intervals[row]]
+                    band = tuple(np.transpose(ends))
                 axes.plot(choice.savings, tpr, "o-", color=colour, markersize=4, label=name)
-                axes.fill_between(
-                    choice.savings, tpr - error, tpr + error, color=colour, alpha=0.15, lw=0
-                )
+                axes.fill_between(choice.savings, *band, color=colour, alpha=0.15, lw=0)
             points = [(max(curve.most_saving, 0), curve.tpr[row][0]) for curve in plain]
             axes.plot(*np.array(points, float).T, "s", color="0.25", label="plain network")
             for curve, (saving, value) in zip(plain, points, strict=True):
@@ -37,5 +39,6 @@ def draw(path: Path, choice: Choice) -> None:
                 xlim=(-0.04, 1),
             )
             axes.grid(alpha=0.3)
-        panels[0].set_ylabel("Cross-validated TPR (band: one standard error)")
+        spread = "95%, by group" if ours.intervals else "one standard error"
+        panels[0].set_ylabel(f"Cross-validated TPR (band: {spread})")
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)

@@ -1,4 +1,4 @@
-"""Choosing a short sequence of exits among many, and a fair figure for that choice.
+"""Choosing a short sequence of exits among many, and the view and pooling that they share.
 
 The search is greedy: it adds, drops or shifts one exit at a time, while that raises the mean TPR
 over the operating points by more than the price of an exit.
@@ -13,17 +13,18 @@ from typing import Self
 import numpy as np
 from jaxtyping import Float
 
+from fredi_jax._base import groups
+from fredi_jax._traces.files.sense import auc
 from fredi_jax.models._cost import StageCost, cumulative_macs
-from fredi_jax.models._exits import Exit
+from fredi_jax.models._exits import Exit, Pooling
 from fredi_jax.training._choice import judge
 from fredi_jax.training._choice.judge import Trial
 from fredi_jax.training._choice.linear import calibration
+from fredi_jax.training._recipe import Setup
 from fredi_jax.training._runs.record import Step
-from fredi_jax.training._scores import Labels, folds
+from fredi_jax.training._scores import Labels
 
 Exits = tuple[Exit, ...]
-
-FOLDS = 5
 
 # An exit that has a successor should ask for more evidence than the last, above all before it
 # spends the budget. Its log odds are scaled and shifted by these.
@@ -34,23 +35,42 @@ _SAVING_WEIGHTS = {0.0: 0.5, 0.5: 1, 0.6: 1, 0.7: 1, 0.8: 1}
 _EXIT_PRICE = 0.001  # in mean TPR
 _OVERSIZE_PRICE = 0.03  # of an exit whose feature map exceeds the payload
 _WEAKEST_SUCCESSOR = 0.8  # a later exit must separate the kinds this well, relative to an earlier
-_SHIFTS = (-2, -1, 1, 2)  # stages that an exit may move by
-_PRIOR_IMAGES = 200  # with so many images of a kind, half of their spread is smoothed
+_SHIFTS = (-2, -1, 1, 2)  # possible stages that an exit may move by
+_PRIOR_IMAGES = 200  # with so many images (or groups) of a kind, half of their spread is smoothed
+_SETUP_PRICE = 0.005  # in AUC, of the change view and of the peak head over the paper's
 
 
 @dataclass(frozen=True)
 class Candidates:
-    """Every possible exit, with its margins on images that its head has not seen."""
+    """Every possible exit, with its margins on images that its head has not seen.
+
+    Attributes:
+        group: a code for each image, or None where the corpus has no groups.
+        view_macs: spent on each image before the network.
+    """
 
     margins: Mapping[Exit, Float[np.ndarray, " image"]]
     labels: Labels
     costs: Mapping[int, Sequence[StageCost]]
     full_macs: int
+    group: np.ndarray | None = None
+    pooling: Pooling = "mean"
+    view_macs: int = 0
 
     def take(self, images: np.ndarray) -> Self:
         """The same exits on some of the images."""
         margins = {exit: column[images] for exit, column in self.margins.items()}
-        return replace(self, margins=margins, labels=self.labels[images])
+        group = None if self.group is None else self.group[images]
+        return replace(self, margins=margins, labels=self.labels[images], group=group)
+
+    def joined(self, other: Self) -> Self:
+        """The same exits on these grouped images, and then on those of `other`."""
+        return replace(
+            self,
+            margins={x: np.r_[column, other.margins[x]] for x, column in self.margins.items()},
+            labels=np.r_[self.labels, other.labels],
+            group=np.r_[self.group, other.group],
+        )
 
     def calibrated(self, on: np.ndarray | slice = np.s_[:]) -> Self:
         """The margins as log odds, by a scale and an offset fitted `on` some of the images."""
@@ -66,14 +86,15 @@ class Candidates:
         if cautious:
             scales, offsets = np.transpose(caution(exits))
             margins = margins * scales + offsets
-        return Trial(margins, self.labels, cumulative_macs(exits, self.costs) / self.full_macs)
+        macs = self.view_macs + cumulative_macs(exits, self.costs, self.pooling)
+        return Trial(margins, self.labels, macs / self.full_macs)
 
     def smoothed(self) -> Self:
         """Many simulated images, with the same means and like spread and correlation.
 
         TPR at a small budget hangs on a handful of normal images, and a search over dozens of exits
         would fit their luck. So each image keeps a part of its deviation from the mean of its kind,
-        and Gaussian noise makes up the rest: the fewer the images, the more.
+        and Gaussian noise makes up the rest: the fewer the images or groups, the more.
         """
         margins = np.stack(list(self.margins.values()), axis=1)
         means = np.array([margins[self.labels == kind].mean(0) for kind in (0, 1)])
@@ -82,7 +103,10 @@ class Candidates:
         random, parts = np.random.default_rng(0), []
         for kind in (0, 1):
             own = deviations[self.labels == kind]
-            kept = len(own) / (len(own) + _PRIOR_IMAGES)
+            units = (
+                len(own) if self.group is None else groups.count(self.group[self.labels == kind])
+            )
+            kept = units / (units + _PRIOR_IMAGES)
             count = -(-len(own) // judge.IMAGES) * judge.IMAGES
             own = random.permutation(own)[np.arange(count) % len(own)]
             noise = random.standard_normal(own.shape) @ (axes * np.sqrt(variances.clip(0))).T
@@ -90,7 +114,8 @@ class Candidates:
                 means[kind] + np.sqrt(kept) * own + np.sqrt(1 - kept) * (noise - noise.mean(0))
             )
         columns = dict(zip(self.margins, np.concatenate(parts).T.copy(), strict=True))
-        return replace(self, margins=columns, labels=np.repeat([0, 1], list(map(len, parts))))
+        labels = np.repeat([0, 1], list(map(len, parts)))
+        return replace(self, margins=columns, labels=labels, group=None)
 
     def separation(self, exit: Exit) -> float:
         """The distance between the mean margins of the two kinds, in their deviations."""
@@ -102,6 +127,18 @@ class Candidates:
 def caution(exits: Exits) -> list[tuple[float, float]]:
     """The scale and offset that take each exit's log odds to its margin."""
     return [*[_EARLY] * (len(exits) - 1), (1, 0)]
+
+
+def best_setup(
+    candidates: Mapping[Setup, Candidates],
+) -> tuple[Setup, dict[Setup, tuple[float, Exit]]]:
+    """The setup whose best exit has the highest AUC, and that AUC and exit of each setup."""
+    best = {
+        setup: max((auc(column, one.labels == 1), exit) for exit, column in one.margins.items())
+        for setup, one in candidates.items()
+    }
+    prices = {x: _SETUP_PRICE * ((x.view == "change") + (x.pooling == "peak")) for x in best}
+    return max(best, key=lambda setup: best[setup][0] - prices[setup]), best
 
 
 def choose(candidates: Candidates, sizes: Sequence[int], oversize: set[Exit]) -> list[Step]:
@@ -142,22 +179,7 @@ def _moves(exits: Exits, possible: list[Exit]) -> Iterator[Exits]:
         rest = tuple(exit for exit in exits if exit != old)
         if rest:
             yield rest
-        nearby = (Exit(old.size, old.stage + shift) for shift in _SHIFTS)
+        row = [exit for exit in possible if exit.size == old.size]
+        places = (row.index(old) + shift for shift in _SHIFTS)
+        nearby = (row[place] for place in places if 0 <= place < len(row))
         yield from (tuple(sorted([*rest, exit])) for exit in nearby if exit in free)
-
-
-def splits(candidates: Candidates) -> Iterator[tuple[Candidates, Candidates]]:
-    """For each fold, the other folds and the fold itself, both calibrated on the others."""
-    fold = folds(candidates.labels, FOLDS)
-    for number in range(FOLDS):
-        calibrated = candidates.calibrated(fold != number)
-        yield calibrated.take(fold != number), calibrated.take(fold == number)
-
-
-def held_out_tpr(
-    rest: Candidates, fold: Candidates, exits: Exits, *, cautious: bool
-) -> Float[np.ndarray, "prevalence saving"]:
-    """The TPR on `fold` of the thresholds that `rest` chooses; NaN where it finds none."""
-    found = judge.best(rest.trial(exits, cautious=cautious))
-    tpr, _ = judge.rates(fold.trial(exits, cautious=cautious), 1)
-    return np.where(np.isnan(found.tpr), np.nan, tpr[found.pair])

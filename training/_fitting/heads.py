@@ -1,7 +1,6 @@
 """Training the heads alone: one pass through the frozen backbone, then only linear maps."""
 
-import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import partial
 
 import jax
@@ -15,12 +14,15 @@ from jaxtyping import Float
 from fredi_jax._base.cluster import over_devices
 from fredi_jax._images.images import Images
 from fredi_jax.models._backbone import Backbone, Pixels
-from fredi_jax.models._layers import Head
+from fredi_jax.models._cost import stage_costs
+from fredi_jax.models._layers import Head, pool
 from fredi_jax.models._operations import full_precision
 from fredi_jax.training._fitting import mesh
+from fredi_jax.training._views import on_disk
 
 _FLOOR = 1e-3  # added to each deviation, since a dead channel has none
 _ROWS = 4096
+_MOST_HALF = 60_000  # near the largest float16
 
 
 def inference_batch_size() -> int:
@@ -28,37 +30,42 @@ def inference_batch_size() -> int:
     return jax.device_count() * (4 if jax.default_backend() == "cpu" else 64)
 
 
-def pooled_features(
-    model: Backbone, images: Images, size: int, dtype: DTypeLike
-) -> Float[np.ndarray, "image channel"]:
-    """The pooled outputs of all stages for each image, side by side, kept in a temporary file."""
-    run = jax.jit(_side_by_side, static_argnums=(0, 1), out_shardings=over_devices())
+def stage_features(
+    model: Backbone, images: Images, size: int, dtype: DTypeLike, mapped: Sequence[int] = ()
+) -> tuple[Float[np.ndarray, "image channel"], list[Float[np.ndarray, "image place channel"]]]:
+    """The pooled outputs of all stages side by side, and the maps of the `mapped` stages.
+
+    They are kept in temporary files, the maps in float16.
+    """
     graph, state = nnx.split(model)
-    shape = len(images), sum(model.channels)
-    with tempfile.TemporaryFile() as file:
-        # Written out once, so that a full disk is an error here and no crash later.
-        for _ in range(len(images)):
-            file.write(bytes(4 * shape[1]))
-        file.flush()
-        features = np.memmap(file, np.float32, "r+", shape=shape)
-    return mesh.map_batches(
-        partial(run, graph, dtype, mesh.replicate(state)),
-        partial(images.pixels, size=size),
-        np.asarray(features),
-        inference_batch_size(),
-        f"Features at {size} px",
+    forward = jax.jit(_features, static_argnums=(0, 1, 2), out_shardings=over_devices())
+    run = partial(forward, graph, dtype, tuple(mapped), mesh.replicate(state))
+    shapes = [cost.shape for cost in stage_costs(model, size)] if mapped else []
+    stores = (
+        on_disk((len(images), sum(model.channels)), np.float32),
+        [
+            on_disk((len(images), height * width, channels), np.float16)
+            for height, width, channels in (shapes[stage - 1] for stage in mapped)
+        ],
     )
+    load = partial(images.pixels, size=size)
+    return mesh.map_batches(run, load, stores, inference_batch_size(), f"Features at {size} px")
 
 
 def stage_columns(channels: Iterable[int]) -> list[slice]:
-    """Where each stage's part of the `pooled_features` lies."""
+    """Where each stage's part of the pooled `stage_features` lies."""
     ends = np.cumsum(list(channels)).tolist()
     return list(map(slice, [0, *ends], ends))
 
 
-def _side_by_side(graph: nnx.GraphDef, dtype: DTypeLike, state: nnx.State, pixels: Pixels) -> Array:
+def _features(
+    graph: nnx.GraphDef, dtype: DTypeLike, mapped: Sequence[int], state: nnx.State, pixels: Pixels
+) -> tuple[Array, list[Array]]:
     with full_precision():
-        return jnp.concatenate(nnx.merge(graph, state).pooled(pixels, dtype=dtype), axis=1)
+        maps = nnx.merge(graph, state).maps(pixels, dtype=dtype)
+    kept = (maps[stage - 1].clip(-_MOST_HALF, _MOST_HALF).astype(jnp.float16) for stage in mapped)
+    places = [x.reshape(len(x), -1, x.shape[-1]) for x in kept]
+    return jnp.concatenate(list(map(pool, maps)), axis=1), places
 
 
 class Heads(nnx.Module):

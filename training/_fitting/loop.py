@@ -45,8 +45,13 @@ class Task:
     keep: Callable[[Any, list[int]], Backbone]  # of the trained network and the exits it improves
 
 
-def fit(folder: Path, record: Record, task: Task, model: Backbone) -> Backbone:
-    """Train the epochs that `record` lacks, and add them to it. Return the kept model."""
+def fit(
+    folder: Path, record: Record, task: Task, model: Backbone, group: np.ndarray | None
+) -> Backbone:
+    """Train the epochs that `record` lacks, and add them to it. Return the kept model.
+
+    `group` has a code for each validation image, if the corpus has groups.
+    """
     recipe, done = record.recipe, len(record.history)
     steps = -(-len(task.labels) // recipe.batch_size)
     weights = class_weights(task.labels) if recipe.balance else (1, 1)
@@ -66,7 +71,7 @@ def fit(folder: Path, record: Record, task: Task, model: Backbone) -> Backbone:
             raise _diverged(folder, epoch)
         margins = np.subtract(logits[..., 1], logits[..., 0], dtype=np.float64)
         loss /= len(task.labels)
-        result = Epoch.scored(loss, margins, task.validation_labels, recipe.balance)
+        result = Epoch.scored(loss, margins, task.validation_labels, recipe.balance, group)
         record.history.append(result)
         kept = kept_epochs(record.history, recipe.heads_only, kept_by(recipe))
         if improved := [exit for exit, best in enumerate(kept) if best == epoch]:

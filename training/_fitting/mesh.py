@@ -59,17 +59,22 @@ def batches(
 
 
 def map_batches(
-    function: Callable[[Any], jax.Array],
+    function: Callable[[Any], Any],
     load: Callable[[np.ndarray], Any],
-    out: np.ndarray,
+    out: T,
     batch_size: int,
     label: str,
-) -> np.ndarray:
-    """Fill `out[i]` with what `function`, whose result is on every device, makes of input i."""
-    starts = range(0, len(out), batch_size)
-    inputs = batches(lambda _, indices: load(indices), np.arange(len(out)), batch_size)
-    for start, (batch, _) in zip(track(starts, label), inputs, strict=True):
-        out[start : start + batch_size] = np.asarray(function(batch))[: len(out) - start]
+) -> T:
+    """Fill row i of `out` with what `function`, whose result is on every device, makes of input i.
+
+    `out` is an array, or several in the same structure as that result.
+    """
+    arrays = jax.tree.leaves(out)
+    count = len(arrays[0])
+    inputs = batches(lambda _, indices: load(indices), np.arange(count), batch_size)
+    for start, (batch, _) in zip(track(range(0, count, batch_size), label), inputs, strict=True):
+        for array, rows in zip(arrays, jax.tree.leaves(function(batch)), strict=True):
+            array[start : start + batch_size] = np.asarray(rows)[: count - start]
     return out
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from fredi_jax._images.decoding import crop_and_flip
 from fredi_jax._images.images import Images
 from fredi_jax.models._backbone import Backbone
-from fredi_jax.training._fitting.heads import Heads, pooled_features
+from fredi_jax.training._fitting.heads import Heads, stage_features
 from fredi_jax.training._fitting.loop import Task
 from fredi_jax.training._fitting.step import compute_dtype
 from fredi_jax.training._recipe import Recipe, all_sizes
@@ -38,8 +38,8 @@ def whole_task(model: Backbone, recipe: Recipe, training: Images, validation: Im
 
 def heads_task(model: Backbone, recipe: Recipe, training: Images, validation: Images) -> Task:
     """The head after each stage. Every image passes through the stages once."""
-    features = pooled_features(model, training, recipe.size, compute_dtype(recipe))
-    validation_features = pooled_features(model, validation, recipe.size, compute_dtype(recipe))
+    features, _ = stage_features(model, training, recipe.size, compute_dtype(recipe))
+    validation_features, _ = stage_features(model, validation, recipe.size, compute_dtype(recipe))
 
     def keep(heads: Heads, exits: list[int]) -> Backbone:
         heads.fold_into(model, exits)

@@ -1,18 +1,19 @@
 """The files of a run's folder, and the content of run.json. This module imports no JAX."""
 
-import json
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal, Self
 
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, Field, model_validator
 
 from fredi_jax._base.errors import InputError
-from fredi_jax._base.files import PathLike, check_version, write_text
-from fredi_jax._images.reading import Reading
+from fredi_jax._base.files import PathLike, write_text
+from fredi_jax._base.formats.records import read_record
+from fredi_jax._images.reading import NONE, Reading
 from fredi_jax.models._change import View
 from fredi_jax.models._exits import Exit, Pooling, by_depth
-from fredi_jax.training._recipe import Recipe, all_sizes, kept_by
+from fredi_jax.training._intervals import Interval
+from fredi_jax.training._recipe import Recipe, all_sizes, kept_by, reading_of
 from fredi_jax.training._scores import Epoch, Scores, kept_epochs
 
 FORMAT_VERSION = 3
@@ -26,13 +27,33 @@ EXITS_PLOT = "exits.png"
 
 
 class Corpus(BaseModel):
-    """What a run learned from. It holds no path, so both the run and the data can move."""
+    """What a run learned from. It holds no path, so both the run and the data can move.
+
+    Attributes:
+        grouping: where the groups come from, in words; None if there are none.
+        training_groups: how many the weights were fitted on.
+        groups: their names, unless they are near twins.
+        validation_groups: how many others judge the run; 0 if none could be held out.
+    """
 
     name: str
     classes: list[str]
     training_images: int
     validation_images: int
     fingerprint: str
+    grouping: str | None = None
+    training_groups: int | None = None
+    groups: list[str] | None = None
+    validation_groups: int | None = None
+
+
+class Tried(BaseModel):
+    """A view and a pooling that `auto` tried, with its best exit by cross-validated AUC."""
+
+    view: View
+    pooling: Pooling
+    exit: Exit
+    auc: float
 
 
 class Step(BaseModel):
@@ -43,12 +64,16 @@ class Step(BaseModel):
 
 
 class Curve(BaseModel):
-    """Cross-validated TPR as [prevalence][saving]; None where a saving cannot be reached."""
+    """Cross-validated TPR as [prevalence][saving]; None where a saving cannot be reached.
+
+    With groups, `intervals` has the same shape.
+    """
 
     name: str
     exits: list[Exit]
     most_saving: float
     tpr: list[list[float | None]]
+    intervals: list[list[Interval | None]] | None = None
 
 
 class Choice(BaseModel):
@@ -56,11 +81,13 @@ class Choice(BaseModel):
 
     Attributes:
         payload_bits: the size of each exit's offload.
-        scores: on the validation images.
-        judged_on: the images that `steps` and `curves` come from, `critical` of `images`.
+        scores: on the validation images. With enough groups they are cross-validated like `curves`.
+        judged_on: the images that `steps` come from.
+        images: those behind `curves`, `critical` ones among them, in so many `groups`. With groups
+            they include the validation images.
         steps: the moves of the search; none if the exits were given.
         curves: these exits, the exits by depth, and the plain network at each size; none if
-            there are fewer images of a kind than folds.
+            there are too few images of a kind, or too few groups.
     """
 
     exits: list[Exit] = Field(min_length=1)
@@ -69,6 +96,7 @@ class Choice(BaseModel):
     judged_on: Literal["training", "validation"]
     images: int
     critical: int
+    groups: int | None = None
     steps: list[Step]
     prevalences: list[float]
     savings: list[float]
@@ -85,24 +113,26 @@ class Record(BaseModel):
     stage_macs: list[int] | None = None
     view: View = "picture"
     pooling: Pooling = "mean"
+    tried: list[Tried] = []
     choice: Choice | None = None
     history: list[Epoch] = []
+
+    @model_validator(mode="after")
+    def _migrated(self) -> Self:
+        """Versions 1 and 2 knew no groups or sequences, and such a run keeps its split."""
+        if self.format_version < 3:
+            self.recipe = self.recipe.model_copy(update={"groups": NONE, "sequences": NONE})
+        return self
 
     @classmethod
     def read(cls, folder: Path) -> Self:
         path = folder / RECORD
         if not path.is_file():
             raise InputError(f"{folder}: this is no run (no {RECORD}). Make one with fredi train.")
-        try:
-            content = json.loads(path.read_bytes())
-            check_version(path, "run", content.get("format_version"), FORMAT_VERSION)
-            return cls.model_validate(content)
-        except ValidationError as error:
-            first = error.errors()[0]
-            place = ".".join(map(str, first["loc"]))
-            raise InputError(f"{path}: damaged at {place}: {first['msg']}.") from error
-        except (json.JSONDecodeError, UnicodeError, AttributeError) as error:
-            raise InputError(f"{path}: damaged, not a JSON object ({error}).") from error
+        remedy = "Restore it from a copy, or train again."
+        return read_record(
+            path, "run", path.read_bytes(), cls.model_validate, newest=FORMAT_VERSION, remedy=remedy
+        )
 
     def write(self, folder: Path) -> None:
         write_text(folder / RECORD, self.model_dump_json(indent=1) + "\n")
@@ -127,6 +157,11 @@ class Record(BaseModel):
         by_stage = kept_epochs(self.history, self.recipe.heads_only, kept_by(self.recipe))
         return [by_stage[exit.stage - 1] for exit in self.exits]
 
+    @property
+    def trained(self) -> Reading:
+        """How the run's images were read, for `Reading.after`."""
+        return reading_of(self.recipe)
+
     def reading(
         self,
         labels: PathLike | None = None,
@@ -134,5 +169,4 @@ class Record(BaseModel):
         ignore: str | Sequence[str] | None = None,
     ) -> Reading:
         """How to read further images: with the run's pixel range, and its globs beside these."""
-        globs = self.recipe.ignore + Reading(ignore=ignore).ignore
-        return Reading(labels, label_column, globs, self.recipe.pixel_range)
+        return Reading(labels, label_column, ignore).after(self.trained)

@@ -11,13 +11,15 @@ import safetensors.numpy
 
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike, atomic_file
+from fredi_jax._base.functions import names_function
 from fredi_jax.models import _cost as cost
 from fredi_jax.models import _tensors as tensors
 from fredi_jax.models._backbone import Backbone
-from fredi_jax.models._builders import Builder, is_builder_name, name_of
+from fredi_jax.models._builders import Builder, name_of
 from fredi_jax.models._change import View, background_macs
 from fredi_jax.models._exits import Exit, Pooling, by_depth
 from fredi_jax.models._registry import build
+from fredi_jax.training._intervals import Interval
 from fredi_jax.training._recipe import Recipe, epochs_to_train, exit_sizes, kept_by
 from fredi_jax.training._runs.record import MODEL, Choice, Record
 from fredi_jax.training._scores import fair_score
@@ -39,7 +41,7 @@ def read_weights(folder: Path, network: Backbone, name: str, *, heads: bool = Tr
     if not heads:
         stored = {key: x for key, x in stored.items() if not key.startswith(f"{tensors.HEADS}.")}
     complaint = f"{path}: these are not the weights of this {name} run. Tensors: {{faults}}."
-    if is_builder_name(name):
+    if names_function(name):
         complaint += " Pass the builder that it was trained with."
     tensors.assign(tensors.variables(network, heads=heads), stored, complaint)
 
@@ -48,14 +50,14 @@ def rebuild(folder: Path, record: Record, model: str | Builder | None) -> Backbo
     """The run's network, untrained. A user's comes only from `model`, never from the record."""
     recipe = record.recipe
     given = recipe.model if model is None else name_of(model)
-    if not is_builder_name(recipe.model):
+    if not names_function(recipe.model):
         if given != recipe.model:
             raise InputError(
                 f"{folder}: this run began with --model {recipe.model}, not {given}. "
                 "Leave --model out."
             )
         return build(recipe.model, seed=recipe.seed)
-    if model is None or not is_builder_name(given):
+    if model is None or not names_function(given):
         raise InputError(
             f"{folder}: this run has your own network, and opening a run executes no code by "
             f"itself. Pass --model {recipe.model} (in Python, model=the builder)."
@@ -110,9 +112,8 @@ class Run:
         if done < planned:
             _log.warning("%s has finished %d of %d epochs; using the best.", folder, done, planned)
         network = rebuild(folder, record, model)
-        if record.choice:
-            if not all(1 <= exit.stage <= len(network.stages) for exit in record.exits):
-                raise InputError(f"{folder}: damaged, an exit follows no stage of its model.")
+        if record.choice and not all(1 <= x.stage <= len(network.stages) for x in record.exits):
+            raise InputError(f"{folder}: damaged, an exit follows no stage of its model.")
         network.place_exits(record.choice and record.exits, record.pooling)
         read_weights(folder, network, record.recipe.model)
         return cls(folder, network, record)
@@ -172,6 +173,21 @@ class Run:
     def average_precision(self) -> np.ndarray:
         """Average precision at each exit, measured like `accuracy`; NaN if unknown."""
         return self._score("average_precision")
+
+    @property
+    def intervals(self) -> dict[str, Interval]:
+        """The 95% intervals of the last exit's `accuracy` and `auc`, counting groups.
+
+        Each has an `average` over new groups and, where groups are large, a range for
+        `one_group`. It is empty where there are too few groups to judge by.
+        """
+        scores = (
+            self.choice.scores if self.choice else self._record.history[self.kept_epochs[-1] - 1]
+        )
+        return {
+            name: ends.lowered(scores.column(name)[-1] - self._score(name)[-1])
+            for name, ends in (scores.intervals or {}).items()
+        }
 
     def _score(self, name: str) -> np.ndarray:
         if self.choice:

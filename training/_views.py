@@ -1,0 +1,73 @@
+"""Images as a run's network sees them, by random access. This module imports no JAX."""
+
+import math
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import partial
+
+import numpy as np
+from numpy.typing import DTypeLike
+from PIL import Image
+
+from fredi_jax._base.errors import InputError
+from fredi_jax._base.progress import track
+from fredi_jax._images.decoding import resize
+from fredi_jax._images.images import Images
+from fredi_jax.models._change import Continuity, View, no_background, see_change
+
+
+@dataclass(frozen=True)
+class _Changes(Images):
+    """Images whose keys are rows of stored pixels."""
+
+    def picture(self, index: int) -> Image.Image:
+        return Image.fromarray(np.asarray(self.read(self.keys[index])))
+
+
+def has_sequences(images: Images) -> bool:
+    """Whether any frame follows another."""
+    return len(set(images.sequences or images.names)) < len(images)
+
+
+def in_view(images: Images, view: View, size: int, kept: Sequence[int] | None = None) -> Images:
+    """The pictures themselves, or each one's change against the background of its sequence.
+
+    Args:
+        images: readable ones, with whole sequences in order.
+        size: at which the change is taken. It waits in a temporary file.
+        kept: the ascending indices of the images to give. The others still feed the background.
+    """
+    chosen = images if kept is None else images.take(kept)
+    if view == "picture":
+        return chosen
+    rows = {index: row for row, index in enumerate(range(len(images)) if kept is None else kept)}
+    changes, continuity = on_disk((len(rows), size, size, 3), np.uint8), Continuity()
+    frames = images.frames(partial(_shape_and_pixels, size=size))
+    missing = set(rows)
+    for index, sequence, time, (shape, pixels) in track(frames, "Backgrounds", len(images)):
+        if continuity.breaks(shape, sequence, time):
+            background = no_background(size)
+        change, background = see_change(pixels, background)
+        if index in rows:
+            changes[rows[index]] = change
+            missing.remove(index)
+    if missing:
+        raise InputError(f"{images.source}: {images.names[min(missing)]} cannot be read.")
+    same = {field.name: getattr(chosen, field.name) for field in fields(Images)}
+    return _Changes(**same | {"keys": range(len(rows)), "read": changes.__getitem__})
+
+
+def _shape_and_pixels(picture: Image.Image, size: int) -> tuple[tuple[int, int], np.ndarray]:
+    return picture.size, resize(picture, size)
+
+
+def on_disk(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
+    """An array of zeros in a temporary file."""
+    with tempfile.TemporaryFile() as file:
+        # Written out once, so that a full disk is an error here and no crash later.
+        row = bytes(np.dtype(dtype).itemsize * math.prod(shape[1:]))
+        for _ in range(shape[0]):
+            file.write(row)
+        file.flush()
+        return np.asarray(np.memmap(file, dtype, "r+", shape=shape))
