@@ -1,10 +1,12 @@
 """Stage A as the paper's mixed-integer exponential-cone model, in MOSEK Fusion."""
 
+import collections
 import errno
 import functools
 import importlib.util
 import math
 import re
+import threading
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +15,11 @@ import numpy as np
 from fredi_jax._base.errors import InputError, import_extra
 from fredi_jax.solvers.common.effort import Effort
 from fredi_jax.solvers.common.native import worker
-from fredi_jax.solvers.common.network import Network, Search
+from fredi_jax.solvers.common.network import FULL, Incumbent, Network
 from fredi_jax.solvers.stage_a.demand import LogDemand
 
+# After a stop, MOSEK gets this long to end. What it has found is known already if it does not.
+_PATIENCE_SECONDS = 1.0
 _LICENCE_HELP = (
     "Get a free academic or trial licence at https://www.mosek.com and save it as "
     "~/mosek/mosek.lic, or name it in MOSEKLM_LICENSE_FILE. The solver 'highs' needs none and "
@@ -96,42 +100,107 @@ def build(network: Network, demand: LogDemand, offset: float = 0) -> Any:
     return model
 
 
-def solve(network: Network, demand: LogDemand, search: Search, effort: Effort) -> None:
-    """Maximise Σ ρ ln w."""
+def solve(network: Network, demand: LogDemand, incumbent: Incumbent, effort: Effort) -> None:
+    """Maximise Σ ρ ln w.
+
+    MOSEK keeps its own tolerances, since its interior-point method is no more exact than 1e-8. Each
+    association is rounded and checked, and one that fits only within them is cut off.
+    """
+    forbidden: list[np.ndarray] = []
+    while True:
+        model = build(network, demand)
+        _prepare(model, effort, forbidden)
+        choice = _Run(model, network, demand, incumbent).to_end(effort)
+        if choice is None or network.fits(choice) or incumbent.done(effort):
+            return
+        overfull = np.argmax(network.bandwidth_used(choice) > FULL)
+        forbidden.append(choice[network.server[choice] == overfull])
+
+
+def _prepare(model: Any, effort: Effort, forbidden: list[np.ndarray]) -> None:
+    """Say when to stop, and which sets of links must not all be chosen."""
     fusion = import_extra("mosek.fusion", "mosek")
-    with build(network, demand) as model:
-        # The gap is absolute, because the objective can be 0. Half of it is left for rounding.
-        model.setSolverParam("mioTolRelGap", 0.0)
-        model.setSolverParam("mioTolAbsGap", effort.tolerance / 2)
-        model.setSolverParam("mioTolFeas", 1e-9)
-        model.setSolverParam("mioTolAbsRelaxInt", 1e-9)
-        if effort.start_only:
-            model.setSolverParam("mioMaxNumSolutions", 1)
-        if math.isfinite(effort.left):
-            model.setSolverParam("mioMaxTime", float(effort.left))
+    for links in forbidden:
+        chosen = fusion.Expr.sum(model.getVariable("association").pick(links.astype(np.int32)))
+        model.constraint(chosen, fusion.Domain.lessThan(len(links) - 1.0))
+    # The gap is absolute, because the objective can be 0. Half of it is left for rounding.
+    model.setSolverParam("mioTolRelGap", 0.0)
+    model.setSolverParam("mioTolAbsGap", effort.tolerance / 2)
+    if effort.start_only:
+        model.setSolverParam("mioMaxNumSolutions", 1)
+    if math.isfinite(effort.left):
+        model.setSolverParam("mioMaxTime", float(effort.left))
+
+
+class _Run:
+    """One solve. Only the solver's thread touches the model, and that thread disposes of it.
+
+    The caller may therefore leave at any moment, as on a second Ctrl-C.
+    """
+
+    def __init__(
+        self, model: Any, network: Network, demand: LogDemand, incumbent: Incumbent
+    ) -> None:
+        self.mosek, self.fusion = (import_extra(x, "mosek") for x in ("mosek", "mosek.fusion"))
+        self.model, self.network, self.demand, self.incumbent = model, network, demand, incumbent
+        self.stop = threading.Event()
+        # From the solver's thread: the values of the links, and the bound.
+        self.solutions: collections.deque[np.ndarray] = collections.deque()
+        self.bound = math.inf
+        self.last: np.ndarray | None = None
+        self.task = model.getTask()
+        kinds = self.task.getvartypelist(range(self.task.getnumvar()))
+        self.is_link = np.array([kind == self.mosek.variabletype.type_int for kind in kinds])
+
+    def to_end(self, effort: Effort) -> np.ndarray | None:
+        """Solve, and offer each solution as it comes. Returns the last, which may not fit."""
         try:
-            # The model is read and disposed of below, so the wait has no limit.
-            worker.run(model.solve, model.breakSolver, effort, patience=math.inf)
-        except fusion.OptimizeError as error:
+            worker.run(
+                self._solve, self.stop.set, effort, patience=_PATIENCE_SECONDS, poll=self._offer
+            )
+        except self.fusion.OptimizeError as error:
             fault = f"MOSEK failed: {str(error).strip()}"
             if re.search("licen[sc]|flexlm", fault, re.IGNORECASE):
                 raise LicenceError(f"{fault} {_LICENCE_HELP}") from error
             raise InputError(f"{fault} Try the solver 'highs'.") from error
+        self._offer()
+        return self.last
 
-        problem, solution = fusion.ProblemStatus, fusion.SolutionStatus
-        # The objective is bounded, so "infeasible or unbounded" is infeasible.
-        if model.getProblemStatus() in (
-            problem.PrimalInfeasible,
-            problem.PrimalInfeasibleOrUnbounded,
-        ):
-            search.tighten(-math.inf)
-            return
-        if model.getSolverIntInfo("mioObjBoundDefined") > 0:
-            search.tighten(model.getSolverDoubleInfo("mioObjBound"))
-        if model.getPrimalSolutionStatus() in (solution.Optimal, solution.Feasible):
-            model.acceptedSolutionStatus(fusion.AccSolutionStatus.Feasible)
-            choice = network.best(np.asarray(model.getVariable("association").level()))
-            search.offer(choice, *demand.split(network, choice))
+    def _offer(self) -> None:
+        while self.solutions:
+            self.last = self.network.best(self.solutions.popleft())
+            if self.network.fits(self.last):
+                self.incumbent.offer(self.last, *self.demand.split(self.network, self.last))
+        self.incumbent.tighten(self.bound)
+
+    def _solve(self) -> None:
+        with self.model as model:
+            model.setDataCallbackHandler(self._hear)
+            model.solve()
+            problem, solution = self.fusion.ProblemStatus, self.fusion.SolutionStatus
+            # The objective is bounded, so "infeasible or unbounded" is infeasible.
+            infeasible = problem.PrimalInfeasible, problem.PrimalInfeasibleOrUnbounded
+            if model.getProblemStatus() in infeasible:
+                self.bound = -math.inf
+                return
+            if model.getSolverIntInfo("mioObjBoundDefined") > 0:
+                self.bound = model.getSolverDoubleInfo("mioObjBound")
+            if model.getPrimalSolutionStatus() in (solution.Optimal, solution.Feasible):
+                model.acceptedSolutionStatus(self.fusion.AccSolutionStatus.Feasible)
+                self.solutions.append(np.asarray(model.getVariable("association").level()))
+
+    def _hear(self, code: Any, doubles: Any, integers: Any, _longs: Any) -> bool:
+        """MOSEK's callback, which stops it by returning true.
+
+        Reading a new integer solution is the only call to the task that MOSEK 11 allows here.
+        """
+        mosek = self.mosek
+        if code == mosek.callbackcode.new_int_mio:
+            self.solutions.append(np.asarray(self.task.getxx(mosek.soltype.itg))[self.is_link])
+        branching = code in (mosek.callbackcode.im_mio, mosek.callbackcode.new_int_mio)
+        if branching and integers[mosek.iinfitem.mio_obj_bound_defined] > 0:
+            self.bound = doubles[mosek.dinfitem.mio_obj_bound]
+        return self.stop.is_set()
 
 
 def write(model: Any, path: Path) -> None:

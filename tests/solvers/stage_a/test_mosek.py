@@ -1,12 +1,14 @@
 """MOSEK's model is proved by SCIP, and its statuses by a stand-in for the licensed call alone."""
 
+import signal
 import sys
+import threading
 
 import numpy as np
 import pytest
 
 from fredi_jax import InputError, draw_scenario
-from fredi_jax.solvers import allocate, export_model, plan
+from fredi_jax.solvers import Interrupted, allocate, export_model, plan
 from fredi_jax.solvers.common.reasons import build_network
 from fredi_jax.solvers.stage_a import mosek as _mosek
 from support.networks import awkward, tiny
@@ -115,15 +117,12 @@ def ending(monkeypatch):
             def __exit__(self, *_):
                 self.model.dispose()
 
-            def setSolverParam(self, name, value):
-                self.model.setSolverParam(name, value)
+            def __getattr__(self, name):
+                return getattr(self.model, name)
 
             def solve(self):
                 for name in ("mio_max_time", "mio_tol_abs_gap", "mio_tol_rel_gap"):
                     seen[name] = self.model.getTask().getdouparam(getattr(mosek.dparam, name))
-
-            def breakSolver(self):
-                self.model.breakSolver()
 
             def getProblemStatus(self):
                 return getattr(fusion.ProblemStatus, problem)
@@ -194,3 +193,97 @@ def test_an_infeasible_ending(ending, problem):
     result = allocate(tiny(server_bandwidth_hz=1.6e6), solver="mosek")
     assert result.status == "infeasible"
     assert "bandwidth of servers 'north', 'south'" in result.reasons[0]
+
+
+@pytest.fixture
+def endless(monkeypatch):
+    """Stand in for the licensed call alone: it finds one solution, and runs until it is stopped.
+
+    The real task holds that solution, and Fusion's own callback passes the news on.
+    """
+    monkeypatch.setattr(_mosek, "_licence_fault", lambda: None)
+    register, state = mosek.Task.set_InfoCallback, {"may_end": threading.Event()}
+
+    def set_callback(task, callback):
+        state["callback"] = callback
+        register(task, callback)
+
+    def optimize(task):
+        state["thread"] = threading.current_thread()
+        names = [task.getvarname(column) for column in range(task.getnumvar())]
+        chosen = [f"association[{link}]" for link in (0, 2, 4)]
+        task.putxx(mosek.soltype.itg, np.isin(names, chosen).astype(float))
+        doubles, integers = [0.0] * len(mosek.dinfitem.values), [0] * len(mosek.iinfitem.values)
+        doubles[mosek.dinfitem.mio_obj_bound] = BEST
+        integers[mosek.iinfitem.mio_obj_bound_defined] = 1
+        code = mosek.callbackcode.new_int_mio
+        while not state["callback"](code, doubles, integers, []):
+            code = mosek.callbackcode.im_mio
+            state["may_end"].wait(0.01)
+        state["may_end"].wait(30)
+        state["columns"] = task.getnumvar()  # fails on a task that was disposed of
+        return mosek.rescode.trm_user_callback
+
+    monkeypatch.setattr(mosek.Task, "set_InfoCallback", set_callback)
+    monkeypatch.setattr(mosek.Task, "optimize", optimize)
+    monkeypatch.setattr(_mosek, "_PATIENCE_SECONDS", 0.1)
+    yield
+    state["may_end"].set()
+    state["thread"].join()
+    assert state["columns"] > 6
+
+
+def test_progress_and_an_interrupt_get_moseks_best_solution(endless):
+    heard = []
+
+    def progress(now):
+        heard.append(now)
+        if now.objective > -np.inf:
+            signal.raise_signal(signal.SIGINT)
+
+    with pytest.raises(Interrupted) as stop:
+        allocate(tiny(), solver="mosek", progress=progress)
+    result = stop.value.result
+    assert (result.status, result.capacity.tolist()) == ("feasible", pytest.approx([5, 5, 5]))
+    assert (heard[-1].objective, heard[-1].bound) == pytest.approx((result.objective, result.bound))
+    assert result.bound == pytest.approx(BEST - 3 * np.log(20))
+
+
+def test_an_error_in_progress_leaves_the_task_to_the_running_solver(endless):
+    def progress(now):
+        if now.objective > -np.inf:
+            raise ZeroDivisionError
+
+    with pytest.raises(ZeroDivisionError):
+        allocate(tiny(), solver="mosek", progress=progress)
+
+
+def test_a_second_ctrl_c_leaves_the_task_to_the_running_solver(endless, monkeypatch):
+    offer = _mosek._Run._offer
+
+    def press_twice(run):
+        offer(run)
+        for _ in range(2 * (run.last is not None)):
+            signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr(_mosek._Run, "_offer", press_twice)
+    with pytest.raises(KeyboardInterrupt) as stop:
+        allocate(tiny(), solver="mosek")
+    assert not isinstance(stop.value, Interrupted)
+
+
+def test_an_association_that_fits_only_within_moseks_tolerance_is_cut_off(monkeypatch):
+    monkeypatch.setattr(_mosek, "_licence_fault", lambda: None)
+    needed = build_network(tiny())[0].bandwidth_hz[[0, 2, 4]].sum()
+    answers, rows = [[0, 2, 4], [0, 3, 4]], []
+
+    def solve(run):
+        last = run.task.getnumcon() - 1
+        rows.append((run.task.getarow(last)[1], run.task.getconbound(last)[2], run.is_link))
+        run.solutions.append(np.isin(np.arange(6), answers.pop(0)))
+
+    monkeypatch.setattr(_mosek._Run, "_solve", solve)
+    result = allocate(tiny(server_bandwidth_hz=needed * (1 - 1e-7)), solver="mosek")
+    assert result.capacity == pytest.approx([7.5, 9, 7.5])
+    columns, most, is_link = rows[1]
+    assert (sorted(columns), most) == (np.flatnonzero(is_link)[[0, 2, 4]].tolist(), 2)
