@@ -92,7 +92,10 @@ class Places:
         return 2 * _MEAN_RADIUS_M * np.arcsin(np.minimum(chord / (2 * _MEAN_RADIUS_M), 1))
 
     def flattened(self, around: "Places") -> Float[np.ndarray, "place 2"]:
-        """Metres east and north of the middle of `around`, or the positions as they are."""
+        """Metres east and north of the middle of `around`, or the positions as they are.
+
+        The far side of the Earth is hidden, as NaN.
+        """
         if not self.geographic:
             return self.points
         middle = np.nanmean(around.space_m, axis=1)
@@ -100,7 +103,8 @@ class Places:
         angle = np.arctan2(middle[1], middle[0])
         east = np.array([-np.sin(angle), np.cos(angle), 0])
         north = np.cross(up / np.linalg.norm(up), east)
-        return (self.space_m.T - middle) @ np.column_stack([east, north])
+        flat = (self.space_m.T - middle) @ np.column_stack([east, north])
+        return np.where((up @ self.space_m)[:, None] < 0, np.nan, flat)
 
 
 def _positions(position_m: Any, axis: Roster) -> np.ndarray:

@@ -21,8 +21,9 @@ def write(features: Features, path: PathLike) -> None:
     ]
     for at, details in zip(servers, features.servers, strict=True):
         found.append(_feature(_point(at), "server", details))
-    for at, details, unserved in zip(ues, features.ues, features.unserved.tolist(), strict=True):
-        found.append(_feature(_point(at), "ue", details | {"unserved": unserved}))
+    for ue, (at, details) in enumerate(zip(ues, features.ues, strict=True)):
+        flags = {"unserved": features.unserved[ue], "refused": features.refused[ue]}
+        found.append(_feature(_point(at), "ue", details | flags))
     found += [_feature(_point(at), "eavesdropper", {}) for at in listeners]
     write_text(path, strict_json({"type": "FeatureCollection", "features": found}) + "\n")
 

@@ -12,6 +12,20 @@ from fredi_jax._base.files import PathLike, write_text
 from fredi_jax._base.text import printable
 from fredi_jax.solvers.results.maps.features import Details, Features
 
+_CONFIG = {
+    "scrollZoom": True,
+    "responsive": True,
+    "displaylogo": False,
+    # Plotly's own choice of buttons has one that uploads the chart, and so the cameras' places.
+    "showSendToCloud": False,
+    "modeBarButtons": [["toImage"], ["zoom2d", "pan2d"], ["zoomIn2d", "zoomOut2d", "resetScale2d"]],
+}
+# The browser then refuses every request, whatever the script may try.
+_POLICY = (
+    '<meta http-equiv="Content-Security-Policy" content="default-src data: blob: '
+    "'unsafe-inline' 'unsafe-eval'; form-action 'none'\">"
+)
+
 
 def write(features: Features, path: PathLike) -> None:
     ues, servers = features.flat(features.ue_places), features.flat(features.server_places)
@@ -42,22 +56,23 @@ def write(features: Features, path: PathLike) -> None:
     triangle = {"symbol": "triangle-up", "size": 2 * size, "line": {"width": 1, "color": "black"}}
     triangle |= scale(features.load, "load", "Oranges", (0, 1), 0.25)
     add("server", servers, hovertext=list(map(_hover, features.servers)), marker=triangle)
-    cross = {"symbol": "x", "size": size + 4, "color": "red"}
-    add(features.unserved_title, ues[unserved], hovertext=texts[unserved], marker=cross)
+    for (title, mask), symbol in zip(features.faults, ("circle-open", "x"), strict=True):
+        style = {"symbol": symbol, "size": size + 4, "color": "red"}
+        add(title, ues[mask], hovertext=texts[mask], marker=style)
     star = {"symbol": "star", "size": 2 * size, "color": "black"}
     add("eavesdropper", features.flat(features.eavesdropper_places), marker=star, hoverinfo="name")
 
     east, north = features.axis_titles
     figure.update_layout(
-        title=features.title,
+        title="; ".join(features.heading),
         template="simple_white",
         dragmode="pan",
         legend={"orientation": "h", "y": 1.0, "yanchor": "bottom"},
-        xaxis={"title": east},
-        yaxis={"title": north, "scaleanchor": "x"},
+        xaxis={"title": east, "range": features.frame[:, 0]},
+        yaxis={"title": north, "range": features.frame[:, 1], "scaleanchor": "x"},
     )
-    config = {"scrollZoom": True, "displaylogo": False, "responsive": True}
-    write_text(path, figure.to_html(config, include_plotlyjs=True, default_height="96vh"))
+    page = figure.to_html(_CONFIG, include_plotlyjs=True, default_height="96vh")
+    write_text(path, page.replace("<head>", f"<head>{_POLICY}", 1))
 
 
 def _hover(details: Details) -> str:

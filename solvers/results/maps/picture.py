@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.collections import LineCollection, PathCollection
+from matplotlib.figure import Figure
 
 from fredi_jax._base.figures import drawing
 from fredi_jax._base.files import PathLike
@@ -13,15 +14,17 @@ from fredi_jax.solvers.results.plot import short_label
 _MOST_LABELS = 30
 
 
-def write(features: Features, path: PathLike) -> None:
+def write(features: Features, path: PathLike | None) -> Figure:
     ues, servers = features.flat(features.ue_places), features.flat(features.server_places)
-    width, height = np.nanmax([*ues, *servers], axis=0) - np.nanmin([*ues, *servers], axis=0) + 1
+    (width, height), near = np.ptp(features.frame, 0), features.in_frame(features.server_places)
     area = float(np.clip(12_000 / len(ues), 3, 36))  # of a mark, in square points
     linked, unserved = features.home >= 0, features.unserved
     with drawing(path, size=(9, float(np.clip(7 * height / width, 3, 8)) + 1.3)) as figure:
         axes = figure.subplots()
         axes.set_aspect("equal", adjustable="datalim")
         lines = np.stack([ues[linked], servers[features.home[linked]]], axis=1)
+        axes.update_datalim(features.frame)
+        axes.margins(0)
         axes.add_collection(LineCollection(list(lines), colors="0.6", linewidths=0.4, zorder=1))
 
         def mark(places: np.ndarray, size: float, label: str, **style: Any) -> PathCollection:
@@ -35,20 +38,35 @@ def write(features: Features, path: PathLike) -> None:
             mark(ues[~unserved], area, "UE", c="0.6", lw=0)
         style = {"marker": "^", "cmap": "Oranges", "edgecolors": "black", "linewidths": 0.6}
         marks = mark(
-            servers, 4 * area, "server", c=features.load, vmin=0, vmax=1, zorder=3, **style
+            servers[near],
+            4 * area,
+            "server",
+            c=features.load[near],
+            vmin=0,
+            vmax=1,
+            zorder=3,
+            **style,
         )
         if linked.any():
             figure.colorbar(marks, label="load of a server", shrink=0.8, pad=0.02)
-        if unserved.any():
-            label = f"{features.unserved_title} ({unserved.sum():,})"
-            mark(ues[unserved], 2 * area + 10, label, c="red", marker="x", zorder=4)
-        if len(listeners := features.flat(features.eavesdropper_places)):
+        rings = {"facecolors": "none", "edgecolors": "red", "linewidths": 0.9}
+        for (title, mask), own in zip(
+            features.faults, (rings, {"c": "red", "marker": "x"}), strict=True
+        ):
+            if mask.any():
+                mark(ues[mask], 2 * area + 10, title, zorder=4, **own)
+        if (listening := features.in_frame(features.eavesdropper_places)).any():
+            listeners = features.flat(features.eavesdropper_places)[listening]
             mark(listeners, 3 * area, "eavesdropper", c="black", marker="*")
-        for places, details in ((servers, features.servers), (ues, features.ues)):
-            for place, one in zip(places, details, strict=True):
-                if len(details) <= _MOST_LABELS and not np.isnan(place).any():
-                    name = short_label(one["name"])
-                    axes.annotate(name, place, (5, 4), textcoords="offset points", fontsize=7)
+        for places, details in (
+            (features.server_places, features.servers),
+            (features.ue_places, features.ues),
+        ):
+            shown, flat = np.flatnonzero(features.in_frame(places)), features.flat(places)
+            for at in shown if len(shown) <= _MOST_LABELS else ():
+                name = short_label(details[at]["name"])
+                axes.annotate(name, flat[at], (5, 4), textcoords="offset points", fontsize=7)
         east, north = features.axis_titles
-        axes.set(title=features.title, xlabel=east, ylabel=north)
-        figure.legend(loc="outside lower center", ncols=4)
+        axes.set(title="\n".join(features.heading), xlabel=east, ylabel=north)
+        figure.legend(loc="outside lower center", ncols=5)
+    return figure

@@ -3,13 +3,16 @@
 import importlib
 import logging
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike
 from fredi_jax._base.text import counted
 from fredi_jax._network.scenario import Scenario
 from fredi_jax.solvers.results.maps.features import Features
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # Each is a module beside this one with a function `write`. Their libraries are slow to import.
 _WRITERS = {
@@ -21,9 +24,9 @@ _WRITERS = {
 _log = logging.getLogger(__name__)
 
 
-def check_map(scenario: Scenario, path: PathLike) -> str:
+def check_map(scenario: Scenario, path: PathLike | None) -> str:
     """The writer of this map. A map that cannot be drawn is refused, before any solve."""
-    writer = _WRITERS.get(Path(path).suffix.lower())
+    writer = "picture" if path is None else _WRITERS.get(Path(path).suffix.lower())
     if writer is None:
         raise InputError(
             f"{path}: cannot tell the kind of map. End it in .png, .pdf, .svg, .geojson or .html."
@@ -31,8 +34,8 @@ def check_map(scenario: Scenario, path: PathLike) -> str:
     gains = scenario._gains
     if not (gains.ues.known.any() and gains.servers.known.any()):
         raise InputError(
-            f"{path}: a map needs places. Give the UEs and servers latitude and longitude, or "
-            "position_m. --plot needs none."
+            f"{path or 'map'}: a map needs places. Give the UEs and servers latitude and "
+            "longitude, or position_m. --plot needs none."
         )
     if writer == "geojson" and not gains.servers.geographic:
         raise InputError(
@@ -42,11 +45,11 @@ def check_map(scenario: Scenario, path: PathLike) -> str:
     return writer
 
 
-def write_map(scenario: Scenario, result: dict[str, Any], path: PathLike) -> None:
-    """Draw the `to_dict()` of a result."""
+def write_map(scenario: Scenario, result: dict[str, Any], path: PathLike | None) -> "Figure | None":
+    """Draw the `to_dict()` of a result. A picture needs no `path`, and is returned."""
     writer = importlib.import_module(f"{__package__}.{check_map(scenario, path)}")
     features = Features.of(scenario, result)
     for noun, places in (("UE", features.ue_places), ("server", features.server_places)):
         if missing := int((~places.known).sum()):
-            _log.warning("%s lacks %s without a place.", path, counted(missing, noun))
-    writer.write(features, path)
+            _log.warning("%s lacks %s without a place.", path or "The map", counted(missing, noun))
+    return writer.write(features, path)
