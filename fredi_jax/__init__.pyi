@@ -8,7 +8,7 @@ from ._search.frontier import frontier as frontier
 from ._search.plot import plot_plane as plot_plane
 from ._search.question.rule import decide as decide
 from ._search.results.curve import Frontier as Frontier
-from ._search.results.curve import Point as Point
+from ._search.results.point import Point as Point
 from ._search.sweep import Sweep as Sweep
 from ._search.sweep import sweep as sweep
 from ._traces.traces import Traces as Traces

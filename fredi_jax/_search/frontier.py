@@ -4,22 +4,14 @@ import logging
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
-from fredi_jax._search import measured
-from fredi_jax._search.engines import shards
-from fredi_jax._search.guarantee import guard
+from fredi_jax._search.problem import Problem
 from fredi_jax._search.question import batches
-from fredi_jax._search.question.batches import Batch
-from fredi_jax._search.question.capacity import check_share
 from fredi_jax._search.question.conditions import Conditions, PerUe
 from fredi_jax._search.question.grid import DEFAULT_STEP, Grid, GridLike
 from fredi_jax._search.question.limits import Limits
-from fredi_jax._search.question.units import weights_of
 from fredi_jax._search.results import reasons
 from fredi_jax._search.results.curve import Frontier
 from fredi_jax._search.space import Space
-from fredi_jax._search.steps import Steps
 from fredi_jax._traces.traces import Numbers, Traces
 
 _log = logging.getLogger(__name__)
@@ -54,6 +46,8 @@ def frontier(
     Args:
         traces: one UE, a batch, or a list of UEs whose sizes and models may differ.
         step: spacing of the threshold grid; None searches all observed scores.
+        grid: other thresholds in place of a step: "quantiles" of each UE's scores, an array
+            [threshold] or [UE, threshold] of probabilities, or a file that holds one.
         policy: "dual", or "single" for the pairs (1 − τ, τ).
         engine: "auto" (prefix sums), "vmap" (the plain rule), or "accelerator" (the form without
             loops that "auto" takes on a GPU or TPU). All give the same result.
@@ -64,18 +58,24 @@ def frontier(
         min_tpr: the lowest share of critical events that a pair must detect.
         max_fpr: the highest share of normal events that it may offload.
         min_saving: the lowest share of the traces' `full_macs` that it must save.
-        confidence: keep all limits on the true rates with this probability, assuming that
-            events are independent and from one distribution.
-        max_overflow: limit on the probability that a period exceeds its capacity.
+        confidence: keep all limits on the true rates with this probability, if events are
+            independent and from one distribution. If the traces have groups, only those need be,
+            and the rates are the means over new groups.
+        max_overflow: limit on the probability that a period exceeds its capacity. With sequences
+            it is judged on their real periods.
         period: events in a period; by default the traces' length.
         joules_per_mac: the energy of computing.
         joules_per_offload: the energy of sending one event.
         max_energy_j: limit on both together in an average period.
         distributed: share the UEs among JAX's processes, which must all make this same call.
 
-    >>> traces = Traces.from_scores([[0.6, 0.9], [0.7, 0.1], [0.4, 0.8]], [1, 0, 1])
-    >>> frontier(traces, step=0.1).tp.tolist()
-    [0, 1, 2, 2]
+    Returns:
+        Each UE's best pair and its metrics at every capacity from 0 to its period.
+
+    Examples:
+        >>> traces = Traces.from_scores([[0.6, 0.9], [0.7, 0.1], [0.4, 0.8]], [1, 0, 1])
+        >>> frontier(traces, step=0.1).tp.tolist()
+        [0, 1, 2, 2]
     """
     limits = Limits.checked(
         objective, confidence, max_overflow, min_tpr=min_tpr, max_fpr=max_fpr, min_saving=min_saving
@@ -108,52 +108,8 @@ def search(
     """`frontier` for a grid and limits that are already checked. `by_ue` are its `Conditions`."""
     space, events = Space.checked(grid, policy, engine), batches.lengths(traces)
     conditions = Conditions.checked(events, **by_ue, grid_rows=grid.rows(len(events)))
-    confidence = limits.confidence
-    by_period = limits.objective == "saving" and confidence is None
-    groups, rows = batches.group(traces, conditions, by_period)
-    if not any((batch.macs[:, -1] > batch.full_macs).any() for batch in groups):
-        check_share("min_saving", limits.values.get("min_saving", 0))  # none can be negative
-    positives = np.concatenate([batch.positives for batch in groups])[rows]
-    for warning in reasons.warnings(limits, positives):
+    held = traces if isinstance(traces, Traces) else tuple(traces)  # a list may change later
+    curves = Problem(held, space, limits, conditions).solve(distributed)
+    for warning in reasons.warnings(curves):
         _log.warning(warning)
-
-    def work(batch: Batch) -> Steps:
-        return (measured if confidence is None else guard).search(batch, space, limits)
-
-    def shard_ues(batch: Batch) -> int:
-        return space.shard_ues(batch) if confidence is None else 1
-
-    parts = [shards.spread(work, Steps, b, shard_ues(b), distributed) for b in groups]
-    steps = shards.concatenate(parts)
-    at = rows[:, None], _step_at_each_capacity(steps.rate, rows, conditions.period, limits)
-    curves = Frontier(
-        found=steps.found[at],
-        tp=steps.tp[at],
-        fp=steps.fp[at],
-        saving=steps.saving[at],
-        envelope=steps.envelope[rows],
-        events=events,
-        positives=positives,
-        period=conditions.period,
-        _low=steps.low[at],
-        _high=steps.high[at],
-        _as_margins=steps.as_margins[rows],
-        _weights=weights_of(events, positives, conditions.prevalence),
-        _full_macs=np.concatenate([batch.full_macs for batch in groups])[rows],
-        _forecast=None if confidence is None else steps.forecast[at],
-        _conditions=conditions,
-        _limits=limits,
-        _grid=grid,
-        _policy=policy,
-    )
     return curves[0] if batches.is_one_ue(traces) else curves
-
-
-def _step_at_each_capacity(
-    rate: np.ndarray, rows: np.ndarray, periods: np.ndarray, limits: Limits
-) -> np.ndarray:
-    """[ue, capacity]: the last step of the UE's row whose rate the capacity allows."""
-    distinct, which = np.unique(periods, return_inverse=True)
-    allowed = limits.max_rates(distinct[:, None], np.arange(periods.max() + 1))
-    each = zip(rows, which, strict=True)
-    return np.stack([rate[row, 1:].searchsorted(allowed[i], "right") for row, i in each])

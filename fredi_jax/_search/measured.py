@@ -70,16 +70,15 @@ def _merit(limits: Limits, counts: Counts, winners: Winners) -> np.ndarray:
 def _demands(batch: Batch, limits: Limits) -> Demands:
     """The limits in the whole units that the engines count in."""
     units, none = batch.units, np.zeros(len(batch), np.int64)
-    min_tp, max_fp, max_cost = none, batch.events - batch.positives, none + 2**WORD_BITS
+    normal = batch.events - batch.positives
+    min_tp, max_fp, max_cost = none, normal, none + 2**WORD_BITS
     spending = []
     for ceiling in limits.ceilings(batch.conditions, batch.full_macs).values():
         among, per_offload, _, most = ceiling
         if among == CRITICAL:
             min_tp = np.maximum(min_tp, -whole(-most / per_offload * batch.positives))
         elif among == NORMAL:
-            max_fp = np.minimum(
-                max_fp, whole(most / per_offload * (batch.events - batch.positives))
-            )
+            max_fp = np.minimum(max_fp, whole(most / per_offload * normal))
         elif (row := _in_units(batch, ceiling))[:, 1].any() or not row[:, 0].all():
             spending.append(row)
         else:  # computing alone has a price, which whole numbers can judge

@@ -18,7 +18,7 @@ def sample(seed, events=400):
 @pytest.fixture
 def chains(monkeypatch):
     """Keep the rows in their order, so that the first quarter lays out the chain; and note it."""
-    monkeypatch.setattr(split, "shuffled", lambda values, labels: np.arange(len(labels)))
+    monkeypatch.setattr(split, "shuffled", lambda values, labels, group: np.arange(len(labels)))
     outcomes, lay_out, noted, pairs = parts.outcomes, chain.Layout.chains, [], []
 
     def note_pairs(*arguments):
@@ -80,8 +80,8 @@ def test_every_place_of_a_sorted_file_is_tested_equally_often():
     for seed in range(800):
         values = np.sort(np.random.default_rng(seed).random((40, 1)), axis=0)
         labels = np.arange(40) // 20
-        order = split.shuffled(values, labels)
-        tested[order[~split.in_layout(labels[order], by_class=False)]] += 1
+        order = split.shuffled(values, labels, None)
+        tested[order[~split.in_layout(labels[order], None, by_class=False)]] += 1
     assert np.abs(tested / 800 - 0.75).max() < 0.06
 
 

@@ -52,7 +52,7 @@ def test_it_holds_on_new_events_only_with_confidence(made_up):
         traces = POOL.take(np.random.default_rng(seed).integers(POOL.events, size=400))
         for confidence in broken:
             curve = search(traces, GRID, Limits.checked(confidence=confidence, **keyword))
-            true = fj.evaluate(POOL, curve.at(budget=1))
+            true = fj.evaluate(POOL, curve._point(400))
             assert true.tpr > 0.1
             broken[confidence] += not keeps(true)
     assert broken[0.95] <= stats.binom.ppf(0.99, 40, 0.05) < broken[None]

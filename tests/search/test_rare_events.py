@@ -77,9 +77,9 @@ def test_balanced_traces_at_a_prevalence_equal_traces_with_that_share():
 
 def test_few_critical_events_come_with_a_warning(caplog):
     traces = drifting_traces(0, events=600)
-    assert fj.frontier(traces, 0.1).at(budget=0.5).warning is None and not caplog.text
+    assert fj.frontier(traces, 0.1)._point(300).warning is None and not caplog.text
     rare = traces.take(np.argsort(traces.labels, kind="stable")[:310])
-    assert "10 critical events are too few" in fj.frontier(rare, 0.1).at(budget=0.1).warning
+    assert "10 critical events are too few" in fj.frontier(rare, 0.1).at(budget=0.01).warning
     assert "It takes 29" in caplog.text  # 0.9^29 < 0.05 < 0.9^28
     point = fj.frontier(rare, 0.1, min_tpr=0.9, confidence=0.95).at(budget=1)
     assert not point.found and "10 critical events are too few to promise" in point.reason

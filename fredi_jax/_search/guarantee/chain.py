@@ -12,9 +12,8 @@ from jaxtyping import Bool, Float, Int
 
 from fredi_jax._search.guarantee.outcomes import Outcomes
 from fredi_jax._search.guarantee.path import largest_area
-from fredi_jax._search.guarantee.split import LAYOUT_SHARE
+from fredi_jax._search.guarantee.split import GROWTH
 from fredi_jax._search.question.axis import Pairs
-from fredi_jax._search.question.batches import Batch
 from fredi_jax._search.question.limits import CRITICAL, Limits
 from fredi_jax._search.question.rates import utility
 
@@ -27,7 +26,6 @@ _SPENDING_SLACK = 1.0  # in saving and energy, along a chain that must not fail 
 _SAVING_WORTH, _CAUTION_WORTH = 0.02, 0.1
 _FORECAST_SLACKS = (1.0, 2.0, 3.0)
 _RATES = np.linspace(0, 1, 257) ** 2  # limits on the load that get a chain of their own
-_GROWTH = (1 - LAYOUT_SHARE) / LAYOUT_SHARE
 
 
 class Chains(NamedTuple):
@@ -44,8 +42,8 @@ class Layout:
 
     outcomes: Outcomes
     limits: Limits
-    ue: Batch
     plane: Pairs | None  # the pairs, if they are all those of their thresholds
+    peaks: Float[np.ndarray, "*pair"]  # the offload rate that a limit on overflow asks room for
 
     @property
     def has_one_chain(self) -> bool:
@@ -71,8 +69,8 @@ class Layout:
     def _slacks(self) -> dict[int | None, np.ndarray]:
         """The least slack in the limits on each class, and under None in those on spending."""
         slacks: dict[int | None, np.ndarray] = {}
-        for mean, most, among in self.outcomes.tests(self.limits, self.ue):
-            slack = (most - mean.expected_upper(self.limits.risk, _GROWTH)) / mean.error
+        for mean, most, among in self.outcomes.requirements(self.limits):
+            slack = (most - mean.expected_upper(self.limits.risk, GROWTH)) / mean.error
             slacks[among] = np.minimum(slacks.get(among, np.inf), slack)
         return slacks
 
@@ -87,7 +85,7 @@ class Layout:
         merit = outcomes.saving if objective == "saving" else utility(objective, outcomes)
         order = np.lexsort((-outcomes.saving, -outcomes.tpr, -merit))
         load = outcomes.load_mean
-        bound = load.expected_upper(self.limits.risk, _GROWTH)
+        bound = np.maximum(load.expected_upper(self.limits.risk, GROWTH), self.peaks)
         slack = np.min([self._unlimited, *self._slacks.values()], axis=0)
         return order, slack[order], bound[order], load.error[order]
 

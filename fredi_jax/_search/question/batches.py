@@ -5,7 +5,6 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -32,24 +31,13 @@ class Batch:
     macs: Float[np.ndarray, "ue exit"]  # cumulative
     full_macs: Float[np.ndarray, " ue"]
     conditions: Conditions
-
-    @classmethod
-    def padded(
-        cls, form: str, values: Sequence[np.ndarray], labels: Sequence[Any], room: int, **rest: Any
-    ) -> "Batch":
-        """UEs with these scores [event, exit] and labels, each padded to `room` events."""
-        shape, events = (len(values), room, values[0].shape[1]), np.array(list(map(len, values)))
-        all_values = np.full(shape, 0 if form == "scores" else -np.inf, values[0].dtype)
-        all_labels = np.zeros(shape[:2], np.int32)
-        for ue, count in enumerate(events):
-            all_values[ue, :count], all_labels[ue, :count] = values[ue], labels[ue]
-        return cls(form, all_values, all_labels, events, **rest)
+    ues: Int[np.ndarray, " ue"]  # their places among the traces that were given
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __getitem__(self, ues: slice | np.ndarray) -> "Batch":
-        names = ("values", "labels", "events", "macs", "full_macs")
+        names = ("values", "labels", "events", "macs", "full_macs", "ues")
         picked = {name: getattr(self, name)[ues] for name in names}
         return dataclasses.replace(self, **picked, conditions=self.conditions.of(ues))
 
@@ -74,6 +62,13 @@ class Batch:
 def is_one_ue(traces: AnyTraces) -> bool:
     """Whether results for `traces` have no UE axis."""
     return isinstance(traces, Traces) and traces.labels.ndim == 1
+
+
+def of_ue(traces: AnyTraces, ue: int) -> Traces:
+    """The traces of one of the UEs."""
+    if isinstance(traces, Traces):
+        return traces if is_one_ue(traces) else traces._of_ue(ue)
+    return traces[ue]
 
 
 def lengths(traces: AnyTraces) -> Int[np.ndarray, " ue"]:
@@ -101,8 +96,8 @@ def group(
         ues = len(values)
         macs = np.broadcast_to(traces.macs.astype(np.float64), (ues, traces.exits))
         labels, full = traces.labels.reshape(ues, -1), np.full(ues, float(traces.full_macs))
-        batch = Batch(traces._form, values, labels, lengths(traces), macs, full, conditions)
-        return [batch], np.arange(ues)
+        rest = lengths(traces), macs, full, conditions, np.arange(ues)
+        return [Batch(traces._form, values, labels, *rest)], np.arange(ues)
     first_with: dict[tuple, int] = {}
     matters = by_period | np.isfinite(conditions.max_energy_j)
     keys = np.column_stack(conditions._replace(period=conditions.period * matters))
@@ -114,17 +109,18 @@ def group(
         one = traces[ue]
         alike[one._form, one._values.dtype, one.exits, one.events.bit_length()].append(ue)
     row = {ue: i for i, ue in enumerate(ue for ues in alike.values() for ue in ues)}
-    batches = [_joined([traces[ue] for ue in ues], conditions.of(ues)) for ues in alike.values()]
+    batches = [_joined([traces[ue] for ue in ues], conditions, ues) for ues in alike.values()]
     return batches, np.array([row[ue] for ue in same_as])
 
 
-def _joined(traces: Sequence[Traces], conditions: Conditions) -> Batch:
-    return Batch.padded(
-        traces[0]._form,
-        [one._values for one in traces],
-        [one.labels for one in traces],
-        max(one.events for one in traces),
-        macs=np.array([one.macs for one in traces], np.float64),
-        full_macs=np.array([one.full_macs for one in traces], np.float64),
-        conditions=conditions,
-    )
+def _joined(traces: Sequence[Traces], conditions: Conditions, ues: list[int]) -> Batch:
+    """The traces of these `ues`, each padded to the length of the longest."""
+    first, events = traces[0], np.array([one.events for one in traces])
+    shape, normal = (len(ues), events.max(), first.exits), 0 if first._form == "scores" else -np.inf
+    values, labels = np.full(shape, normal, first._values.dtype), np.zeros(shape[:2], np.int32)
+    for row, one in enumerate(traces):
+        values[row, : one.events], labels[row, : one.events] = one._values, one.labels
+    macs = np.array([one.macs for one in traces], np.float64)
+    full_macs = np.array([one.full_macs for one in traces], np.float64)
+    own = conditions.of(ues)
+    return Batch(first._form, values, labels, events, macs, full_macs, own, np.array(ues))

@@ -126,6 +126,10 @@ class Limits:
             "max_overflow": self.max_overflow,
         }
 
+    def without(self, name: str) -> "Limits":
+        """These choices but for one limit."""
+        return Limits.checked(**self.keywords() | {name: None})
+
     def in_force(self, own: Conditions) -> list[tuple[Limit, Any]]:
         """Each limit that was given, with its value: one for all UEs, or one for each."""
         given = ((x, getattr(own, x.name, self.values.get(x.name, math.inf))) for x in LIMITS)
@@ -158,8 +162,11 @@ class Limits:
         assert self.confidence is not None
         return 1 - self.confidence
 
-    def max_rates(self, period: np.ndarray, capacity: np.ndarray) -> np.ndarray:
-        """The highest offload rate that each capacity allows in a period of independent events."""
+    def max_rates(self, period: np.ndarray, capacity: np.ndarray, binomial: Any = True) -> Any:
+        """The highest offload rate that each capacity allows in a period.
+
+        Where its offloads are `binomial`, the limit on overflow is one on that rate too.
+        """
         from scipy.special import betaincinv  # slow to import, and Stage A loads this module
 
         capacity = np.minimum(capacity, period)
@@ -167,7 +174,7 @@ class Limits:
         if self.max_overflow is None:
             return rate
         safe = betaincinv(capacity + 1, np.maximum(period - capacity, 1), self.max_overflow)
-        return np.where(capacity < period, np.minimum(rate, safe), 1.0)
+        return np.where(binomial & (capacity < period), np.minimum(rate, safe), rate)
 
 
 def _shared_records() -> dict[str, Limit]:

@@ -51,13 +51,13 @@ def units_of(
     """The units of UEs with cumulative `macs` [ue, exit] and at most `room` events."""
     weights = weights_of(events, positives, prevalence)
     each = zip(map(tuple, macs.tolist()), map(tuple, weights.tolist()), strict=True)
-    costs, unit = zip(*(_whole_costs(*one, room.bit_length()) for one in each), strict=True)
+    costs, unit = zip(*(whole_costs(*one, room.bit_length()) for one in each), strict=True)
     total = weights[:, 0] * (events - positives) + weights[:, 1] * positives
     return Units(weights, total, np.array(costs), np.array(unit))
 
 
 @functools.lru_cache(maxsize=1024)
-def _whole_costs(
+def whole_costs(
     macs: tuple[float, ...], weights: tuple[int, int], event_bits: int
 ) -> tuple[np.ndarray, float]:
     """Integers [class, exit] in the ratio of the weighted `macs`, and the size of their unit.

@@ -1,50 +1,77 @@
 """Why a search found no pair, and when to doubt the pair that it found."""
 
+import bisect
+import functools
 import math
 from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from fredi_jax._base.text import counted
 from fredi_jax._search.guarantee.bounds import Mean, rate_upper
 from fredi_jax._search.guarantee.split import LAYOUT_SHARE
-from fredi_jax._search.question.conditions import Conditions
-from fredi_jax._search.question.limits import CRITICAL, NORMAL, Limits
+from fredi_jax._search.question.grouping import Draws
+from fredi_jax._search.question.limits import CRITICAL, NORMAL
+from fredi_jax._search.results.grid_loss import GRID_REMEDY as GRID_REMEDY
+from fredi_jax._search.results.grid_loss import GRID_TOLERANCE as GRID_TOLERANCE
+
+if TYPE_CHECKING:
+    from fredi_jax._search.results.curve import Frontier
 
 # With so many, a pair that detects them all has a TPR of at least 0.9 at confidence 0.95.
 TRUSTED_CRITICAL = 29
 _ROUNDING = 1e-10
+_MOST_DRAWS = 10**15
 
 
-def few_critical(positives: int) -> str | None:
-    """A warning if so many critical events are too few for a trustworthy TPR."""
-    if positives >= TRUSTED_CRITICAL:
+def few_critical(draws: Draws) -> str | None:
+    """A warning if so many critical events, or groups with any, are too few to trust a TPR."""
+    if draws.critical >= TRUSTED_CRITICAL:
         return None
-    least = 1 - rate_upper(np.array(0), positives, 0.05)
-    events = "1 critical event is" if positives == 1 else f"{positives} critical events are"
+    least = 1 - rate_upper(np.array(0), draws.critical, 0.05)
+    verb = "is" if draws.critical == 1 else "are"
+    if draws.grouped:
+        return (
+            f"{counted(draws.critical, 'group')} with critical events {verb} too few for a "
+            f"trustworthy TPR: a pair that detects them all may have a TPR of {least:.2f} in new "
+            f"groups. It takes {TRUSTED_CRITICAL} such groups to show 0.9."
+        )
     return (
-        f"{events} too few for a trustworthy TPR: a pair that detects them all may have a true TPR "
-        f"of {least:.2f}. It takes {TRUSTED_CRITICAL} to show 0.9. Add critical events, and give "
-        "their true share as the prevalence."
+        f"{counted(draws.critical, 'critical event')} {verb} too few for a trustworthy TPR: a pair "
+        f"that detects them all may have a true TPR of {least:.2f}. It takes {TRUSTED_CRITICAL} to "
+        "show 0.9. Add critical events, and give their true share as the prevalence."
     )
 
 
-def warnings(limits: Limits, positives: np.ndarray) -> Iterator[str]:
-    """What a user should hear of a search whose UEs have so many critical events."""
-    if few := few_critical(int(positives.min())):
-        yield few if len(positives) == 1 else f"In the UE's traces with the fewest, {few}"
-    if limits.objective in ("saving", "load") and "min_tpr" not in limits.values:
+def warnings(curves: "Frontier") -> Iterator[str]:
+    """What a user should hear of a search as a whole."""
+    problem, critical = curves._problem, curves.positives.copy()
+    for ue, grouping in problem.groupings.items():
+        critical[ue] = grouping.draws.critical
+    if few := few_critical(curves[int(critical.argmin())]._draws):
+        yield few if len(critical) == 1 else f"In the UE's traces with the fewest, {few}"
+    if problem.limits.objective in ("saving", "load") and "min_tpr" not in problem.limits.values:
         yield (
-            f"The best {limits.objective} is that of a pair that detects nothing. "
+            f"The best {problem.limits.objective} is that of a pair that detects nothing. "
             "Set a lowest TPR with min_tpr."
         )
 
 
-def why_none(limits: Limits, own: Conditions, events: int, positives: int, capacity: int) -> str:
+class _Shortage(NamedTuple):
+    """The draws of one kind that the traces have, and those that a promise takes."""
+
+    noun: str
+    count: int
+    needed: int
+
+
+def why_none(curve: "Frontier", capacity: int) -> str:
     """Why one UE has no pair at a capacity, and what would give it one."""
+    limits, own, rate = curve._problem.limits, curve._conditions, _rate(curve, capacity)
     wanted = [f"a capacity of {capacity} in {own.period} events", *limits.words(own).values()]
-    goal, rate = " and ".join(wanted), float(limits.max_rates(own.period, np.array(capacity)))
-    missed, mistaken = (_errors_allowed(limits, own, label) for label in (CRITICAL, NORMAL))
-    share = positives / events if np.isnan(own.prevalence) else float(own.prevalence)
+    goal, share = " and ".join(wanted), float(curve.prevalence)
+    missed, mistaken = (_errors_allowed(curve, label) for label in (CRITICAL, NORMAL))
     if (least := share * (1 - missed)) > rate + _ROUNDING:
         return (
             f"No threshold pair meets {goal}: with {share:.3g} of the events critical, that TPR "
@@ -53,44 +80,90 @@ def why_none(limits: Limits, own: Conditions, events: int, positives: int, capac
     if limits.confidence is None:
         return f"No threshold pair meets {goal}."
     goal += f" at confidence {limits.confidence:g}"
-    if 0 in (rate, missed, mistaken):
+    if 0 in (rate, missed, mistaken, limits.max_overflow):
         sure = "a TPR of 1" if missed == 0 else "a rate of 0"
         return f"No number of events can promise {goal}: {sure} cannot be proven."
-    samples = [
-        ("critical events", positives, _needed(missed, limits.risk)),
-        ("normal events", events - positives, _needed(mistaken, limits.risk)),
-        ("events", events, _needed_for_load(rate, limits.risk, own, positives / events)),
-    ]
-    kind, count, needed = max(samples, key=lambda sample: sample[2] / sample[1])
-    if needed > count:
+    noun, count, needed = _shortage(curve, capacity)
+    if needed <= count:
+        more = curve._draws.noun()
+        return f"No threshold pair passed the test for {goal}. Loosen a limit or add {more}."
+    if curve._draws.grouped:
         return (
-            f"{count} {kind} are too few to promise {goal}: it takes about {needed}, and more if "
-            "the model errs on any."
+            f"Too few {noun} to promise {goal} for a new group: there are {count:,}, and it takes "
+            f"about {needed:,} for a pair that uses half of what the limits allow."
         )
-    return f"No threshold pair passed the test for {goal}. Loosen a limit or add events."
+    return (
+        f"{count} {noun} are too few to promise {goal}: it takes about {needed}, and more if the "
+        "model errs on any."
+    )
 
 
-def _errors_allowed(limits: Limits, own: Conditions, label: int) -> float:
+def few_groups(curve: "Frontier", capacity: int) -> str | None:
+    """A warning if one UE has so few groups that its guarantee leaves a pair little to use."""
+    if curve._problem.limits.confidence is None or not curve._draws.grouped:
+        return None
+    noun, count, needed = _shortage(curve, capacity)
+    if needed <= count:
+        return None
+    return (
+        f"With only {count:,} {noun}, the promise for a new group leaves a pair less than half of "
+        f"what the limits allow. It takes about {needed:,} for half."
+    )
+
+
+def _rate(curve: "Frontier", capacity: int) -> float:
+    binomial = int(curve._ue) not in curve._problem.cameras
+    return float(curve._problem.limits.max_rates(curve.period, np.array(capacity), binomial))
+
+
+def _errors_allowed(curve: "Frontier", label: int) -> float:
     """The share of one class's events that the limits allow to be judged wrongly."""
-    ceilings = limits.ceilings(own, np.ones(())).values()
+    ceilings = curve._problem.limits.ceilings(curve._conditions, curve._full_macs).values()
     offloaded = [float(x.most / x.per_offload) for x in ceilings if x.among == label]
     return round(min((abs(label - share) for share in offloaded), default=1), 10)
 
 
-def _needed(limit: float, risk: float) -> int:
-    """Events that show a rate to be within `limit`, if none of those tested counts against it."""
+def _shortage(curve: "Frontier", capacity: int) -> _Shortage:
+    """The kind of draw that the promise is shortest of."""
+    limits, draws, rate = curve._problem.limits, curve._draws, _rate(curve, capacity)
+    needed = functools.partial(_needed, risk=limits.risk, grouped=draws.grouped)
+    if np.isnan(share := float(curve._conditions.prevalence)):
+        for_load = needed(rate)
+    else:  # each class has a bound of its own
+        holding = draws.normal / draws.total, draws.critical / draws.total
+        for_load = needed(rate, shares=(1 - share, share), holding=holding)
+    if limits.max_overflow and int(curve._ue) in curve._problem.cameras and rate < 1:
+        for_load = max(for_load, needed(limits.max_overflow))
+    kinds = [
+        _Shortage(draws.noun("critical"), draws.critical, needed(_errors_allowed(curve, CRITICAL))),
+        _Shortage(draws.noun("normal"), draws.normal, needed(_errors_allowed(curve, NORMAL))),
+        _Shortage(draws.noun(), draws.total, for_load),
+    ]
+    return max(kinds, key=lambda kind: kind.needed / kind.count)
+
+
+@functools.lru_cache(maxsize=256)
+def _needed(
+    limit: float,
+    risk: float,
+    grouped: bool,
+    shares: tuple[float, ...] = (1,),
+    holding: tuple[float, ...] = (1,),
+) -> int:
+    """Draws that show a mean to be within `limit`, if so many of them hold each of its samples.
+
+    No tested event counts against it. A group seldom has a rate of 0, so groups use half of it.
+    """
     if limit >= 1:
         return 0
-    return math.ceil(math.ceil(math.log(risk) / math.log1p(-limit)) / (1 - LAYOUT_SHARE))
+    means = np.full((1, len(shares), 1), limit / 2 if grouped else 0)
 
+    def enough(draws: int) -> bool:
+        tested = np.floor(draws * (1 - LAYOUT_SHARE) * np.array(holding))
+        mean = Mean(means, tested, np.array(shares), binary=not grouped, independent=not grouped)
+        return bool(mean.upper(risk) <= limit)
 
-def _needed_for_load(rate: float, risk: float, own: Conditions, traced_share: float) -> int:
-    """The same for the load. Under a prevalence, each class has a bound of its own."""
-    if np.isnan(own.prevalence) or rate >= 1:
-        return _needed(rate, risk)
-    shares = np.array([1 - own.prevalence, own.prevalence])
-    tested = np.array([1 - traced_share, traced_share]) * (1 - LAYOUT_SHARE)
-    events = 2
-    while Mean(np.zeros((2, 1)), np.floor(events * tested), shares, True).upper(risk) > rate:
-        events += 1 + events // 50
-    return events
+    most = 2 ** bisect.bisect(
+        range(math.ceil(math.log2(_MOST_DRAWS))), 0, key=lambda n: enough(2**n)
+    )
+    return bisect.bisect(range(most), 0, key=enough)
