@@ -7,6 +7,8 @@ import numpy as np
 from PIL import Image, ImageOps, UnidentifiedImageError
 
 from fredi_jax._base.errors import InputError
+from fredi_jax._base.formats import signatures
+from fredi_jax._images import deep_colour
 from fredi_jax._images.depth import to_bytes
 from fredi_jax._images.reading import PixelRange
 
@@ -43,13 +45,31 @@ def decode(data: bytes) -> Image.Image | np.ndarray:
     except Image.DecompressionBombError as error:
         raise InputError(_TOO_LARGE) from error
     except UnidentifiedImageError as error:
-        raise InputError(f"not an image in a known format ({', '.join(_FORMATS)})") from error
+        raise InputError(_unknown(data)) from error
     check_pixels(*image.size)
+    if (deep := deep_colour.values(image, data)) is not None:
+        return deep
     image.draft(None, (_ENOUGH_SIDE, _ENOUGH_SIDE))
     ImageOps.exif_transpose(image, in_place=True)
     if image.mode.startswith(("I", "F")):
         return np.asarray(image)
     return (image.convert("RGBA") if image.mode == "P" else image).convert("RGB")
+
+
+def _unknown(data: bytes) -> str:
+    found, known = signatures.of_bytes(data), ", ".join(_FORMATS)
+    if found is None:
+        return f"not an image in a known format ({known})"
+    if found.key == "video":
+        return f"this is {found.name}. Give it a video's ending, such as .mp4"
+    if found.key != "picture":
+        return f"this is {found.name}, and no image. {found.way_out}".strip()
+    if found.name.split()[1].upper() not in _FORMATS:
+        return f"this is {found.name}. Convert it to one of {known}"
+    return (
+        f"this is {found.name} that is damaged, or of a kind that cannot be read, such as colours "
+        "in floats. Save it as PNG, or as a grey TIFF"
+    )
 
 
 def as_rgb(decoded: Image.Image | np.ndarray, pixel_range: PixelRange | None) -> Image.Image:

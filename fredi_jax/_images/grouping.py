@@ -6,23 +6,22 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
-from datetime import UTC, datetime
 from pathlib import PurePath
 from typing import NamedTuple
 
-from fredi_jax._base import decimals
 from fredi_jax._base.errors import InputError
+from fredi_jax._base.sheets import find_title, seconds
 from fredi_jax._base.text import counted, listed, spelling
 from fredi_jax._images import layout
 from fredi_jax._images.images import Images
 from fredi_jax._images.labels.matching import Labels
-from fredi_jax._images.labels.titles import named, titled
+from fredi_jax._images.labels.titles import titled
 from fredi_jax._images.reading import NONE, Reading
 
 FOLDER = "folder"
 
 _MISSING = {"nan", "n/a", "#n/a", "na", "null", "none", "?"}
-_EXIF_DATE = re.compile(r"^(\d{4})[:/](\d\d)[:/](\d\d)(?=[ T])")
+_LATEST_S = 1e11  # the year 5138
 
 _log = logging.getLogger(__name__)
 
@@ -47,6 +46,9 @@ def assign(splits: dict[str, Images], labels: Labels | None, reading: Reading) -
         return splits
     times, frames = corpus.numbers("time", reading), corpus.numbers("frame", reading)
     values = _within(sequences.values, groups.values) if groups else sequences.values
+    if max(map(abs, times.values()), default=0) > _LATEST_S:
+        _log.warning("The times are too large for seconds, so they only order the frames.")
+        times, frames = {}, times
     by = "time" if times else "frame number" if frames else "name"
     count = counted(len(set(values.values())), "sequence")
     _log.info("%s from %s, with frames in order of %s.", count, sequences.origin, by)
@@ -96,7 +98,7 @@ class _Corpus:
         for title in (self._titles[column] for column in titled(role, self._titles)[:1]):
             try:
                 cells = self._by_column(title).values
-                numbers = {path: _seconds(cell) for path, cell in cells.items()}
+                numbers = {path: seconds(cell) for path, cell in cells.items()}
                 for path in (path for path, value in numbers.items() if not math.isfinite(value)):
                     raise InputError(
                         f"{self._place(path)} has {cells[path]!r}. Write a number, or a time "
@@ -110,7 +112,7 @@ class _Corpus:
         return {}
 
     def _by_spec(self, role: str, spec: str) -> _Named:
-        column = named(spec, self._titles)
+        column = find_title(spec, self._titles)
         if column is not None and (spec in self._titles or "(" not in spec):
             return self._by_column(self._titles[column])
         if spec == FOLDER:
@@ -196,19 +198,6 @@ def _less_split_and_class(folder: layout.Folder, kind: str) -> str:
     if spelling(kind) in words:
         del names[words.index(spelling(kind))]
     return "/".join(names)
-
-
-def _seconds(cell: str) -> float:
-    """A number, a time of day, or a date and time, which is UTC without a zone; else NaN."""
-    if not math.isnan(number := decimals.parse(cell)):
-        return number
-    if clock := re.fullmatch(r"(?:(\d+):)?(\d\d?):(\d\d(?:[.,]\d+)?)", cell):
-        return 3600 * int(clock[1] or 0) + 60 * int(clock[2]) + decimals.parse(clock[3])
-    try:
-        time = datetime.fromisoformat(_EXIF_DATE.sub(r"\1-\2-\3", cell))
-    except ValueError:
-        return math.nan
-    return time.replace(tzinfo=time.tzinfo or UTC).timestamp()
 
 
 def _of(images: Images, values: Mapping[str, str]) -> list[str]:

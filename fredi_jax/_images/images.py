@@ -6,11 +6,13 @@ import functools
 import hashlib
 import logging
 import os
+import shlex
 import threading
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
+from types import MappingProxyType
 from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -35,6 +37,7 @@ _log = logging.getLogger(__name__)
 # A few more than the cores, for the time spent waiting on files; each holds one task's pixels.
 _THREADS = min((os.cpu_count() or 1) + 2, 16)
 _CHECKED_TOGETHER = 64
+_ADVISED_FILES = 6
 _FOR_EACH_IMAGE = ("names", "classes", "keys", "surveys", "groups", "sequences", "times")
 
 
@@ -60,6 +63,27 @@ class Frame(NamedTuple, Generic[T]):
     sequence: str | None
     time: float | None
     pixels: T
+
+
+class Overview(NamedTuple):
+    """What the whole corpus holds, beside one part of it.
+
+    Attributes:
+        classes: the classes in each split.
+        objects: those of all labelled objects, some of which may be no image's class.
+        label_files: gives the files that look like labels, if none were read.
+    """
+
+    classes: Mapping[str, Collection[str]] = MappingProxyType({})
+    objects: Collection[str] = ()
+    label_files: Callable[[], list[str]] | None = None
+
+    def advice(self) -> str:
+        """A sentence that names the files that look like labels, or nothing."""
+        found = self.label_files() if self.label_files else []
+        flags = " ".join(f"--labels {shlex.quote(path)}" for path in found[:_ADVISED_FILES])
+        more = " …" * (len(found) > _ADVISED_FILES)
+        return flags and f" If these hold its labels, give {flags}{more}"
 
 
 @dataclass(frozen=True)
@@ -90,6 +114,7 @@ class Images:
     sequences: Sequence[str] | None = None
     times: Sequence[float] | None = None
     reading: Reading = field(default_factory=Reading)
+    overview: Overview = field(default_factory=Overview)
     _blank: dict[str, int] = field(default_factory=dict, repr=False, compare=False)
     _turn: threading.Lock = field(default_factory=threading.Lock, repr=False, compare=False)
 
@@ -191,6 +216,7 @@ class Images:
             raise InputError(
                 f"{self.source}: {loose[0]} and the images beside it have no class. Put them in "
                 "one folder for each class, such as cats/ and dogs/, or list them in --labels."
+                + self.overview.advice()
             )
         if loose:
             _log.warning(
@@ -206,6 +232,11 @@ class Images:
     def class_named(self, name: str) -> str:
         """The class that a user means by `name`: 1 also names 1.0, and 0.67 names 0.6666."""
         known, digits = self.class_names(), len(name.partition(".")[2])
+        # An object that always shares its images with another critical one is no image's class.
+        seen = {spelling(kind) for kinds in self.overview.classes.values() for kind in kinds}
+        known += {
+            spelling(x): x for x in sorted(self.overview.objects) if spelling(x) not in seen
+        }.values()
         for same in (
             lambda kind: canonical(kind) == canonical(name),
             lambda kind: spelling(kind) == spelling(name),
@@ -215,7 +246,10 @@ class Images:
         ):
             if len(found := list(filter(same, known))) == 1:
                 return found[0]
-        raise InputError(f"{self.source}: there is no class {name!r}. {suggestion(name, known)}")
+        raise InputError(
+            f"{self.source}: there is no class {name!r}. {suggestion(name, filter(None, known))}"
+            + self.overview.advice()
+        )
 
     def labels(self, critical: Iterable[str]) -> np.ndarray:
         """1 for each image of a `critical` class, else 0."""

@@ -3,13 +3,14 @@
 import logging
 import os
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike
 from fredi_jax._images import footage, grouping, layout, left_out
-from fredi_jax._images.images import Images
-from fredi_jax._images.labels.sources import open_labels
+from fredi_jax._images.images import Images, Overview
+from fredi_jax._images.labels.sources import candidates, open_labels
 from fredi_jax._images.reading import Reading
 from fredi_jax._images.stores import tfds
 from fredi_jax._images.stores.files import Files
@@ -39,6 +40,7 @@ def open_splits(data: PathLike, reading: Reading | None = None) -> dict[str, Ima
 def _open_files(source: str, files: Files, reading: Reading) -> dict[str, Images]:
     paths = files.images()
     if not paths:
+        files.refuse_others()
         raise InputError(
             f"{source}: there are no images here. Expected one folder for each class, holding "
             "JPEG, PNG or similar files, or videos."
@@ -47,15 +49,22 @@ def _open_files(source: str, files: Files, reading: Reading) -> dict[str, Images
     videos = [path for path in paths if files.is_video(path)]
     stills = left_out.without_masks([p for p in paths if not files.is_video(p)], files.read)
     paths = sorted(stills + videos)
-    labels = open_labels(paths, reading) if reading.labels else None
+    labels = open_labels(files, paths, reading) if reading.labels else None
     if labels:
         arranged = labels.arrange(reading.critical)
     else:
         arranged = layout.arrange(left_out.without_stray_videos(left_out.without_copies(paths)))
     splits = {}
+    overview = Overview(
+        classes={split: {kind for kind, _ in pairs} for split, pairs in arranged.items()},
+        objects=labels.classes() if labels else (),
+        label_files=None if labels else partial(candidates, files),
+    )
     for split, pairs in arranged.items():
         classes, names = map(list, zip(*pairs, strict=True))
-        splits[split] = Images(source, names, classes, keys=names, read=files.read)
+        splits[split] = Images(
+            source, names, classes, keys=names, read=files.read, overview=overview
+        )
     return footage.as_frames(grouping.assign(splits, labels, reading), files, reading.fps)
 
 

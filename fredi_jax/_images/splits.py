@@ -13,7 +13,7 @@ from fredi_jax._base.groups import codes
 from fredi_jax._base.text import counted, listed, spelling
 from fredi_jax._images import depth, twins
 from fredi_jax._images.images import Images
-from fredi_jax._images.layout import canonical
+from fredi_jax._images.layout import UNSPLIT, canonical
 from fredi_jax._images.reading import Reading
 from fredi_jax._images.sources import choose_split, open_splits
 from fredi_jax._images.survey import Sighting, report_repeats
@@ -158,23 +158,45 @@ def with_pixel_range(training: Images, validation: Images) -> tuple[Images, Imag
     return replace(training, pixel_range=found), replace(validation, pixel_range=found)
 
 
+def _refuse_held_back(images: Images, known: Sequence[str], asked: Sequence[str]) -> None:
+    """Corpora for anomaly detection train on sound images, and keep all defects for the test."""
+    own, wanted = set(map(spelling, known)), set(map(spelling, asked))
+    for split, kinds in images.overview.classes.items():
+        only = sorted(kind for kind in kinds if kind and spelling(kind) not in own)
+        needed = [kind for kind in only if spelling(kind) in wanted] or only * (len(known) == 1)
+        if needed and split not in ("train", UNSPLIT):
+            raise InputError(
+                f"{images.source}: images of {listed(needed, 8)} occur only in the {split} split; "
+                f"training has {listed(known, 8)}. It needs critical images too. Move some of them "
+                f"to the training split, or train on the {split} folder alone, of which a tenth is "
+                "then held out."
+            )
+
+
 def critical_classes(images: Images, asked: Sequence[str]) -> tuple[str, ...]:
     """The classes that `asked` names, as the corpus spells them."""
     known = [kind for kind in images.class_names() if kind]
+    _refuse_held_back(images, known, asked)
     if len(known) < 2:
+        advice = "Add images of another class, or of nothing."
+        if not images.reading.labels:
+            advice = (
+                "Put the images in one folder for each class, such as cats/ and dogs/, or give "
+                f"their classes with --labels.{images.overview.advice()}"
+            )
+        found = f"all images are of {known[0]}" if known else "no image has a class"
         raise InputError(
-            f"{images.source}: training needs two classes or more, but found only {known}. "
-            "Put the images in one folder for each class, such as cats/ and dogs/, or give their "
-            "classes in a table with --labels."
+            f"{images.source}: training needs two classes or more, but {found}. {advice}"
         )
     if not asked and len(known) == 2:
         asked = [kind for kind in known if spelling(kind) in _CRITICAL_BY_NAME][:1]
     if not asked:
         raise InputError(
             f"{images.source}: say which classes are critical with --critical. "
-            f"The classes are: {listed(known, 30)}."
+            f"The classes are: {listed(sorted({*known, *images.overview.objects} - {''}), 30)}."
+            + images.overview.advice()
         )
     critical = sorted(set(map(images.class_named, asked)), key=canonical)
-    if len(critical) == len(known):
+    if set(known) <= set(critical):
         raise InputError(f"{images.source}: every class is --critical. Leave at least one normal.")
     return tuple(critical)

@@ -12,6 +12,8 @@ from fredi_jax._images import likeness
 from fredi_jax._images.images import BY_SEQUENCE, Images
 from fredi_jax._images.reading import NONE
 
+BY_TWINS = "near twins"
+
 _SWALLOWED = 0.9  # the share of a corpus in one group that leaves nothing to hold out
 _MANY = 0.05  # the share of images with a twin from which they are more than stray copies
 
@@ -36,7 +38,7 @@ def joined(*parts: Images) -> list[Images]:
     framed = any(part.sequences for part in parts)
     _report(sizes, len(set(names)) if framed else None)
     groups = (names[index] for index in first[group])
-    grouping = f"{BY_SEQUENCE} and near twins" if framed else "near twins"
+    grouping = f"{BY_SEQUENCE} and {BY_TWINS}" if framed else BY_TWINS
     return [
         replace(part, groups=list(itertools.islice(groups, len(part))), grouping=grouping)
         for part in parts

@@ -4,18 +4,20 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from fredi_jax._base import decimals
 from fredi_jax._base.errors import InputError
-from fredi_jax._base.sheets import Sheet, title_key
+from fredi_jax._base.sheets import Sheet, find_title, title_key
 from fredi_jax._base.text import listed, spelling
 from fredi_jax._images import layout
+from fredi_jax._images.labels.classes import NO, NOT_SAID, YES, is_flag
 from fredi_jax._images.labels.file_names import FileNames
-from fredi_jax._images.labels.titles import named, titled
+from fredi_jax._images.labels.titles import titled
 from fredi_jax._images.reading import Reading
 
 _FLAGS = {"istrain": "train", "istraining": "train", "istest": "test", "isvalid": "val"}
 _FLAGS |= {"isval": "val", "train": "train", "test": "test"}
-_YES, _NO = {"1", "true", "yes"}, {"0", "false", "no"}
-_UNKNOWN = {"", "nan", "n/a", "#n/a", "null", "?"}
 _SAMPLED_ROWS = 500
 
 _log = logging.getLogger(__name__)
@@ -23,28 +25,22 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class LabelColumns:
-    """Positions of the columns. Several for the label are one-hot, each titled by its class."""
+    """Positions of the columns. With `flags`, each of `label` is titled by its class."""
 
     file: int
     label: Sequence[int]
     split: int | None
+    boxes: Sequence[int]
+    flags: bool
 
     def describe(self, sheet: Sheet) -> str:
         """The columns in words."""
         split = "" if self.split is None else f", splits in {sheet.header[self.split]}"
         return (
             f"files in column {sheet.header[self.file]}, "
-            f"classes in {sheet.titles(self.label)}{split}"
+            f"classes in {sheet.titles(self.label) or 'none'}{split}"
+            + (", a row for each box" if self.boxes else "")
         )
-
-    def classes(self, sheet: Sheet) -> list[tuple[str, ...]]:
-        """Each row's classes."""
-        if len(self.label) > 1:
-            rows = zip(*(map(spelling, sheet.columns[i]) for i in self.label), strict=True)
-            return [(sheet.header[self.label[row.index("1")]],) for row in rows]
-        cells = sheet.columns[self.label[0]]
-        known = {c: ("" if spelling(c) in _UNKNOWN else c.strip(),) for c in set(cells)}
-        return [known[cell] for cell in cells]
 
     def splits(self, sheet: Sheet) -> list[str] | None:
         """Each row's split, if a column has them."""
@@ -63,28 +59,49 @@ class LabelColumns:
 
 def find_columns(sheet: Sheet, names: FileNames, reading: Reading) -> LabelColumns:
     """The columns of `sheet`, by their content and their titles."""
-    chosen = None if reading.label_column is None else _chosen(sheet, reading.label_column)
+    title = reading.label_column
+    chosen = None if title is None else sheet.column(title, "--label-column")
     values = {i: set(map(spelling, set(cells))) for i, cells in enumerate(sheet.columns)}
     free = [i for i in values if values[i] != {""} and i != chosen]
     file = _file_column(sheet, names, free)
-    free.remove(file)
-    split = _split_column(sheet, {i: values[i] for i in free})
-    free = [i for i in free if i != split]
-    if chosen is not None:
-        return LabelColumns(file, [chosen], split)
+    boxes = _box_columns(sheet, {i: values[i] for i in free if i != file})
+    free = [i for i in free if i != file and i not in boxes]
+    wanted = set() if _is_untitled(sheet) else set(map(spelling, reading.critical))
+    asked = [i for i in values if spelling(sheet.header[i]) in wanted and is_flag(values[i])]
+    split = _split_column(sheet, {i: values[i] for i in free if i not in asked}, bool(asked))
     roles = ("groups", "sequences", "time", "frame")
-    placing = {i for role in roles for i in titled(role, sheet.header)}
-    placing |= {named(spec, sheet.header) for spec in (reading.groups, reading.sequences) if spec}
-    free = [i for i in free if i not in placing] or free
-    return LabelColumns(file, _label_columns(sheet, {i: values[i] for i in free}), split)
+    placing = {
+        find_title(spec, sheet.header) for spec in (reading.groups, reading.sequences) if spec
+    }
+    placing |= {i for role in roles for i in titled(role, sheet.header)}
+    free = [i for i in free if i != split]
+    free = [i for i in free if i not in placing] or ([] if boxes else free)
+    named = titled("label", sheet.header)[:1] if chosen is None else [chosen]
+    if asked and not any(wanted & values[i] for i in named):
+        others = [i for i in free if values[i] <= YES | NO and chosen is None]
+        return LabelColumns(file, sorted({*asked, *others}), split, boxes, flags=True)
+    if chosen is not None or (boxes and not free):
+        return LabelColumns(file, [] if chosen is None else [chosen], split, boxes, flags=False)
+    label = _label_columns(sheet, {i: values[i] for i in free})
+    return LabelColumns(file, label, split, boxes, flags=len(label) > 1)
 
 
-def _chosen(sheet: Sheet, title: str) -> int:
-    if (found := named(title, sheet.header)) is not None:
-        return found
-    if title.isdecimal() and 0 < int(title) <= len(sheet.header):
-        return int(title) - 1
-    raise InputError(f"--label-column: there is no column {title!r}, only {sheet.titles()}.")
+def _is_untitled(sheet: Sheet) -> bool:
+    return list(sheet.header) == [str(n + 1) for n in range(len(sheet.header))]
+
+
+def _box_columns(sheet: Sheet, values: dict[int, set[str]]) -> list[int]:
+    """The coordinates of a table with a row for each box, and the image's size beside them."""
+    whole = [i for i in titled("boxes", sheet.header) if i in values]
+    untitled = _is_untitled(sheet)
+    numbers = [
+        i
+        for i in (values if untitled else titled("box", sheet.header))
+        if i in values and not any(np.isnan(decimals.parse(x)) for x in values[i] - NOT_SAID)
+    ]
+    # Without titles, only four numbers beside one word are plainly a box and its class.
+    is_box = (len(numbers), len(values)) == (4, 5) if untitled else len(numbers) >= 4
+    return whole + numbers if whole or is_box else []
 
 
 def _file_column(sheet: Sheet, names: FileNames, free: list[int]) -> int:
@@ -112,20 +129,21 @@ def _file_column(sheet: Sheet, names: FileNames, free: list[int]) -> int:
 
 def _split(cell: str, flag: str | None) -> str:
     word = spelling(cell)
-    if flag and word in _YES | _NO:
-        return flag if word in _YES else "test" if flag == "train" else "train"
+    if flag and word in YES | NO:
+        return flag if word in YES else "test" if flag == "train" else "train"
     return layout.split_named(word) or {"dev": "val", "eval": "val"}.get(word, "")
 
 
-def _split_column(sheet: Sheet, values: dict[int, set[str]]) -> int | None:
+def _split_column(sheet: Sheet, values: dict[int, set[str]], flagged: bool) -> int | None:
     labels, usual = titled("label", sheet.header), titled("split", sheet.header)
     for column in sorted(values.keys() - labels, key=lambda i: i not in usual):
         flag = _FLAGS.get(title_key(sheet.header[column]))
         splits = [_split(word, flag) for word in values[column]]
         # One "train" among other words is a class of vehicle.
-        may_split = len(values) > 1 or column in usual
+        may_split = len(values) + flagged > 1 or column in usual
         if may_split and (all(splits) or sum(map(bool, splits)) > (column not in usual)):
-            if not (title_key(sheet.header[column]) == "train" and _is_one_hot(sheet, values)):
+            vehicle = title_key(sheet.header[column]) == "train"
+            if not (vehicle and (flagged or _is_one_hot(sheet, values))):
                 return column
         elif title_key(sheet.header[column]) in ("split", "partition", "subset"):
             raise InputError(
@@ -146,7 +164,7 @@ def _is_one_hot(sheet: Sheet, values: dict[int, set[str]]) -> list[int]:
 def _label_columns(sheet: Sheet, values: dict[int, set[str]]) -> list[int]:
     if usual := [i for i in titled("label", sheet.header) if i in values]:
         return usual[:1]
-    untitled = list(sheet.header) == [str(n + 1) for n in range(len(sheet.header))]
+    untitled = _is_untitled(sheet)
     if not untitled and (flags := _is_one_hot(sheet, values)):
         return flags
     # A column with another value in every row numbers or describes them.
@@ -157,7 +175,7 @@ def _label_columns(sheet: Sheet, values: dict[int, set[str]]) -> list[int]:
     if len(repeating) > 1 and not untitled:
         raise InputError(
             f"cannot tell which column holds the classes: {listed(shown, 12)}. "
-            "Name it with --label-column."
+            "Name it with --label-column, or give the title of a column of 0 and 1 as --critical."
         )
     if len(repeating) > 1:
         _log.info("The table has no header. --label-column takes another: %s.", listed(shown[1:]))

@@ -1,10 +1,16 @@
 """The file that a cell of a table names, with or without its folders and its ending."""
 
+import functools
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from pathlib import Path
 
 from fredi_jax._images.layout import canonical, without_ending
+
+_LABEL_FOLDERS = ("labels", "annotations")
+_FOLDERS_COMPARED = 4
+_LONGEST_PATH = 1024
 
 
 class FileNames:
@@ -13,16 +19,21 @@ class FileNames:
     def __init__(self, paths: Sequence[str]) -> None:
         self.example = paths[0]
         self._exact = set(paths)
-        self._by_tail: dict[str, list[str]] = defaultdict(list)
-        self._by_stem: dict[str, list[str]] = defaultdict(list)
-        self._by_number: dict[str, list[str]] = defaultdict(list)
-        for path in paths:
+        self._paths = paths
+
+    @functools.cached_property
+    def _index(self) -> tuple[dict[str, list[str]], ...]:
+        """The paths by each tail, by each tail less its ending, and by number."""
+        by_tail, by_stem, by_number = defaultdict(list), defaultdict(list), defaultdict(list)
+        for path in self._paths:
             tails = _tails(path)
+            cut = len(tails[-1]) - len(stem := without_ending(tails[-1]))
             for tail in tails:
-                self._by_tail[tail].append(path)
-                self._by_stem[without_ending(tail)].append(path)
-            if number := _number(without_ending(tails[-1])):
-                self._by_number[number].append(path)
+                by_tail[tail].append(path)
+                by_stem[tail[: len(tail) - cut]].append(path)
+            if number := _number(stem):
+                by_number[number].append(path)
+        return by_tail, by_stem, by_number
 
     def find(self, cell: str) -> Sequence[str]:
         """The paths that fit `cell` best; several if it is ambiguous.
@@ -32,18 +43,24 @@ class FileNames:
         """
         if cell in self._exact:
             return [cell]
-        tails = _tails(cell.strip())
+        by_tail, by_stem, by_number = self._index
+        tails = _tails(cell.strip()[-_LONGEST_PATH:])
         for tail in tails:
-            found = (
-                self._by_tail.get(tail)
-                or self._by_stem.get(tail)
-                or self._by_stem.get(without_ending(tail))
-            )
+            found = by_tail.get(tail) or by_stem.get(tail) or by_stem.get(without_ending(tail))
             # test/1.png is not train/1.png: the one path must end as the other does.
             fitting = [path for path in found or () if tail == tails[0] or _is_whole(tail, path)]
             if fitting:
                 return fitting
-        return self._by_number.get(_number(cell.strip()), ())
+        return by_number.get(_number(cell.strip()), ())
+
+    def beside(self, labels: Path) -> str:
+        """How a file of one image's labels names it: by a path like its own, or by its stem."""
+        folders = list(labels.absolute().parts[1:-1])
+        swapped = ["images" if name.lower() in _LABEL_FOLDERS else name for name in folders]
+        for own in (swapped, folders):
+            if self.find(name := "/".join([*own[-_FOLDERS_COMPARED:], labels.stem])):
+                return name
+        return labels.stem
 
 
 def _is_whole(tail: str, path: str) -> bool:

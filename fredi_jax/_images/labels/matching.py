@@ -13,6 +13,8 @@ from fredi_jax._images import layout
 from fredi_jax._images.labels.file_names import FileNames
 from fredi_jax._images.labels.rows import EMPTY, UNKNOWN, Rows
 
+_NEAR_FOLDERS = 2
+
 _log = logging.getLogger(__name__)
 
 
@@ -26,7 +28,7 @@ class LabelFile(NamedTuple):
         """The words of its name, and then its folders from the innermost."""
         *folders, name = re.split(r"[/\\]", self.path.rstrip("/\\"))
         stem = name.partition(".")[0]
-        return [stem, *re.split(r"[ _-]", stem), *folders[::-1]]
+        return [stem, *re.split(r"[ _-]", stem), *folders[::-1][:_NEAR_FOLDERS]]
 
     def split(self) -> str | None:
         """The split that its name or its nearest folder speaks of."""
@@ -41,9 +43,15 @@ class Labels:
         self._rows: dict[str, list[tuple[LabelFile, int]]] = defaultdict(list)
         self._omitted: dict[str, LabelFile] = {}
         absent = [name for file in files for name in self._match(file, names)]
+        if not self._rows:
+            raise InputError(
+                f"{files[0].path}: it names {listed(absent) or 'no image'}, but the images here "
+                f"are such as {names.example}. Check that the labels belong to these images."
+            )
         if absent:
             rows = counted(len(absent), "row")
             _log.warning("Left out %s without a file: %s.", rows, listed(absent))
+        self._drop_namesakes()
         self._account_for([path for path in paths if path not in self._rows])
 
     def titles(self) -> list[str]:
@@ -66,6 +74,10 @@ class Labels:
         """An image and its first row, for messages."""
         rows = self._rows.get(path)
         return f"{path} ({rows[0][0].rows.place(rows[0][1])})" if rows else path
+
+    def classes(self) -> set[str]:
+        """Every class that an image has a row of, though another may be chosen as its class."""
+        return {kind for rows in self._rows.values() for f, i in rows for kind in f.rows.classes[i]}
 
     def arrange(self, critical: Collection[str]) -> layout.Splits:
         """The (class, path) pairs of each split."""
@@ -99,13 +111,29 @@ class Labels:
             if paths:
                 self._rows[paths[0]].append((file, row))
             else:
-                absent.append(f"{name.strip()} ({rows.place(row)})".lstrip())
-        if len(absent) == len(rows.files):
-            raise InputError(
-                f"{file.path}: it names {listed(absent) or 'no image'}, but the images here are "
-                f"such as {names.example}. Check that the labels belong to these images."
-            )
+                place = "" if rows.numbers == () else f" ({rows.place(row)})"
+                absent.append(f"{name.strip()}{place}".lstrip())
         return absent
+
+    def _drop_namesakes(self) -> None:
+        """Objects add up, so those of another image of the same name must not join in unseen."""
+        for path, rows in self._rows.items():
+            if len(rows) == 1 or not rows[0][0].rows.of_objects:
+                continue
+            split = _split_in(path)
+            own = [(f, i) for f, i in rows if (_split_in(f.rows.files[i]) or f.split()) == split]
+            if split and own:
+                rows[:] = own
+            names = {(file.path, layout.folder_of(file.rows.files[row])): row for file, row in rows}
+            for file in {file.path: file for file, _ in rows}.values():
+                written = [
+                    file.rows.files[row] for (at, _), row in names.items() if at == file.path
+                ]
+                if len(written) > 1:
+                    raise InputError(
+                        f"{file.path}: {listed(written)} could each be {path}. Keep the images in "
+                        "the folders that the labels name."
+                    )
 
     def _account_for(self, rowless: Sequence[str]) -> None:
         """A file without a row is empty if it lies among those of a format that omits such."""
@@ -160,6 +188,10 @@ class Labels:
             _check_agreement(path, "split", rows, own)
             splits[path] = own[0]
         return splits
+
+
+def _split_in(path: str) -> str | None:
+    return next(filter(None, map(layout.split_named, layout.folder_of(path)[::-1])), None)
 
 
 def _check_agreement(

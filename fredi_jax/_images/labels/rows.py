@@ -16,7 +16,7 @@ class Rows:
             files and never opened, so it cannot lead out of the corpus.
         classes: the classes of each row; none if the image is empty.
         how: the format and its columns, in words.
-        numbers: where an editor shows each row, if it does.
+        numbers: where an editor shows each row; None for entries, and empty for whole files.
         splits: each row's split, if the file gives splits.
         columns: further cells by title, for groups, sequences and times.
         of_objects: whether the rows of one image add up, where otherwise they must agree.
@@ -34,4 +34,6 @@ class Rows:
 
     def place(self, row: int) -> str:
         """A row's place, for messages."""
-        return f"row {self.numbers[row]}" if self.numbers else f"entry {row + 1}"
+        if self.numbers is None:
+            return f"entry {row + 1}"
+        return f"row {self.numbers[row]}" if self.numbers else "its file of labels"

@@ -1,33 +1,81 @@
 """A table that gives each file of a corpus its class, and perhaps its split."""
 
+import logging
 import re
 from collections import Counter
 from collections.abc import Sequence
 
 from fredi_jax._base.errors import InputError
-from fredi_jax._base.sheets import Row, Sheet
+from fredi_jax._base.sheets import Row, Sheet, find_title
 from fredi_jax._base.tables import TableFile
-from fredi_jax._base.text import listed, spelling
+from fredi_jax._base.text import counted, listed, spelling
 from fredi_jax._images import layout
-from fredi_jax._images.labels.columns import find_columns
+from fredi_jax._images.labels import classes
+from fredi_jax._images.labels.columns import LabelColumns, find_columns
 from fredi_jax._images.labels.file_names import FileNames
-from fredi_jax._images.labels.rows import Rows
+from fredi_jax._images.labels.rows import UNKNOWN, Rows
 from fredi_jax._images.labels.titles import titled
 from fredi_jax._images.reading import Reading
+
+_OBJECT = "object"  # the class of a box in a table that has no classes
+
+_log = logging.getLogger(__name__)
 
 
 def rows_of(sheet: Sheet, names: FileNames, reading: Reading) -> Rows:
     """The rows of a table, whose columns are told by their content and their titles."""
     found = find_columns(sheet, names, reading)
-    further = sorted(set(range(len(sheet.header))) - {found.file, *found.label}, reverse=True)
+    taken = {found.file, *found.label, *found.boxes}
+    columns: dict[str, Sequence[str]] = {}
+    for column in sorted(set(range(len(sheet.header))) - taken):
+        columns.setdefault(sheet.header[column], sheet.columns[column])
+    files, kinds = sheet.columns[found.file], _classes(sheet, found, reading)
     return Rows(
-        files=sheet.columns[found.file],
-        classes=found.classes(sheet),
+        files=files,
+        classes=kinds,
         how=found.describe(sheet),
         numbers=sheet.numbers,
         splits=found.splits(sheet),
-        columns=dict([(sheet.header[column], sheet.columns[column]) for column in further][::-1]),
+        columns=columns,
+        of_objects=bool(found.boxes) or _lists_objects(files, kinds, [*columns.values()]),
+        omits_empty=bool(found.boxes) and all(kinds) and len(found.boxes) >= 4,
     )
+
+
+def _classes(sheet: Sheet, found: LabelColumns, reading: Reading) -> list[tuple[str, ...]]:
+    if found.flags:
+        return classes.in_flags(sheet, found.label, reading.critical)
+    cells = sheet.columns[found.label[0]] if found.label else [_OBJECT] * len(sheet.numbers)
+    kinds = classes.in_cells(cells, reading.critical)
+    if found.boxes:  # a row with neither class nor box stands for an image with nothing in it
+        blank = (spelling(x) in {*classes.NOT_SAID, "[]"} for x in sheet.columns[found.boxes[0]])
+        nothing = (UNKNOWN, (_OBJECT,))
+        kinds = [() if no and own in nothing else own for own, no in zip(kinds, blank, strict=True)]
+    # Open Images lists the classes that an image was seen to lack, with a confidence of 0.
+    if (column := find_title("confidence", sheet.header)) is not None and column not in found.label:
+        sure = list(map(spelling, sheet.columns[column]))
+        if set(sure) == {"0", "1"} and find_title("LabelName", sheet.header) is not None:
+            kinds = [own if word == "1" else () for own, word in zip(kinds, sure, strict=True)]
+    return kinds
+
+
+def _lists_objects(
+    files: Sequence[str], kinds: Sequence[tuple[str, ...]], further: Sequence[Sequence[str]]
+) -> bool:
+    """Whether rows of one image differ in their class and in more, and so are no mere slip."""
+    if len(set(files)) == len(files):
+        return False
+    spelt = [tuple(map(spelling, own)) for own in kinds]
+    several = Counter(file for file, _ in set(zip(files, spelt, strict=True)))
+    apart = len(set(zip(files, *further, strict=True))) == len(
+        set(zip(files, *further, spelt, strict=True))
+    )
+    if mixed := sorted(file for file, count in several.items() if count > 1 and apart):
+        _log.warning(
+            "%s have rows of several classes, and are critical if one row is: %s.",
+            *(counted(len(mixed), "image"), listed(mixed)),
+        )
+    return bool(mixed)
 
 
 def sheet_of(file: TableFile, names: FileNames) -> Sheet:

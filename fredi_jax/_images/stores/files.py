@@ -1,8 +1,12 @@
 """The files of a folder or a zip, or one file alone, by their relative paths."""
 
+import contextlib
+import copy
 import os
+import re
 import threading
 import zipfile
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
@@ -14,6 +18,11 @@ from fredi_jax._images.decoding import check_bytes
 
 _ZIP_UTF8_FLAG = 0x800
 _WANTED = "Give a folder, a zip, a picture, a video or tfds:NAME."
+_FROM_PARQUET = """If it is a data set of the Hugging Face hub, save its images in class folders:
+  for row in pandas.read_parquet(FILE).itertuples():
+      os.makedirs(f"images/{row.label}", exist_ok=True)
+      pathlib.Path(f"images/{row.label}/{row.Index}.jpg").write_bytes(row.image["bytes"])"""
+_LOOKED_AT = 20  # files of a corpus without images
 
 
 class Files:
@@ -51,6 +60,47 @@ class Files:
         """A file's place, for messages."""
         return str(self.path) if self._alone else f"{self.path}: {name}"
 
+    @property
+    def is_zip(self) -> bool:
+        """Whether the files lie in a zip."""
+        return self._archive is not None
+
+    def on_disk(self) -> list[Path]:
+        """The files of a folder, in the order of their names."""
+        return sorted(entry for entry in self._entries.values() if isinstance(entry, Path))
+
+    def unpack(self, wanted: re.Pattern[str], folder: Path, limit_bytes: int) -> None:
+        """Copy the members of a zip that `wanted` finds. None can land outside `folder`."""
+        assert self._archive
+        members = {
+            name: entry
+            for name, entry in self._entries.items()
+            if isinstance(entry, zipfile.ZipInfo) and wanted.search(name)
+        }
+        if sum(member.file_size for member in members.values()) > limit_bytes:
+            raise InputError(
+                f"the labels in {self.path} unpack to over {limit_bytes >> 20:,} MiB. Unpack those "
+                "that you need."
+            )
+        folder.mkdir(parents=True)
+        for name, member in members.items():
+            renamed = copy.copy(member)
+            renamed.filename = name
+            try:
+                self._archive.extract(renamed, folder)
+            except (zipfile.BadZipFile, zlib.error, RuntimeError, OSError) as error:
+                raise InputError(f"{self.place(name)} cannot be unpacked: {error}.") from error
+
+    def refuse_others(self) -> None:
+        """Name the format of a corpus without images, if its files have one that is known."""
+        for name in (name for name in self.names()[:_LOOKED_AT] if not name.endswith("/")):
+            with (
+                contextlib.suppress(OSError, RuntimeError, zipfile.BadZipFile),
+                self.open(name) as file,
+            ):
+                if found := signatures.of_bytes(file.read(signatures.HEAD_BYTES)):
+                    raise _wrong_format(self.place(name), found)
+
     def open(self, name: str) -> IO[bytes]:
         """One file, to be read and sought in."""
         entry = self._entries[name]
@@ -78,9 +128,18 @@ def _kind(path: Path) -> str:
     if found is None or found.key == "broken zip":
         return "zip"
     if found.key not in ("picture", "video") and not zipfile.is_zipfile(path):
-        table = found.way_out.startswith(("Save it as", "Export its table", "Open it"))
-        raise signatures.WrongFormatError(path, found, _WANTED if table else "")
+        raise _wrong_format(str(path), found)
     return found.key if found.key in ("picture", "video") else "zip"
+
+
+def _wrong_format(place: str, found: signatures.Format) -> InputError:
+    if found.key in ("picture", "video"):
+        return InputError(
+            f"{place}: this is {found.name}, but its name does not end as one's does."
+        )
+    packed = found.way_out.startswith(("Unpack", "Fetch")) or found.key == "dicom"
+    way_out = _FROM_PARQUET if found.key == "parquet" else found.way_out if packed else _WANTED
+    return signatures.WrongFormatError(place, found, way_out)
 
 
 def _archive(path: Path) -> zipfile.ZipFile:

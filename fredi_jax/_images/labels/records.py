@@ -1,0 +1,87 @@
+"""JSON Lines, or a JSON list of objects, as a table with a column for each key."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+from fredi_jax._base.errors import InputError
+from fredi_jax._base.formats.trees import parse_json
+from fredi_jax._base.sheets import Sheet, naming
+from fredi_jax._base.tables import MAX_CELLS
+
+_LEVELS = 3  # of keys within keys; what lies deeper is no label
+
+
+def parse(text: str) -> Any:
+    """The one value of a JSON file, or the numbered values of JSON Lines as a dict."""
+    try:
+        return parse_json(text)
+    except InputError as error:
+        if not getattr(error.__cause__, "msg", "").startswith("Extra data"):
+            raise
+    values = {}
+    for number, line in enumerate(text.split("\n"), 1):
+        if line.strip():
+            with naming(f"line {number}"):
+                values[number] = parse_json(line)
+    return values
+
+
+def sheet_of(tree: Any) -> Sheet:
+    """The records as cells. Those of a key within a list, as of an image's objects, are lists."""
+    records = _records(tree)
+    cells: dict[tuple[str, ...], dict[int, Any]] = defaultdict(dict)
+    for number, record in records.items():
+        for keys, value in _leaves(record, ()):
+            cells[keys][number] = value
+    if len(cells) * len(records) > MAX_CELLS:
+        raise InputError(f"holds over {MAX_CELLS:,} cells, the limit for a table.")
+    parents = {keys[:depth] for keys in cells for depth in range(1, len(keys))}
+    columns = {}
+    for keys in sorted((keys for keys in cells if keys not in parents), key=len):
+        # "objects": [] says that there is no class, where a missing key says nothing.
+        above = [cells[keys[:depth]] for depth in range(1, len(keys)) if keys[:depth] in cells]
+        values = {n: value for own in above for n, value in own.items() if value == []}
+        values |= cells[keys]
+        title = ".".join(keys) if keys[-1] in columns else keys[-1]
+        columns[title] = [_cell(values.get(number)) for number in records]
+    return Sheet(list(columns), list(columns.values()), list(records))
+
+
+def _records(tree: Any) -> dict[int, Any]:
+    if isinstance(tree, dict) and len(tree) == 1 and isinstance(next(iter(tree.values())), list):
+        [tree] = tree.values()  # such as {"data": [...]}
+    if isinstance(tree, list):
+        tree = dict(enumerate(tree, 1))
+    if not tree or not all(isinstance(key, int) and isinstance(tree[key], dict) for key in tree):
+        raise InputError(
+            "this JSON is neither COCO nor a record for each image, such as "
+            '{"file_name": "1.jpg", "label": "smoke"} on each line. Export the labels in one of '
+            "these forms."
+        )
+    return tree
+
+
+def _leaves(value: Any, keys: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
+    if isinstance(value, dict) and len(keys) < _LEVELS:
+        if keys and not value:
+            yield keys, []
+        for key, inner in value.items():
+            yield from _leaves(inner, (*keys, key))
+    elif isinstance(value, list) and value and all(isinstance(one, dict) for one in value):
+        gathered = defaultdict(list)
+        for one in value:
+            for inner_keys, leaf in _leaves(one, keys):
+                gathered[inner_keys] += leaf if isinstance(leaf, list) else [leaf]
+        yield from gathered.items()
+    elif not isinstance(value, dict):
+        yield keys, value
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, list):
+        return json.dumps(
+            [x for x in value if isinstance(x, str | int | float)], ensure_ascii=False
+        )
+    return "" if value is None else value if isinstance(value, str) else json.dumps(value)
