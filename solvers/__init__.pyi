@@ -1,6 +1,8 @@
 from ._allocate import allocate as allocate
 from ._allocate import export_model as export_model
+from ._check import check as check
 from ._plan import plan as plan
+from ._score import score as score
 from .common.effort import Interrupted as Interrupted
 from .common.effort import Progress as Progress
 from .results.result import Allocation as Allocation

@@ -1,5 +1,6 @@
 """`allocate`: Stage A behind one result type, whichever back end solves it."""
 
+import dataclasses
 import functools
 from collections.abc import Callable
 from pathlib import Path
@@ -9,16 +10,19 @@ import numpy as np
 
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike, atomic_file
-from fredi_jax._network.links import LinkBudget
 from fredi_jax._network.scenario import Scenario
+from fredi_jax.solvers import _fields
 from fredi_jax.solvers._call import Call
 from fredi_jax.solvers._defaults import DEFAULT_GAP
-from fredi_jax.solvers._problem import Problem
+from fredi_jax.solvers._given import previous_servers
+from fredi_jax.solvers._keeping import from_start, spare_handovers
+from fredi_jax.solvers._problem import Problem, Solution
 from fredi_jax.solvers.common.effort import Effort, Progress
-from fredi_jax.solvers.common.network import Incumbent, Network
-from fredi_jax.solvers.common.reasons import build_network, explain_failure
-from fredi_jax.solvers.results.check import link_delay, link_outage, verify
+from fredi_jax.solvers.common.network import Incumbent
+from fredi_jax.solvers.common.reasons import NoSolution, build_network, explain_failure
+from fredi_jax.solvers.results.check import verify
 from fredi_jax.solvers.results.result import Allocation
+from fredi_jax.solvers.results.welfare import Welfare
 from fredi_jax.solvers.stage_a import mosek
 from fredi_jax.solvers.stage_a.back_ends import BACK_ENDS
 from fredi_jax.solvers.stage_a.demand import LogDemand
@@ -38,6 +42,8 @@ def allocate(
     gap: float = DEFAULT_GAP,
     time_limit: float | None = None,
     progress: Callable[[Progress], object] | None = None,
+    admit: bool = False,
+    previous: Allocation | PathLike | None = None,
 ) -> Allocation:
     """Give each UE a server, bandwidth, power and capacity R, to maximise Σ ρ ln(R / events).
 
@@ -45,6 +51,7 @@ def allocate(
     meets its deadline, which loses nothing (the paper's Lemma 2).
 
     Args:
+        scenario: the network. It needs no traces.
         outage: the highest probability that a link misses its deadline if the gains are the means
             of Rayleigh fading. By default it is the scenario's `max_outage`, if that has one.
         solver: "highs", "mosek", or "auto" for MOSEK where it has a licence.
@@ -52,43 +59,63 @@ def allocate(
         time_limit: seconds after which the best solution so far is returned.
         progress: called with a `Progress` when the objective or the bound moves, and about once
             a second. It may raise `KeyboardInterrupt` to end the solve as Ctrl-C does.
+        admit: if not all UEs can be served, serve the most by weight that links, security and
+            bandwidth allow, and refuse the rest. The objective and its bound are for those served.
+        previous: an earlier result, or its file. Of the solutions within the gap, one with few
+            `handovers` is chosen. UEs and servers are matched by name, and may come and go.
+
+    Returns:
+        The checked allocation, or with no solution its `status` and `reasons`.
 
     Raises:
         Interrupted: on Ctrl-C. Its `result` is the best solution so far.
 
-    >>> scenario = Scenario(gain_db=[[-90], [-95]], eavesdropper_gain_db=-118, weight=[2, 1],
-    ...                     server_bandwidth_hz=20e6, server_capacity=90)
-    >>> allocate(scenario).capacity.round(6).tolist()
-    [60.0, 30.0]
+    Examples:
+        >>> from fredi_jax import Scenario
+        >>> scenario = Scenario(gain_db=[[-90], [-95], [-140]], eavesdropper_gain_db=-118,
+        ...                     weight=[2, 1, 1], server_bandwidth_hz=20e6, server_capacity=90)
+        >>> allocate(scenario).status
+        'infeasible'
+        >>> allocation = allocate(scenario, admit=True)
+        >>> allocation.association.tolist(), allocation.capacity.round(6).tolist()
+        ([0, 0, -1], [60.0, 30.0, 0.0])
     """
-    scenario = scenario._overridden(max_outage=outage)
-    return allocate_from(scenario, solver=solver, gap=gap, time_limit=time_limit, progress=progress)
+    return allocate_from(
+        scenario._overridden(max_outage=outage),
+        solver=solver,
+        gap=gap,
+        time_limit=time_limit,
+        progress=progress,
+        admit=admit,
+        previous=previous,
+    )
 
 
-def allocate_from(scenario: Scenario, **options: Any) -> Allocation:
+def allocate_from(scenario: Scenario, previous: Any = None, **options: Any) -> Allocation:
     """`allocate` with any options of a `Call`."""
-    return Call(**options).run(scenario, functools.partial(_allocate, scenario))
+    call = Call(previous=previous_servers(scenario, previous), **options)
+    return call.run(functools.partial(_allocate, scenario))
 
 
-def _allocate(scenario: Scenario, solver: str, effort: Effort) -> Allocation:
-    network, reasons = build_network(scenario)
-    if network is None:
-        return Allocation(**outcome(scenario, solver, effort, "infeasible", reasons))
-    incumbent = stage_a(Problem(scenario, network, solver), effort)
-    if incumbent.choice is None:
-        status, reasons = explain_failure(scenario, network, incumbent, effort)
-        return Allocation(**outcome(scenario, solver, effort, status, reasons))
+def _allocate(scenario: Scenario, call: Call, effort: Effort) -> Allocation:
+    try:
+        problem = Problem.posed(scenario, call, effort)
+        found = stage_a(problem, effort := problem.sized(effort))
+        if found.choice is None:
+            raise explain_failure(scenario, problem.network, found, effort)
+    except NoSolution as failure:
+        return Allocation(**failure.fields, **_fields.outcome(scenario, call, effort))
 
-    objective = float(scenario.weight @ np.log(incumbent.capacity / scenario.events))
-    shortfall = max(incumbent.bound - incumbent.value, 0) * float(scenario.weight.mean())
+    objective = float(problem.weight @ np.log(found.capacity / problem.events))
+    shortfall = max(found.bound - found.value, 0) * float(problem.weight.mean())
     result = Allocation(
-        **outcome(
-            scenario, solver, effort, "optimal" if incumbent.settled(effort) else "feasible", []
-        ),
-        **resources(scenario, network, incumbent),
+        **_fields.outcome(scenario, call, effort),
+        **_fields.solved(problem, Solution(found, found.settled(effort))),
+        **_fields.reasons(scenario, problem.refusals),
+        **_fields.binding(problem, found, found.capacity, problem.cap, problem.events),
         objective=objective,
         bound=objective + shortfall,
-        gap=shortfall / float(scenario.weight.sum()),
+        gap=shortfall / float(problem.weight.sum()),
     )
     verify(scenario, result)
     return result
@@ -98,62 +125,46 @@ def export_model(scenario: Scenario, path: PathLike, *, outage: float | None = N
     """Write the paper's exponential-cone model of Stage A to a .cbf or .ptf file.
 
     Its optimum is the `objective` of `allocate`. This needs the mosek package, but no licence.
+
+    Args:
+        scenario: the network.
+        path: the file to write.
+        outage: as for `allocate`.
+
+    Examples:
+        >>> from fredi_jax import draw_scenario
+        >>> export_model(draw_scenario(4, traces=None), "stage_a.cbf")  # doctest: +SKIP
     """
     if Path(path).suffix not in _MODEL_FORMATS:
         raise InputError(f"{path}: cannot tell the model's format. End the name in .cbf or .ptf.")
     network, reasons = build_network(scenario._overridden(max_outage=outage))
     if network is None:
         raise NoModelError(f"{path}: there is no model to export. {' '.join(reasons)}")
-    demand = LogDemand(scenario.weight, Problem(scenario, network, "mosek").cap)
+    demand = LogDemand(scenario.weight, np.minimum(scenario.events, scenario.max_capacity))
     offset = -float(scenario.weight @ np.log(scenario.events))
     with mosek.build(network, demand, offset) as model, atomic_file(path) as draft:
         mosek.write(model, draft)
 
 
-def stage_a(problem: Problem, effort: Effort) -> Incumbent:
-    """The best association and capacities, for weights with a mean of 1."""
+def stage_a(problem: Problem, effort: Effort, *, then_joint: bool = False) -> Incumbent:
+    """The best association and capacities, for weights with a mean of 1.
+
+    If the joint search follows, any good start will do.
+    """
     network, weight = problem.network, problem.weight
     demand = LogDemand(weight / weight.mean(), problem.cap)
     incumbent = Incumbent(bound=demand.pooled(network.pooled_capacity)[1])
     scale, offset = float(weight.mean()), float(weight @ np.log(problem.events))
-    effort.monitor.follow("stage A", incumbent, lambda total: scale * total - offset)
-    BACK_ENDS[problem.back_end](network, demand, incumbent, effort)
-    return incumbent
-
-
-def outcome(
-    scenario: Scenario, solver: str, effort: Effort, status: str, reasons: list[str]
-) -> dict[str, Any]:
-    """The fields that every result has."""
-    return {
-        "status": status,
-        "solver": solver,
-        "solve_seconds": effort.spent,
-        "reasons": tuple(reasons),
-        "max_outage": scenario.max_outage,
-        "server_names": scenario.server_names,
-        "server_bandwidth_hz": scenario.server_bandwidth_hz,
-        "server_capacity": scenario.server_capacity,
-    }
-
-
-def resources(scenario: Scenario, network: Network, incumbent: Incumbent) -> dict[str, Any]:
-    """The fields of a solution: full power and the least bandwidth on each chosen link."""
-    association, bandwidth_hz = (
-        network.server[incumbent.choice],
-        network.bandwidth_hz[incumbent.choice],
+    effort.monitor.follow(
+        "stage A", incumbent, lambda total: scale * total - offset, Welfare(weight).gap
     )
-    power_w = np.full(network.ues, scenario.max_power_w)
-    links = scenario, association, bandwidth_hz, power_w
-    budget = LinkBudget.of(scenario, np.arange(network.ues), association)
-    outage = budget.outage(bandwidth_hz) if budget.outage_is_exact else link_outage(*links)
-    return {
-        "ue_names": scenario.ue_names,
-        "association": association,
-        "bandwidth_hz": bandwidth_hz,
-        "power_w": power_w,
-        "capacity": incumbent.capacity,
-        "events": scenario.events,
-        "delay_s": link_delay(*links),
-        "outage": outage,
-    }
+    back_end = BACK_ENDS[problem.call.solver]
+    if not then_joint:
+        from_start(back_end, problem, network, demand, incumbent, effort)
+        spare_handovers(problem, network, demand, incumbent, effort)
+    elif problem.start is not None:
+        incumbent.offer(problem.start, *demand.split(network, problem.start))
+    else:
+        start_only = not network.is_small(effort.tuning)
+        back_end(network, demand, incumbent, dataclasses.replace(effort, start_only=start_only))
+    return incumbent

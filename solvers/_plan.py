@@ -4,23 +4,23 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from fredi_jax._base.errors import InputError, check_choice
+from fredi_jax._base.files import PathLike
 from fredi_jax._network.scenario import Scenario
-from fredi_jax._search.question.capacity import whole
-from fredi_jax._search.question.grid import DEFAULT_STEP
-from fredi_jax.solvers import _guarded
-from fredi_jax.solvers._allocate import outcome, resources
+from fredi_jax._search.question.grid import DEFAULT_STEP, GridLike
+from fredi_jax.solvers import _fields, _guarded, _methods
 from fredi_jax.solvers._call import Call
 from fredi_jax.solvers._defaults import DEFAULT_GAP
-from fredi_jax.solvers._methods import METHODS as METHODS
+from fredi_jax.solvers._given import previous_servers
+from fredi_jax.solvers._optimisers import judge
 from fredi_jax.solvers._problem import Problem
 from fredi_jax.solvers._response import Responses
-from fredi_jax.solvers.common.effort import Effort, Progress, difference
-from fredi_jax.solvers.common.reasons import build_network, explain_failure
+from fredi_jax.solvers.common.effort import Effort, Progress
+from fredi_jax.solvers.common.reasons import NoSolution, explain_failure
 from fredi_jax.solvers.results.check import verify
-from fredi_jax.solvers.results.result import Plan
+from fredi_jax.solvers.results.result import Allocation, Plan
+from fredi_jax.solvers.results.welfare import Welfare
+from fredi_jax.solvers.stage_a.back_ends import BACK_ENDS
 
 
 def plan(
@@ -41,37 +41,77 @@ def plan(
     gap: float = DEFAULT_GAP,
     time_limit: float | None = None,
     progress: Callable[[Progress], object] | None = None,
+    grid: GridLike = None,
+    fairness: float = 1,
+    admit: bool = False,
+    previous: Allocation | PathLike | None = None,
+    seed: int = 0,
 ) -> Plan:
     """Give each UE a server, bandwidth, power, capacity and thresholds, with a proven bound.
 
     A UE's utility U is the best `objective` that `frontier` finds within its whole capacity and
-    its `max_energy_j`.
+    its `max_energy_j`. A plan's objective is Σ ρ ln U, where ρ is a UE's weight.
 
     Args:
-        method: "fredi" runs `allocate`, then picks thresholds. "joint" maximises Σ ρ ln U over
-            both at once (the paper's P0), and "sum-utility" maximises Σ U.
+        scenario: the network, with traces for every UE.
+        method: "fredi" runs `allocate`, then picks thresholds. "joint" maximises the objective over
+            both at once (the paper's P0), and "sum-utility" maximises Σ U. The baselines
+            "strongest", "least-loaded" and "random" pick each UE's server by that rule, and share
+            each server out equally.
+        step: spacing of the threshold grid; None searches all observed scores.
         objective: "tpr" or "f1"; or with `min_tpr`, "saving" or "load", where U is 1 − load.
         prevalence: the share of critical events for all UEs, in place of the scenario's.
-        step, min_tpr, max_fpr, min_saving, max_overflow: as for `frontier`.
-        confidence: the probability that a UE's true rates keep all its limits. "joint" and
-            "sum-utility" then choose capacities from events that take no part in the test.
+        min_tpr: the lowest share of critical events that a UE must detect.
+        max_fpr: the highest share of normal events that it may offload.
+        min_saving: the lowest share of its plain network's MACs that it must save.
+        confidence: the probability that a UE's true rates keep all its limits; if its traces have
+            groups, the rates of a new group. "joint" and "sum-utility" then choose capacities from
+            events that take no part in the test.
         simultaneous: let `confidence` hold for all UEs at once, and not for each alone.
+        max_overflow: the highest probability that a period offloads more than a UE's capacity.
+        outage: as for `allocate`.
         solver: the back end of Stage A, as for `allocate`.
-        outage, gap, progress: as for `allocate`.
+        gap: stop when the plan's `gap` is at most this. For "fredi" it is that of Stage A.
         time_limit: seconds for the whole call. The threshold search counts against it, but always
             leaves the solvers a quarter.
+        progress: as for `allocate`.
+        grid: in place of `step`, "quantiles" or your own thresholds, as for `frontier`.
+        fairness: for "joint", the α of the objective Σ ρ U^(1 − α) / (1 − α). 0 gives the highest
+            weighted total, 1 is Σ ρ ln U, and a large α nears max-min fairness.
+        admit: refuse the UEs that cannot be served, as for `allocate`.
+        previous: an earlier plan or its file, as for `allocate`. A baseline follows its rule, and
+            only counts the handovers.
+        seed: of the method "random".
+
+    Returns:
+        The checked plan, or with no solution its `status` and `reasons`.
 
     Raises:
         Interrupted: on Ctrl-C. Its `result` is the best plan so far.
+
+    Examples:
+        >>> from fredi_jax import draw_scenario
+        >>> scenario = draw_scenario(4, servers=2)
+        >>> best = plan(scenario, method="joint", step=0.05)
+        >>> best.status, best.objective >= plan(scenario, method="strongest", step=0.05).objective
+        ('optimal', True)
     """
-    check_choice("method", method, METHODS)
-    if solver not in ("auto", "highs") and not METHODS[method].has_stage_a:
-        raise InputError(f"{solver} solves Stage A, and {method} has none. Leave the solver out.")
-    call = Call(solver=solver, gap=gap, time_limit=time_limit, progress=progress)
+    _check_method(method, solver, fairness)
+    call = Call(
+        solver=solver,
+        gap=gap,
+        time_limit=time_limit,
+        progress=progress,
+        admit=admit,
+        previous=previous_servers(scenario, previous),
+        fairness=fairness,
+        seed=seed,
+    )
     scenario = scenario._overridden(max_outage=outage, prevalence=prevalence)
     responses = Responses.of(
         scenario,
         step=step,
+        grid=grid,
         objective=objective,
         min_tpr=min_tpr,
         max_fpr=max_fpr,
@@ -79,13 +119,31 @@ def plan(
         confidence=confidence,
         simultaneous=simultaneous,
         max_overflow=max_overflow,
+        stated_prevalence=prevalence,
     )
-    return call.run(scenario, functools.partial(_plan, scenario, responses, method))
+    return call.run(functools.partial(_plan, scenario, responses, method))
 
 
-def plan_from(scenario: Scenario, responses: Responses, method: str, **options: Any) -> Plan:
-    """`plan` for response curves that are already known. `options` are those of a `Call`."""
-    return Call(**options).run(scenario, functools.partial(_plan, scenario, responses, method))
+def _check_method(name: str, solver: str, fairness: float) -> None:
+    check_choice("method", name, _methods.METHODS)
+    if _methods.METHODS[name].solver and solver in BACK_ENDS.keys() - {"highs"}:
+        raise InputError(f"{solver} solves Stage A, and {name} has none. Leave the solver out.")
+    if fairness != 1 and not _methods.METHODS[name].any_fairness:
+        raise InputError(f"The method {name} has no choice of fairness. Use the method joint.")
+
+
+def plan_from(
+    scenario: Scenario, responses: Responses, method: str, previous: Any = None, **options: Any
+) -> Plan:
+    """`plan` for response curves that are already known. `options` are those of a `Call`.
+
+    A method that cannot aim at a `fairness` is judged by it.
+    """
+    call = Call(previous=previous_servers(scenario, previous), **options)
+    return call.run(functools.partial(_plan, scenario, responses, method))
+
+
+METHODS = ("fredi", "joint", "sum-utility")  # until S2 and the benchmarks name their own
 
 
 def plan_on(scenario: Scenario, responses: Responses, method: str, solver: str, call: Call) -> Plan:
@@ -93,45 +151,38 @@ def plan_on(scenario: Scenario, responses: Responses, method: str, solver: str, 
     return plan_from(scenario, responses, method, **vars(call) | {"solver": solver})
 
 
-def _plan(scenario: Scenario, responses: Responses, name: str, solver: str, effort: Effort) -> Plan:
-    method = METHODS[name]
+def _plan(scenario: Scenario, responses: Responses, name: str, call: Call, effort: Effort) -> Plan:
+    method = _methods.METHODS[name]
+    fairness = None if method.sums else call.fairness
+    forecasting = responses.limits.confidence is not None and method.reads_curves
 
-    def result(status: str, reasons: list[str], **fields: Any) -> Plan:
-        shared = outcome(
-            scenario, solver if method.has_stage_a else "highs", effort, status, reasons
-        )
-        shared.update(confidence=responses.confidence, simultaneous=responses.simultaneous)
-        return Plan(method=name, metric=responses.metric, **shared | fields)
+    def result(**fields: Any) -> Plan:
+        shared = _fields.outcome(scenario, call, effort) | {"solver": method.solver or call.solver}
+        return Plan(method=name, fairness=fairness, **responses.question(), **shared, **fields)
 
-    network, reasons = build_network(scenario, needs_capacity=not method.sums)
-    if network is None:
-        return result("infeasible", reasons)
-    problem = Problem(scenario, network, solver)
-    forecasting = responses.confidence is not None and method.reads_curves
-    solution = method.solve(
-        problem, responses.forecast if forecasting else responses.utility, effort
-    )
-    incumbent, fields = solution.found, solution.figures
-    if incumbent.choice is None:
-        return result(*explain_failure(scenario, network, incumbent, effort))
+    try:
+        problem = Problem.posed(scenario, call, effort, needs_capacity=not method.sums)
+        utility, effort = responses.utility[problem.ues], problem.sized(effort)
+        seen = responses.forecast[problem.ues] if forecasting else utility
+        solution = method.solve(problem, seen, effort)
+        if solution.found.choice is None:
+            raise explain_failure(scenario, problem.network, solution.found, effort)
+    except NoSolution as failure:
+        return result(**failure.fields)
+
+    welfare = Welfare(problem.weight, fairness)
     if forecasting:
-        incumbent.capacity = _guarded.with_spare_capacity(problem, incumbent)
-        fields = _guarded.score(scenario, responses.utility, incumbent.capacity, method.sums)
-
-    caps = whole(problem.cap)
-    useless = responses.utility[np.arange(network.ues), whole(incumbent.capacity)] == 0
-    reasons = [
-        f"UE {scenario.ue_names[ue]!r} "
-        + responses.why_useless(ue, incumbent.capacity[ue], caps[ue])
-        for ue in np.flatnonzero(useless).tolist()
-    ]
+        solution = _guarded.tested(problem, solution, welfare, utility)
+    figures = solution.figures or judge(problem, welfare, utility, solution.found.capacity, effort)
+    fields = _fields.solved(problem, solution)
+    given = scenario, fields["capacity"], fields["association"] >= 0
     found = result(
-        "optimal" if solution.proven else "feasible",
-        reasons,
-        gap=difference(fields["bound"], fields["objective"]) / float(scenario.weight.sum()),
+        gap=welfare.gap(figures["bound"], figures["objective"]),
+        **figures,
         **fields,
-        **responses.at(scenario, incumbent.capacity),
-        **resources(scenario, network, incumbent),
+        **responses.at(*given),
+        **responses.binding(problem, solution.found),
+        **_fields.reasons(scenario, problem.refusals | responses.why_useless(*given)),
     )
     verify(scenario, found)
     return found

@@ -5,30 +5,110 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float, Int
 
+from fredi_jax._network.reach import why_stranded
 from fredi_jax._network.scenario import Scenario
 from fredi_jax._search.question.capacity import whole
-from fredi_jax.solvers.common.network import Incumbent, Network
+from fredi_jax.solvers._call import Call
+from fredi_jax.solvers.common import admission
+from fredi_jax.solvers.common.demand import NOBODY
+from fredi_jax.solvers.common.effort import Effort
+from fredi_jax.solvers.common.local_search.handovers import carried_over
+from fredi_jax.solvers.common.network import Choice, Incumbent, Network
+from fredi_jax.solvers.common.reasons import (
+    NoSolution,
+    build_network,
+    usable_network,
+    why_crowded_out,
+)
+
+# A UE's being served again counts for more in admission than its staying at the same server.
+_SERVED_AGAIN = 2
 
 
 @dataclass(frozen=True)
 class Problem:
-    """The UEs to serve, numbered as in `network`. `back_end` names the solver of Stage A."""
+    """The UEs to serve, numbered as in `network`, and the options of the `call`.
+
+    Attributes:
+        ues: their indices in the `scenario`.
+        refusals: the reason for each other UE, by its index.
+        most_admitted: whether it is proven that no more weight can be served.
+        start: an association that fits, if the search should begin there.
+        stays: with a previous plan, which links were in use.
+    """
 
     scenario: Scenario
+    call: Call
     network: Network
-    back_end: str
+    ues: Int[np.ndarray, " ue"]
+    refusals: dict[int, str] = field(default_factory=dict)
+    most_admitted: bool = True
+    start: Choice | None = None
+    stays: Bool[np.ndarray, " link"] | None = None
 
-    @property
+    @classmethod
+    def posed(
+        cls, scenario: Scenario, call: Call, effort: Effort, needs_capacity: bool = True
+    ) -> "Problem":
+        """Find the links, and with `admit` the UEs to serve. Raises `NoSolution` if none can be."""
+        if call.admit:
+            problem = cls._admitted(scenario, call, effort, needs_capacity)
+        else:
+            network, reasons = build_network(scenario, needs_capacity=needs_capacity)
+            if network is None:
+                can_admit = usable_network(scenario, needs_capacity)[0] is not None
+                raise NoSolution.infeasible(reasons, can_admit)
+            problem = cls(scenario, call, network, np.arange(network.ues))
+        if call.previous is None:
+            return problem
+        stays = problem._stays()
+        start = carried_over(problem.network, stays, problem.cap, effort)
+        return replace(problem, stays=stays, start=problem.start if start is None else start)
+
+    @classmethod
+    def _admitted(
+        cls, scenario: Scenario, call: Call, effort: Effort, needs_capacity: bool
+    ) -> "Problem":
+        network, ues = usable_network(scenario, needs_capacity)
+        stranded = np.setdiff1d(np.arange(len(scenario.ue_names)), ues).tolist()
+        refusals = dict(zip(stranded, why_stranded(scenario, stranded), strict=True))
+        if network is None:
+            raise NoSolution.infeasible(list(refusals.values()), can_admit=False)
+        linked, preference = cls(scenario, call, network, ues, refusals), None
+        if call.previous is not None:
+            served_before = [call.previous.get(scenario.ue_names[ue]) is not None for ue in ues]
+            preference = _SERVED_AGAIN * np.array(served_before)[network.ue] + 1.0 * linked._stays()
+        share = linked.sized(effort).within(effort.left / 2)
+        choice, proven = admission.admit(network, linked.weight, share, preference)
+        if (served := choice != NOBODY).all():
+            return linked
+        refusals |= why_crowded_out(scenario, network, ues, choice)
+        admitted = network.take(served)
+        start = admitted.link(np.arange(admitted.ues), network.server[choice[served]])
+        return cls(scenario, call, admitted, ues[served], refusals, proven, start)
+
+    def _stays(self) -> Bool[np.ndarray, " link"]:
+        assert self.call.previous is not None
+        index = {name: server for server, name in enumerate(self.scenario.server_names)}
+        before = (self.call.previous.get(self.scenario.ue_names[ue]) for ue in self.ues)
+        home = np.array([NOBODY if name is None else index.get(name, NOBODY) for name in before])
+        return self.network.server == home[self.network.ue]
+
+    def sized(self, effort: Effort) -> Effort:
+        """`effort` with the call's gap as a tolerance. The solvers see weights with a mean of 1."""
+        return effort.to(self.call.tolerance * self.network.ues)
+
+    @cached_property
     def weight(self) -> Float[np.ndarray, " ue"]:
-        return self.scenario.weight
+        return self.scenario.weight[self.ues]
 
-    @property
-    def events(self) -> np.ndarray:
-        return self.scenario.events
+    @cached_property
+    def events(self) -> Int[np.ndarray, " ue"]:
+        return self.scenario.events[self.ues]
 
-    @property
+    @cached_property
     def cap(self) -> Float[np.ndarray, " ue"]:
         """The most capacity that each UE may get."""
         return np.minimum(self.events, self.scenario.max_capacity)
@@ -38,12 +118,19 @@ class Problem:
         """The network without the fractions of an event, which are of no use to a threshold."""
         return replace(self.network, capacity=1.0 * whole(np.minimum(self.network.capacity, 1e15)))
 
+    def spread(self, values: np.ndarray, refused: Any = 0) -> np.ndarray:
+        """`values` at the UEs' places in the scenario, with `refused` for the others."""
+        everyone = np.full(len(self.scenario.ue_names), refused, values.dtype)
+        everyone[self.ues] = values
+        return everyone
+
 
 @dataclass(frozen=True)
 class Solution:
     """The links and capacities that a method `found`, and whether they are `proven` its best.
 
-    `figures` are fields of the result, such as its objective and bound.
+    `figures` are the plan's `objective`, `bound` and other fields. If the method gives none, the
+    objective and a bound are worked out for it.
     """
 
     found: Incumbent

@@ -1,105 +1,144 @@
 """Stage B for a whole scenario: each UE's best thresholds at every capacity."""
 
+import itertools
 import logging
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Int
 
 from fredi_jax._base.errors import InputError
 from fredi_jax._network.fields import listing
 from fredi_jax._network.scenario import Scenario
-from fredi_jax._search.frontier import frontier
+from fredi_jax._search.frontier import search
 from fredi_jax._search.question.capacity import whole
-from fredi_jax._search.question.limits import shared_confidence
+from fredi_jax._search.question.grid import DEFAULT_STEP, Grid, GridLike
+from fredi_jax._search.question.limits import Limits, shared_confidence
 from fredi_jax._search.results.curve import Frontier
 from fredi_jax._traces.traces import Traces
-from fredi_jax.solvers.results.file import FROM_CURVE
+from fredi_jax.solvers import _fields
+from fredi_jax.solvers._problem import Problem
+from fredi_jax.solvers.common.network import Incumbent
+from fredi_jax.solvers.joint.worth import Utility, at_capacity
+from fredi_jax.solvers.results.check import conditions_of
+from fredi_jax.solvers.results.file import FROM_CURVE, THRESHOLDS
+
+Served = Bool[np.ndarray, " ue"]
 
 _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Responses:
-    """`curves` has one `row` for all UEs with the same traces, period, prevalence and energy."""
+    """`curves` has one `row` for all UEs with the same traces, conditions and grid.
+
+    The other fields are the question, as a plan records it.
+    """
 
     curves: Frontier
     row: Int[np.ndarray, " ue"]
-    metric: str
-    confidence: float | None = None
+    grid: Grid
+    limits: Limits
     simultaneous: bool = False
+    stated_prevalence: float | None = None
 
     @classmethod
-    def of(
-        cls,
-        scenario: Scenario,
-        *,
-        objective: str = "tpr",
-        confidence: float | None = None,
-        simultaneous: bool = False,
-        **options: Any,
-    ) -> "Responses":
-        """Search the thresholds of all UEs in one batch; `options` are those of `frontier`."""
-        if objective in ("saving", "load") and not options.get("min_tpr"):
-            raise InputError(
-                f"The best {objective} is that of detecting nothing. Give min_tpr (--min-tpr) too."
-            )
-        if simultaneous and confidence is None:
-            raise InputError("simultaneous widens what confidence promises. Give confidence too.")
-        traces = _all_traces(scenario)
-        by_ue = {
-            "period": scenario.events,
-            "prevalence": scenario.prevalence,
-            "joules_per_mac": scenario.joules_per_mac,
-            # A link sends at full power, and never past the deadline, whichever server it reaches.
-            "joules_per_offload": scenario.max_power_w * scenario.deadline_s,
-            "max_energy_j": scenario.max_energy_j,
-        }
-        # As bytes, NaN equals NaN.
-        keys = zip(traces, map(bytes, np.column_stack([*by_ue.values()])), strict=True)
-        rows: dict[tuple[Traces, bytes], int] = {}
-        row = np.array([rows.setdefault(key, len(rows)) for key in keys])
-        first = np.unique(row, return_index=True)[1]
-        each = (
-            shared_confidence(confidence, len(row)) if confidence and simultaneous else confidence
-        )
-        curves = frontier(
-            [traces[ue] for ue in first],
-            objective=objective,
-            confidence=each,
-            **{name: values[first] for name, values in by_ue.items()},
-            **options,
-        )
-        return cls(curves, row, objective, confidence and float(confidence), bool(simultaneous))
+    def of(cls, scenario: Scenario, **options: Any) -> "Responses":
+        """Search the thresholds of all UEs in one batch, with the `options` of `of_each`."""
+        return cls.of_each([scenario], **options)[0]
 
-    @property
-    def utility(self) -> Float[np.ndarray, "ue capacity"]:
+    @classmethod
+    def of_each(
+        cls,
+        scenarios: Sequence[Scenario],
+        *,
+        step: float | None = DEFAULT_STEP,
+        grid: GridLike = None,
+        simultaneous: bool = False,
+        stated_prevalence: float | None = None,
+        **limits: Any,
+    ) -> list["Responses"]:
+        """One search for several scenarios. The options are those of `plan`.
+
+        A `stated_prevalence` is only recorded: the scenarios hold it already.
+        """
+        thresholds, chosen = Grid.checked(step, grid), Limits.checked(**limits)
+        if chosen.objective in ("saving", "load") and not chosen.values.get("min_tpr"):
+            raise InputError(
+                f"The best {chosen.objective} is that of detecting nothing. Give min_tpr "
+                "(--min-tpr) too."
+            )
+        if simultaneous and chosen.confidence is None:
+            raise InputError("simultaneous widens what confidence promises. Give confidence too.")
+
+        def each(scenario: Scenario) -> Limits:
+            if not simultaneous or chosen.confidence is None:
+                return chosen
+            ues = len(scenario.ue_names)
+            return replace(chosen, confidence=shared_confidence(chosen.confidence, ues))
+
+        stated = None if stated_prevalence is None else np.asarray(stated_prevalence).tolist()
+        return [
+            cls(curves, row, thresholds, chosen, bool(simultaneous), stated)
+            for own, alike in itertools.groupby(scenarios, each)
+            for curves, row in _searched(list(alike), thresholds, own)
+        ]
+
+    @cached_property
+    def utility(self) -> Utility:
         return self.curves.utility[self.row]
 
-    @property
-    def forecast(self) -> Float[np.ndarray, "ue capacity"]:
+    @cached_property
+    def forecast(self) -> Utility:
         """The utility that capacities may be chosen by without breaking a guarantee."""
-        return self.curves.forecast[self.row]
+        return self.utility if self.limits.confidence is None else self.curves.forecast[self.row]
 
-    def at(self, scenario: Scenario, capacity: Float[np.ndarray, " ue"]) -> dict[str, Any]:
-        """The fields of a plan that gives each UE this capacity."""
-        places = self.row, whole(capacity)
-        fields = {name: getattr(self.curves, name)[places] for name in FROM_CURVE}
-        macs = scenario.events * self.curves.macs[places]
-        return fields | {
-            "prevalence": self.curves.prevalence[self.row],
-            "computing_j": np.nan_to_num(scenario.joules_per_mac) * macs,
+    def question(self) -> dict[str, Any]:
+        """The fields of a plan that say what its thresholds were chosen for."""
+        return {
+            "metric": self.limits.objective,
+            "confidence": self.limits.confidence,
+            "simultaneous": self.simultaneous,
+            "stated_prevalence": self.stated_prevalence,
+            "limits": self.limits.keywords(),
+            "grid": self.grid.to_json(),
         }
 
-    def why_useless(self, ue: int, capacity: float, cap: int) -> str:
-        """Why a UE that may have up to `cap` has a utility of 0 with `capacity`."""
-        curve = self.curves[self.row[ue]]
+    def at(self, scenario: Scenario, capacity: np.ndarray, served: Served) -> dict[str, Any]:
+        """The fields of a plan that gives each UE this capacity. A refused UE does nothing."""
+        places = self.row, whole(np.minimum(capacity, scenario.events))
+        fields = {name: getattr(self.curves, name)[places] for name in FROM_CURVE}
+        macs = scenario.events * self.curves.macs[places]
+        fields["computing_j"] = np.nan_to_num(scenario.joules_per_mac) * macs
+        return {
+            name: np.where(served, values, np.nan if name in THRESHOLDS else 0)
+            for name, values in fields.items()
+        } | {"prevalence": self.curves.prevalence[self.row]}
+
+    def binding(self, problem: Problem, found: Incumbent) -> dict[str, Any]:
+        """The fields of a plan that say what holds its UEs back."""
+        table = self.forecast[problem.ues]
+        reached = (at_capacity(table, x) for x in (found.capacity, problem.cap, problem.events))
+        return _fields.binding(problem, found, *reached)
+
+    def why_useless(
+        self, scenario: Scenario, capacity: np.ndarray, served: Served
+    ) -> dict[int, str]:
+        """A sentence for each served UE that has a utility of 0, by its index."""
+        caps = whole(np.minimum(scenario.events, scenario.max_capacity))
+        return {
+            ue: f"UE {scenario.ue_names[ue]!r} {self._why_useless(ue, capacity[ue], caps[ue])}"
+            for ue in np.flatnonzero(served & (at_capacity(self.utility, capacity) == 0)).tolist()
+        }
+
+    def _why_useless(self, ue: int, capacity: float, cap: int) -> str:
+        curve, metric = self.curves[self.row[ue]], self.limits.objective
         point, enough = curve.at(capacity), np.flatnonzero(curve.tp > 0)
         if point.tp:
-            return (
-                f"meets its limits, but with a {self.metric} of {getattr(point, self.metric):.3g}."
-            )
+            return f"meets its limits, but with a {metric} of {getattr(point, metric):.3g}."
         if not len(enough):
             unmet = curve.at(cap).reason
             why = unmet or "No threshold pair within the limits finds a critical event."
@@ -110,6 +149,25 @@ class Responses:
         else:  # each capacity has its own test, so a smaller one can pass where this one fails
             why = point.reason or "The pair that passed its test finds no critical event."
         return f"detects nothing. {why}"
+
+
+def _searched(
+    scenarios: list[Scenario], grid: Grid, limits: Limits
+) -> list[tuple[Frontier, Int[np.ndarray, " ue"]]]:
+    """The curves of all the scenarios' UEs, and the rows of each scenario's."""
+    sizes = [len(scenario.ue_names) for scenario in scenarios]
+    traces = [own for scenario in scenarios for own in _all_traces(scenario)]
+    each = list(map(conditions_of, scenarios))
+    by_ue = {name: np.concatenate([own[name] for own in each]) for name in each[0]}
+    grid_row = np.concatenate(list(map(grid.rows, sizes)))
+    # As bytes, NaN equals NaN.
+    keys = zip(traces, map(bytes, np.column_stack([grid_row, *by_ue.values()])), strict=True)
+    rows: dict[tuple[Traces, bytes], int] = {}
+    row = np.array([rows.setdefault(key, len(rows)) for key in keys])
+    first = np.unique(row, return_index=True)[1]
+    conditions: dict[str, Any] = {name: values[first] for name, values in by_ue.items()}
+    curves = search([traces[ue] for ue in first], grid.of(grid_row[first]), limits, **conditions)
+    return [(curves, own) for own in np.split(row, np.cumsum(sizes)[:-1])]
 
 
 def _all_traces(scenario: Scenario) -> list[Traces]:

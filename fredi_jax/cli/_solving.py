@@ -1,20 +1,20 @@
-"""What `fredi allocate` and `fredi plan` share: their options and the showing of a result."""
+"""What the commands that solve a network share: their options, and opening the scenario."""
 
 import math
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from fredi_jax._base.errors import InputError
-from fredi_jax.cli._output import NO_SOLUTION, note, print_json, print_table, say
+from fredi_jax.cli import _options, _search_options
+from fredi_jax.cli._output import note
 from fredi_jax.solvers._defaults import DEFAULT_GAP as DEFAULT_GAP
 
 if TYPE_CHECKING:
     from fredi_jax._network.scenario import Scenario
-    from fredi_jax.solvers import Allocation
 
 _LIKELY = 0.5
 
@@ -39,17 +39,75 @@ Map = Annotated[
     Path | None,
     typer.Option("--map", help="Draw the result at its places: .png, .pdf, .geojson or .html."),
 ]
-Out = Annotated[Path | None, typer.Option(help="Also save the JSON object to this file.")]
+Out = Annotated[
+    Path | None,
+    typer.Option(help="Also save the JSON object to this file, or the UEs' table to a .csv."),
+]
+Admit = Annotated[
+    bool,
+    typer.Option(
+        "--admit", help="If not all UEs fit, serve the most by weight, and refuse the rest."
+    ),
+]
+Previous = Annotated[
+    Path | None, typer.Option(metavar="PLAN.json", help="Hand over few of this earlier plan's UEs.")
+]
+Method = Annotated[
+    str,
+    typer.Option(
+        metavar="NAME",
+        help="fredi (the paper's two stages), joint (both at once), sum-utility (the highest "
+        "total), or a baseline with equal shares: strongest, least-loaded or random.",
+    ),
+]
+Fairness = Annotated[
+    float,
+    typer.Option(
+        metavar="ALPHA", help="For joint: 0 is the highest total, 1 proportional, 8 near max-min."
+    ),
+]
+
+
+@dataclass(frozen=True)
+class SolveOptions:
+    """The option group of `allocate`."""
+
+    outage: Outage = None
+    admit: Admit = False
+    previous: Previous = None
+    solver: Solver = "auto"
+    gap: Gap = DEFAULT_GAP
+    time_limit: TimeLimit = None
+
+    def keywords(self) -> dict[str, Any]:
+        """These options as keywords, but for the outage, which `open_scenario` applies."""
+        return {name: value for name, value in vars(self).items() if name != "outage"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlanOptions:
+    """The option group of `plan`."""
+
+    method: Method = "fredi"
+    fairness: Fairness = 1
+    search: _search_options.SearchOptions
+    simultaneous: _search_options.Simultaneous = False
+    solving: SolveOptions
+
+    def keywords(self) -> dict[str, Any]:
+        """These options as keywords of `plan`, but for the outage."""
+        own = {"method": self.method, "fairness": self.fairness, "simultaneous": self.simultaneous}
+        return own | self.search.keywords() | self.solving.keywords()
 
 
 @dataclass(frozen=True)
 class Outputs:
-    """The files that a command is asked to write."""
+    """The option group of the files that a command is asked to write."""
 
-    out: Path | None = None
-    plot: Path | None = None
-    map: Path | None = None
-    export: Path | None = None
+    out: Out = None
+    plot: _options.Plot = None
+    map: Map = None
+    export: Export = None
 
 
 def open_scenario(path: Path, outputs: Outputs, outage: float | None) -> "Scenario":
@@ -91,63 +149,3 @@ def cells(values: Iterable[float], spec: str) -> list[str]:
 def percent_span(shares: Collection[float]) -> str:
     """For example "2%", or "2% to 5%"."""
     return " to ".join(dict.fromkeys(f"{100 * share:.3g}%" for share in (min(shares), max(shares))))
-
-
-def show(
-    scenario: "Scenario",
-    result: "Allocation",
-    outputs: Outputs,
-    as_json: bool,
-    columns: Mapping[str, list[str]] | None = None,
-    lines: Sequence[str] = (),
-) -> None:
-    """Save and print a result, with more `columns` for the UEs and more `lines` of summary."""
-    if outputs.out:
-        result.save(outputs.out)
-    if as_json:
-        print_json(result.to_dict())
-    elif result.solved:
-        _print_result(result, columns or {}, lines)
-    else:
-        say(f"Status: {result.status} (solver {result.solver}).")
-    for reason in result.reasons:
-        (note if as_json else say)(reason)
-    if outputs.plot and result.solved:
-        result.plot(outputs.plot)
-    if outputs.map:
-        result.map(scenario, outputs.map)
-    if not result.solved:
-        raise typer.Exit(NO_SOLUTION)
-
-
-def _print_result(
-    result: "Allocation", columns: Mapping[str, list[str]], lines: Sequence[str]
-) -> None:
-    ues = {
-        "UE": list(result.ue_names),
-        "server": [result.server_names[server] for server in result.association],
-        "MHz": cells(result.bandwidth_hz / 1e6, ".4g"),
-        "W": cells(result.power_w, ".4g"),
-        "outage": cells(result.outage, ".3g"),
-        "capacity": cells(result.capacity, ".6g"),
-        **columns,
-    }
-    servers = {
-        "server": list(result.server_names),
-        "UEs": [str(server["ues"]) for server in result.to_dict()["servers"]],
-        "capacity used": cells(result.capacity_utilisation, ".1%"),
-        "bandwidth used": cells(result.bandwidth_utilisation, ".1%"),
-    }
-    for table in (ues, servers):
-        print_table(list(table), zip(*table.values(), strict=True))
-        say("")
-    say(f"Status: {result.status} (solver {result.solver}, {result.solve_seconds:.3f} s).")
-    say(f"Objective {result.objective:.6g}, bound {result.bound:.6g}, gap {result.gap:.2g}.")
-    say(
-        f"Service ratio {result.service_ratio:.3f}, unused capacity {result.unused_capacity:.1f}, "
-        f"Jain's index of capacity {result.jain_capacity:.4f}."
-    )
-    late = f"Under Rayleigh fading, up to {100 * result.outage.max():.3g}% of offloads are late."
-    say(late if result.max_outage else f"{late} --outage limits that.")
-    for line in lines:
-        say(line)

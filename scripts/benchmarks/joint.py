@@ -12,7 +12,7 @@ import numpy as np
 
 from fredi_jax import Scenario, draw_scenario
 from fredi_jax.solvers import Plan
-from fredi_jax.solvers._methods import LogWorth
+from fredi_jax.solvers._call import Call
 from fredi_jax.solvers._plan import plan_from
 from fredi_jax.solvers._problem import Problem
 from fredi_jax.solvers._response import Responses
@@ -20,6 +20,7 @@ from fredi_jax.solvers.common.effort import Effort
 from fredi_jax.solvers.common.reasons import build_network
 from fredi_jax.solvers.joint.knapsack import Options
 from fredi_jax.solvers.joint.search import OptionModel
+from fredi_jax.solvers.joint.worth import Worth
 
 GAP = 1e-4
 SECONDS = 20
@@ -37,8 +38,8 @@ def plain_milp(
     each capacity at which the TPR rises. The time leaves out the building of the model."""
     network, _ = build_network(scenario)
     assert network is not None  # drawn scenarios have a solution
-    problem = Problem(scenario, network, "highs")
-    options = Options.of(LogWorth.of(scenario.weight, responses.utility).table, problem.cap)
+    problem = Problem(scenario, Call(), network, np.arange(network.ues))
+    options = Options.of(Worth.logarithm(scenario.weight, responses.utility).table, problem.cap)
     detecting = options.size[network.ue] > 0
     model = OptionModel(problem.in_whole_events, options, detecting, options.value)
     model.set(mip_feasibility_tolerance=1e-6)

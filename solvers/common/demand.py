@@ -60,6 +60,9 @@ class Demand(Protocol):
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """A smooth φ, the capacity bought (−φ′), and φ″."""
 
+    def pooled(self, capacity: float) -> tuple[float, float]:
+        """The price and a bound on the value if all UEs shared one server."""
+
     def split(self, network: Network, choice: Choice) -> tuple[np.ndarray, float]:
         """The best capacities for an association, and their value."""
 

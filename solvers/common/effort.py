@@ -21,12 +21,19 @@ class Progress:
     """The state of a running solve, as the `progress` callback gets it.
 
     Attributes:
-        phase: "stage A", "joint", "sum-utility" or "Jain envelope".
+        phase: "admission", "stage A", "joint", "sum-utility", "handovers" or "Jain envelope".
         objective: that of the best plan so far, or −∞ before the first. In the phase
-            "stage A" it is the objective of `allocate`.
+            "stage A" it is the objective of `allocate`, and in "admission" the weight served.
         bound: no plan exceeds it.
-        gap: their difference over Σ ρ.
+        gap: how far apart they are, as in a result.
         seconds: since the solve began, as `solve_seconds` counts them.
+
+    Examples:
+        >>> from fredi_jax import draw_scenario, solvers
+        >>> states = []
+        >>> _ = solvers.allocate(draw_scenario(6, traces=None), progress=states.append)
+        >>> states[-1].phase, states[-1].gap < 1e-4
+        ('stage A', True)
     """
 
     phase: str
@@ -42,6 +49,16 @@ class Interrupted(KeyboardInterrupt):
     Attributes:
         result: the best `Allocation` or `Plan` so far, checked, with the status "feasible". It is
             not `solved` if none had been found.
+
+    Examples:
+        >>> from fredi_jax import draw_scenario, solvers
+        >>> def stop(state):
+        ...     raise KeyboardInterrupt
+        >>> try:
+        ...     solvers.allocate(draw_scenario(6, traces=None), progress=stop)
+        ... except solvers.Interrupted as interrupted:
+        ...     print(interrupted.result.status)
+        feasible
     """
 
     def __init__(self, result: Any) -> None:
@@ -59,37 +76,45 @@ class Bounded(Protocol):
 class Monitor:
     """What all phases of one solve share: the user's callback, and whether Ctrl-C was pressed."""
 
-    def __init__(
-        self, callback: Callable[[Progress], object] | None = None, total_weight: float = 1
-    ) -> None:
-        self.callback, self.total_weight = callback, total_weight
+    def __init__(self, callback: Callable[[Progress], object] | None = None) -> None:
+        self.callback = callback
         self.interrupted = False
         self.phase = ""
-        self._read: Callable[[], tuple[float, float]] | None = None
-        self._last: tuple[str, float, float] | None = None
+        self._read: Callable[[], tuple[float, float, float]] | None = None
+        self._last: tuple[str, float, float, float] | None = None
         self._due = 0.0
 
-    def follow(self, phase: str, incumbent: Bounded, objective: Callable[[float], float]) -> None:
-        """From here on, report on `incumbent`, whose totals give the user's `objective`."""
-        self.phase = phase
-        self._read = lambda: (
-            objective(incumbent.value),
-            objective(max(incumbent.bound, incumbent.value)),
-        )
+    def follow(
+        self,
+        phase: str,
+        incumbent: Bounded,
+        objective: Callable[[float], float],
+        gap: Callable[[float, float], float],
+    ) -> None:
+        """From here on, report on `incumbent`, whose totals give the user's `objective`.
+
+        `gap` takes a bound and an objective.
+        """
+
+        def read() -> tuple[float, float, float]:
+            own, bound = (
+                objective(incumbent.value),
+                objective(max(incumbent.bound, incumbent.value)),
+            )
+            return own, bound, gap(bound, own)
+
+        self.phase, self._read = phase, read
 
     def report(self, seconds: float) -> None:
         """Call back if there is news, or if the last call is a second old."""
         if self.callback is None or self._read is None:
             return
-        objective, bound = self._read()
-        state = self.phase, objective, bound
+        state = self.phase, *self._read()
         if state == self._last and seconds < self._due:
             return
         self._last, self._due = state, seconds + _REPORT_SECONDS
         try:
-            self.callback(
-                Progress(*state, difference(bound, objective) / self.total_weight, seconds)
-            )
+            self.callback(Progress(*state, seconds))
         except KeyboardInterrupt:
             self.interrupted = True
 
@@ -153,7 +178,3 @@ class Effort:
     def to(self, tolerance: float) -> "Effort":
         """The same clock with another tolerance."""
         return dataclasses.replace(self, tolerance=tolerance)
-
-
-def difference(bound: float, objective: float) -> float:
-    return 0.0 if bound == objective else bound - objective  # both can be −∞

@@ -33,10 +33,17 @@ class Network:
     capacity: Float[np.ndarray, " server"]
 
     @classmethod
-    def of(cls, scenario: Scenario, links: Links, keep: Bool[np.ndarray, " link"]) -> "Network":
-        server, bandwidth_hz = links.server[keep], links.bandwidth_hz[keep]
-        share = bandwidth_hz / scenario.server_bandwidth_hz[server]
-        return cls(links.ue[keep], server, bandwidth_hz, share, scenario.server_capacity)
+    def of(cls, scenario: Scenario, links: Links) -> "Network":
+        """Of the UEs that have any of `links`."""
+        ue = np.unique(links.ue, return_inverse=True)[1]
+        share = links.bandwidth_hz / scenario.server_bandwidth_hz[links.server]
+        return cls(ue, links.server, links.bandwidth_hz, share, scenario.server_capacity)
+
+    def take(self, kept: Bool[np.ndarray, " ue"]) -> "Network":
+        """The network of some of the UEs."""
+        links = kept[self.ue]
+        ue, server = (kept.cumsum() - 1)[self.ue[links]], self.server[links]
+        return Network(ue, server, self.bandwidth_hz[links], self.share[links], self.capacity)
 
     @property
     def ues(self) -> int:
@@ -115,6 +122,3 @@ class Incumbent:
     def done(self, effort: Effort) -> bool:
         """Whether it is settled, or the effort is over."""
         return self.settled(effort) or effort.over()
-
-
-Search = Incumbent  # until stage_a/mosek.py has moved

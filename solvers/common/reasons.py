@@ -1,16 +1,33 @@
 """From a scenario to the solvers' network, or to the reasons why it has no solution."""
 
+from typing import Any
+
 import numpy as np
+from jaxtyping import Int
 
 from fredi_jax._network.fields import listing
-from fredi_jax._network.links import Links, feasible_links
-from fredi_jax._network.reach import why_stranded
+from fredi_jax._network.links import Links, usable_links
+from fredi_jax._network.reach import stranded, why_stranded
 from fredi_jax._network.scenario import Scenario
+from fredi_jax.solvers.common.admission import admit
+from fredi_jax.solvers.common.demand import NOBODY
 from fredi_jax.solvers.common.effort import Effort
-from fredi_jax.solvers.common.native.milp import AssociationModel
-from fredi_jax.solvers.common.network import FULL, Incumbent, Network
+from fredi_jax.solvers.common.network import FULL, Choice, Incumbent, Network
 
 _SECONDS_TO_EXPLAIN = 5
+_ADMIT = "To plan for the UEs that can be served, and refuse the rest, use --admit (admit=True)."
+
+
+class NoSolution(Exception):
+    """A solve has ended with this `status` and no association."""
+
+    def __init__(self, status: str, reasons: list[str]) -> None:
+        super().__init__(status, reasons)
+        self.fields: dict[str, Any] = {"status": status, "reasons": tuple(reasons)}
+
+    @classmethod
+    def infeasible(cls, reasons: list[str], can_admit: bool = True) -> "NoSolution":
+        return cls("infeasible", reasons + [_ADMIT] * can_admit)
 
 
 def build_network(
@@ -20,18 +37,22 @@ def build_network(
 
     With `needs_capacity`, as under a logarithm, a server of capacity 0 is of no use.
     """
-    links = feasible_links(scenario)
-    usable = links.bandwidth_hz <= scenario.server_bandwidth_hz[links.server] * FULL
-    if needs_capacity:
-        usable &= scenario.server_capacity[links.server] > 0
-    reach = np.bincount(links.ue[usable], minlength=len(scenario.ue_names))
-    reasons = why_stranded(scenario, np.flatnonzero(reach == 0))
-    reasons += _crowded(scenario, links, usable & (reach[links.ue] == 1))
-    return (None if reasons else Network.of(scenario, links, usable)), reasons
+    links = usable_links(scenario, needs_capacity)
+    reasons = why_stranded(scenario, stranded(scenario, links)) + _crowded(scenario, links)
+    return (None if reasons else Network.of(scenario, links)), reasons
 
 
-def _crowded(scenario: Scenario, links: Links, only: np.ndarray) -> list[str]:
-    """Servers that cannot even hold the UEs for which they are the `only` link."""
+def usable_network(
+    scenario: Scenario, needs_capacity: bool = True
+) -> tuple[Network | None, Int[np.ndarray, " ue"]]:
+    """The network of the UEs that have a usable link, if any has, and their indices."""
+    links = usable_links(scenario, needs_capacity)
+    return (Network.of(scenario, links) if len(links.ue) else None), np.unique(links.ue)
+
+
+def _crowded(scenario: Scenario, links: Links) -> list[str]:
+    """Servers that cannot even hold the UEs that have no other link."""
+    only = np.bincount(links.ue)[links.ue] == 1
     ue, server = links.ue[only], links.server[only]
     needed = np.bincount(server, links.bandwidth_hz[only], len(scenario.server_names))
     return [
@@ -42,25 +63,34 @@ def _crowded(scenario: Scenario, links: Links, only: np.ndarray) -> list[str]:
     ]
 
 
+def why_crowded_out(
+    scenario: Scenario, network: Network, ues: Int[np.ndarray, " ue"], choice: Choice
+) -> dict[int, str]:
+    """A sentence for each of `ues` that has links, but none in `choice`."""
+    ends, reasons = np.append(network.first, len(network.ue)), {}
+    for ue in np.flatnonzero(choice == NOBODY).tolist():
+        links = slice(ends[ue], ends[ue + 1])
+        reasons[int(ues[ue])] = (
+            f"UE {scenario.ue_names[ues[ue]]!r} does not fit the bandwidth of "
+            f"{listing('server', scenario.server_names, network.server[links])} beside the "
+            f"admitted UEs. It needs at least {network.bandwidth_hz[links].min():.7g} Hz."
+        )
+    return reasons
+
+
 def explain_failure(
     scenario: Scenario, network: Network, incumbent: Incumbent, effort: Effort
-) -> tuple[str, list[str]]:
-    """The status and reasons of a search that found nothing."""
+) -> NoSolution:
+    """Why a search found nothing."""
     if incumbent.bound > -np.inf:
         stopped = "The solver stopped before it found an association that fits the bandwidth."
-        return "no_solution", [
-            stopped + " Raise the time limit." * (not effort.monitor.interrupted)
-        ]
-    links = np.arange(len(network.ue))
-    model = AssociationModel(network, links, np.ones(len(links)), optional=True)
-    served = model.solve(effort.within(_SECONDS_TO_EXPLAIN).to(max(0.5, 0.01 * network.ues))).taken
-    left_out = np.arange(network.ues)
-    if served is not None:
-        left_out = np.setdiff1d(left_out, network.ue[served])
+        advice = " Raise the time limit." * (not effort.monitor.interrupted)
+        return NoSolution("no_solution", [stopped + advice])
+    rough = effort.within(_SECONDS_TO_EXPLAIN).to(max(0.5, 0.01 * network.ues))
+    left_out = np.flatnonzero(admit(network, np.ones(network.ues), rough)[0] == NOBODY)
     full = np.unique(network.server[np.isin(network.ue, left_out)])
     reason = (
-        f"No association fits the bandwidth of {listing('server', scenario.server_names, full)}."
+        f"No association fits the bandwidth of {listing('server', scenario.server_names, full)}. "
+        f"One would without {listing('UE', scenario.ue_names, left_out)}."
     )
-    if len(left_out) < network.ues:
-        reason += f" One would without {listing('UE', scenario.ue_names, left_out)}."
-    return "infeasible", [reason]
+    return NoSolution.infeasible([reason])

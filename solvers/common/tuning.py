@@ -128,18 +128,39 @@ class Schedule:
 
 
 @dataclass(frozen=True)
+class Handovers:
+    """The search for few handovers, in which a UE that stays earns a bonus.
+
+    Attributes:
+        bonuses: the first and last bonus for moves and swaps, and how many there are.
+        turns: of one walk by exchanges, which begins at `first_bonus`.
+        step: the factor by which a turn raises or lowers the bonus.
+        noise: that of a turn, as a share of the bonus.
+    """
+
+    bonuses: tuple[float, float, int] = (0.5, 1e-6, 30)
+    turns: int = 300
+    first_bonus: float = 0.05
+    step: float = 1.04
+    noise: float = 0.2
+
+
+@dataclass(frozen=True)
 class Tuning:
     """All of it, as an `Effort` carries it.
 
     Attributes:
         few_ues, few_servers: up to these, branching on links ends at once. The joint problem of
             so few UEs is solved by a table of their subsets.
+        admission_nodes: the nodes after which admission settles for the gap.
     """
 
     few_ues: int = 10
     few_servers: int = 4
+    admission_nodes: int = 1000
     pricing: Pricing = Pricing()
     moves: Moves = Moves()
     annealing: Annealing = Annealing()
     columns: Columns = Columns()
     schedule: Schedule = Schedule()
+    handovers: Handovers = Handovers()

@@ -62,6 +62,10 @@ class Options:
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return self._hull.respond(ue, price, temperature)
 
+    def pooled(self, capacity: float) -> tuple[float, float]:
+        packing = self.pack(np.arange(len(self.size)), capacity)
+        return packing.price, packing.bound
+
     def split(self, network: Network, choice: Choice) -> tuple[np.ndarray, float]:
         capacity, value = np.zeros(network.ues), 0.0
         for ues, supply in zip(network.members(choice), network.capacity, strict=True):

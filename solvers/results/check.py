@@ -1,24 +1,28 @@
 """The check of a result against the paper's original constraints.
 
-It shares no code with the solvers or the links: rates come from the paper's own formula, outages
-from integrating over the fading, and detections from running the exit rule on the traces.
+It trusts no figure of the solvers, the links or the threshold search. Rates come from the paper's
+own formula, outages from integrating over the fading, and detections from running the exit rule on
+the traces. From the search it takes only definitions: of the limits, of the grid, and of how a
+threshold is rounded. A result's `delay_s` is the one computed here.
 """
 
 from __future__ import annotations
 
 import functools
-from typing import TYPE_CHECKING
+import math
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fredi_jax._base.errors import InputError
+from fredi_jax._network.fields import listing
 from fredi_jax._network.scenario import Scenario
 from fredi_jax.solvers.results.result import Allocation, Plan
+from fredi_jax.solvers.results.violations import EVENTS, SLACK, broken, exceeded, of_totals
 
 if TYPE_CHECKING:
     from fredi_jax._traces.traces import Traces
 
-_SLACK = 1 + 1e-8
-_EVENT_SLACK = 2e-6  # a capacity of 49.9999999 counts as 50
 # Nodes of the trapezoid rule in the logarithm of the server's fading; they give 12 digits.
 _STEP = 0.2
 _NODES = np.exp(np.arange(-30, 4, _STEP))
@@ -75,60 +79,170 @@ def _outage(heard: np.ndarray, leaked: np.ndarray, nats_per_hz: np.ndarray) -> n
 
 
 def violations(scenario: Scenario, result: Allocation) -> list[str]:
-    """Each broken constraint, with the first UE or server that breaks it."""
+    """A sentence for each broken constraint, at each UE or server that breaks it."""
     server, servers = result.association, len(scenario.server_names)
-    if server.shape != scenario.events.shape or not np.isin(server, range(servers)).all():
+    if server.shape != scenario.events.shape or not np.isin(server, range(-1, servers)).all():
         return ["one server for each UE"]
-
-    def within(use: np.ndarray, limit: np.ndarray | float, slack: float = 0) -> np.ndarray:
-        return (use >= 0) & (use <= limit * _SLACK + slack)
-
-    links = scenario, server, result.bandwidth_hz, result.power_w
-    by_ue = {
-        "link bandwidth": within(result.bandwidth_hz, scenario.max_bandwidth_hz),
-        "link power": within(result.power_w, scenario.max_power_w),
-        "link capacity": within(result.capacity, scenario.max_capacity, _EVENT_SLACK),
-        "demand": within(result.capacity, scenario.events),
-        "security level": scenario.server_security[server] >= scenario.security,
-        "deadline": within(link_delay(*links), scenario.deadline_s),
-    }
-    if scenario.max_outage is not None:
-        by_ue["outage"] = within(link_outage(*links), scenario.max_outage)
+    found = of_totals(result, scenario) + _of_links(scenario, result)
     if isinstance(result, Plan):
-        tpr, fpr, load, macs, saving = _replay(scenario, result)
-        per_event_j = np.nan_to_num(scenario.joules_per_mac) * macs
-        energy_j = scenario.events * (per_event_j + load * result.power_w * scenario.deadline_s)
-        by_ue |= {
-            "threshold order": ~(result.margin_low > result.margin_high),
-            "offloaded load": within(load * scenario.events, result.capacity, _EVENT_SLACK),
-            "energy": ~(energy_j > scenario.max_energy_j * _SLACK),
-            "reported load": np.isclose(load * scenario.events, result.offloaded),
-            "reported TPR": np.isclose(tpr, result.tpr),
-            "reported FPR": np.isclose(fpr, result.fpr),
-            "reported saving": np.isclose(saving, result.saving),
-            "reported energy": np.isclose(energy_j, result.energy_j) | np.isnan(result.energy_j),
-        }
-    bandwidth, capacity = (
-        np.bincount(server, use, servers) for use in (result.bandwidth_hz, result.capacity)
-    )
-    by_server = {
-        "server bandwidth": within(bandwidth, scenario.server_bandwidth_hz),
-        "server capacity": within(capacity, scenario.server_capacity, _EVENT_SLACK),
-    }
-    return [
-        f"{constraint} of {names[holds.argmin()]!r}"
-        for names, tests in ((scenario.ue_names, by_ue), (scenario.server_names, by_server))
-        for constraint, holds in tests.items()
-        if not holds.all()
+        found += _of_thresholds(scenario, result)
+    if not math.isclose(
+        own := objective_of(scenario, result), result.objective, rel_tol=1e-7, abs_tol=1e-7
+    ):
+        found.append(f"reported objective: {result.objective:.6g}, but it is {own:.6g}")
+    return found
+
+
+def _of_links(scenario: Scenario, result: Allocation) -> list[str]:
+    names, server, refused = scenario.ue_names, result.association, ~result.served
+    links = scenario, server, result.bandwidth_hz, result.power_w
+    level, delay_s = scenario.server_security[server], link_delay(*links)
+    dead = ~refused & ~np.isfinite(delay_s)
+    found = [
+        *exceeded("link bandwidth", names, result.bandwidth_hz, scenario.max_bandwidth_hz, "Hz"),
+        *exceeded("link power", names, result.power_w, scenario.max_power_w, "W"),
+        *exceeded("link capacity", names, result.capacity, scenario.max_capacity, EVENTS),
+        *broken(
+            "security level",
+            names,
+            refused | (level >= scenario.security),
+            lambda ue: f"it needs {scenario.security[ue]:g}, and its server has {level[ue]:g}",
+        ),
+        *broken(
+            "deadline",
+            names,
+            ~dead,
+            lambda ue: f"no secure link to {scenario.server_names[server[ue]]!r} meets it",
+        ),
+        *exceeded(
+            "deadline", names, np.where(refused | dead, 0, delay_s), scenario.deadline_s, "s"
+        ),
     ]
+    if scenario.max_outage is not None:
+        outage = np.where(refused | dead, 0, link_outage(*links))
+        found += exceeded("outage", names, outage, scenario.max_outage)
+    return found
+
+
+def conditions_of(scenario: Scenario) -> dict[str, np.ndarray]:
+    """The arguments of a threshold search that differ from UE to UE."""
+    return {
+        "period": scenario.events,
+        "prevalence": scenario.prevalence,
+        "joules_per_mac": scenario.joules_per_mac,
+        # A link sends at full power, and never past the deadline, whichever server it reaches.
+        "joules_per_offload": scenario.max_power_w * scenario.deadline_s,
+        "max_energy_j": scenario.max_energy_j,
+    }
+
+
+def _of_thresholds(scenario: Scenario, plan: Plan) -> list[str]:
+    from scipy.special import expit  # Stage A starts faster without it
+
+    names = scenario.ue_names
+    if without := [ue for ue, traces in enumerate(scenario.traces) if traces is None]:
+        raise InputError(
+            f"A plan is checked on traces. Add those of {listing('UE', names, without)}."
+        )
+    tpr, fpr, load, macs, saving, f1 = _replay(scenario, plan)
+    per_event_j = np.nan_to_num(scenario.joules_per_mac) * macs
+    energy_j = scenario.events * (per_event_j + load * plan.power_w * scenario.deadline_s)
+    alphas, margins = [plan.alpha_low, plan.alpha_high], [plan.margin_low, plan.margin_high]
+    found = [
+        *broken(
+            "threshold order",
+            names,
+            ~(plan.margin_low > plan.margin_high) & (np.isnan(margins[0]) == np.isnan(margins[1])),
+            lambda _: "the lower threshold must not exceed the upper",
+        ),
+        *broken(
+            "threshold form",
+            names,
+            np.isclose(expit(margins), alphas, 1e-9, 1e-15, equal_nan=True).all(0),
+            lambda _: "its thresholds as probabilities and as margins differ",
+        ),
+        *exceeded("offloaded load", names, load * scenario.events, plan.capacity, EVENTS),
+        *exceeded("energy", names, energy_j, np.nan_to_num(scenario.max_energy_j, nan=np.inf), "J"),
+        *_of_limits(scenario, plan, tpr=tpr, fpr=fpr, load=load, macs=macs),
+    ]
+    for what, own, told in (
+        ("load", load * scenario.events, plan.offloaded),
+        ("TPR", tpr, plan.tpr),
+        ("FPR", fpr, plan.fpr),
+        ("F1", f1, plan.f1),
+        ("saving", saving, plan.saving),
+        ("energy", energy_j, np.where(np.isnan(plan.energy_j), energy_j, plan.energy_j)),
+    ):
+        words = functools.partial(_mismatch, told, own)
+        found += broken(f"reported {what}", names, np.isclose(own, told), words)
+    return found
+
+
+def _mismatch(told: np.ndarray, own: np.ndarray, ue: int) -> str:
+    return f"{told[ue]:.6g}, but it is {own[ue]:.6g}"
+
+
+def _of_limits(scenario: Scenario, plan: Plan, **rates: np.ndarray) -> list[str]:
+    """The limits and the grid that the plan records. A UE without thresholds promises nothing."""
+    from scipy.special import bdtrc
+
+    from fredi_jax._search.question.conditions import Conditions
+    from fredi_jax._search.question.grid import Grid
+    from fredi_jax._search.question.limits import Limits
+
+    names, idle, found = scenario.ue_names, np.isnan(plan.margin_low), []
+    traces: Any = scenario.traces
+    limits = Limits.checked(**plan.limits or {})
+    own = Conditions.checked(scenario.events, **conditions_of(scenario))  # type: ignore[arg-type]
+
+    def unmet(name: str, ue: int) -> str:
+        measured = ", ".join(
+            f"{key} {rates[key][ue]:.4g}" for key in ("tpr", "fpr", "load", "macs")
+        )
+        return f"its thresholds do not keep {limits.words(own.of(ue))[name]} ({measured})"
+
+    kept = limits.kept(own, np.array([each.full_macs for each in traces]), **rates)
+    for name in limits.values:  # energy is checked apart, at the plan's own power
+        found += broken(name, names, kept[name] | idle, functools.partial(unmet, name))
+    if limits.max_overflow is not None:
+        most = np.floor(np.clip(plan.capacity + 1e-6, 0, scenario.events))
+        independent = np.array([each.sequences is None for each in traces])
+        overflow = np.where(
+            independent, bdtrc(most, scenario.events, rates["load"].clip(0, 1)), plan.overflow
+        )
+        found += exceeded("max_overflow", names, overflow / SLACK, limits.max_overflow + 1e-15)
+    if plan.grid is not None:
+        grid = Grid.from_json(plan.grid)
+        has, rows = functools.cache(grid.has), grid.rows(len(names)).tolist()
+        pairs = zip(plan.alpha_low.tolist(), plan.alpha_high.tolist(), rows, strict=True)
+        on_grid = np.array([has(low, row) and has(high, row) for low, high, row in pairs])
+        found += broken(
+            "grid", names, on_grid | idle, lambda _: f"a threshold is not on {grid.words}"
+        )
+    return found
+
+
+def objective_of(scenario: Scenario, result: Allocation) -> float:
+    """The objective of the UEs that are served, from their capacities or reported utilities."""
+    served = result.served
+    weight, alpha = scenario.weight[served], getattr(result, "fairness", 1)
+    utility = (result.utility if isinstance(result, Plan) else result.capacity / scenario.events)[
+        served
+    ]
+    if alpha is None:
+        return float(utility.sum())
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        return float(
+            weight @ (np.log(utility) if alpha == 1 else utility ** (1 - alpha) / (1 - alpha))
+        )
 
 
 def _replay(scenario: Scenario, plan: Plan) -> np.ndarray:
-    """Rows of each UE's TPR, FPR, offloaded share, mean MACs and saving, at its prevalence.
+    """Rows of each UE's TPR, FPR, offloaded share, mean MACs, saving and F1, at its prevalence.
 
-    A UE without thresholds does nothing, and all five are 0.
+    A UE without thresholds does nothing, and all are 0.
     """
-    rows, by_class = np.zeros((5, len(plan.ue_names))), functools.cache(_by_class)
+    rows, by_class = np.zeros((6, len(plan.ue_names))), functools.cache(_by_class)
     for ue, traces in enumerate(scenario.traces):
         if traces is None or not plan.margin_low[ue] <= plan.margin_high[ue]:
             continue
@@ -138,7 +252,8 @@ def _replay(scenario: Scenario, plan: Plan) -> np.ndarray:
         stated = scenario.prevalence[ue]
         share = traces.labels.mean() if np.isnan(stated) else stated
         load, macs = np.array([(fpr, tpr), costs]) @ [1 - share, share]
-        rows[:, ue] = tpr, fpr, load, macs, 1 - macs / traces.full_macs
+        f1 = 2 * share * tpr / (share + load)
+        rows[:, ue] = tpr, fpr, load, macs, 1 - macs / traces.full_macs, f1
     return rows
 
 
@@ -169,5 +284,7 @@ def _by_class(traces: Traces, low: float, high: float) -> tuple[np.ndarray, np.n
 
 def verify(scenario: Scenario, result: Allocation) -> None:
     """Let no solution out that breaks a constraint."""
-    if result.solved and (broken := violations(scenario, result)):
-        raise RuntimeError(f"The solver's answer breaks: {'; '.join(broken)}. Please report this.")
+    if result.solved and (found := violations(scenario, result)):
+        raise RuntimeError(
+            f"The solver's answer breaks: {'; '.join(found[:9])}. Please report this."
+        )

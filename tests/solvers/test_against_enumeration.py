@@ -1,5 +1,4 @@
 import collections
-import itertools
 import math
 from fractions import Fraction
 
@@ -12,7 +11,7 @@ from fredi_jax.solvers._plan import plan_from
 from fredi_jax.solvers._response import Responses
 from fredi_jax.solvers.common.tuning import Tuning
 from support.enumeration import assert_meets_constraints, best_allocation, best_plan
-from support.networks import PERIODS, POOL, awkward
+from support.networks import awkward
 
 SEEDS = range(300)
 STEP = 0.05
@@ -34,16 +33,8 @@ def log_worth(scenario, utility):
 @pytest.fixture(scope="module")
 def cases():
     """Scenarios with their curves, which one search finds for all."""
-    keys = list(itertools.product(POOL, PERIODS))
-    traces, periods = zip(*keys, strict=True)
-    sending_j = awkward(0).max_power_w * awkward(0).deadline_s[0]
-    curves = frontier(list(traces), STEP, period=periods, joules_per_offload=sending_j)
-
-    def responses(scenario):
-        rows = map(keys.index, zip(scenario.traces, scenario.events, strict=True))
-        return Responses(curves, np.array(list(rows)), "tpr")
-
-    return [(scenario, responses(scenario)) for scenario in map(awkward, SEEDS)]
+    scenarios = list(map(awkward, SEEDS))
+    return list(zip(scenarios, Responses.of_each(scenarios, step=STEP), strict=True))
 
 
 def test_allocate_finds_the_optimum(cases):

@@ -7,8 +7,8 @@ import math
 import numpy as np
 import pytest
 
-from fredi_jax import draw_scenario, frontier
-from fredi_jax.experiments import _s3b
+from fredi_jax import draw_scenario
+from fredi_jax.experiments._networks import s3b
 from fredi_jax.solvers import Interrupted, allocate, plan
 from fredi_jax.solvers._allocate import allocate_from
 from fredi_jax.solvers._plan import plan_from
@@ -18,7 +18,7 @@ from fredi_jax.solvers.common.branching import refine
 from fredi_jax.solvers.common.native import milp
 from fredi_jax.solvers.common.tuning import Schedule, Tuning
 from support.enumeration import assert_meets_constraints, best_allocation, best_plan
-from support.networks import POOL, sparse, unequal_city
+from support.networks import sparse, unequal_city
 
 SEEDS = {"stage A": (0, 200), "joint": (200, 330), "sum-utility": (330, 400)}
 
@@ -46,18 +46,12 @@ def refined(monkeypatch):
     return used
 
 
-@pytest.fixture(scope="module")
-def curves():
-    sending_j = sparse(0).max_power_w * sparse(0).deadline_s[0]
-    return frontier(POOL, 0.05, period=20, joules_per_offload=sending_j)
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("method", SEEDS)
-def test_the_optimum_is_that_of_enumeration_and_no_bound_is_ever_below_it(method, curves, refined):
-    for seed in range(*SEEDS[method]):
-        scenario, states = sparse(seed), []
-        responses = Responses(curves, np.array(list(map(POOL.index, scenario.traces))), "tpr")
+def test_the_optimum_is_that_of_enumeration_and_no_bound_is_ever_below_it(method, refined):
+    scenarios = list(map(sparse, range(*SEEDS[method])))
+    for scenario, responses in zip(scenarios, Responses.of_each(scenarios, step=0.05), strict=True):
+        states = []
         if method == "stage A":
             optimum = best_allocation(scenario)
             result = allocated(scenario, progress=states.append)
@@ -137,7 +131,7 @@ def test_real_sizes_are_proven_without_branching_on_links(scenario, gap, monkeyp
 def test_alike_ues_on_short_bandwidth_are_proven_without_columns(ues, index, monkeypatch):
     """Networks of S3-B whose gap columns cannot close, since they only price the bandwidth."""
     monkeypatch.setattr(refine.ColumnGeneration, "generate", lambda *_: pytest.fail("columns"))
-    assert _s3b._solve(0, index, ues)["gap"] <= 1e-4
+    assert s3b._solve(0, index, ues)["gap"] <= 1e-4
 
 
 def test_an_estimate_serves_where_tables_would_be_large():

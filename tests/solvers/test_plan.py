@@ -7,7 +7,6 @@ from scipy import stats
 
 from fredi_jax import InputError, draw_scenario, frontier
 from fredi_jax.solvers import allocate, plan
-from fredi_jax.solvers._methods import METHODS
 from fredi_jax.solvers._plan import plan_from
 from fredi_jax.solvers._response import Responses
 from fredi_jax.solvers.common.native import milp
@@ -17,6 +16,7 @@ from support.networks import POOL, tiny
 from support.synthetic import drifting_traces
 
 STEP = 0.05
+METHODS = "fredi", "joint", "sum-utility"
 
 
 def test_fredi_is_stage_a_then_each_ues_best_pair():

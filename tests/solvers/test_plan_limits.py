@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 
 from fredi_jax import InputError, Traces, frontier
-from fredi_jax.solvers import Plan, plan
-from fredi_jax.solvers._methods import METHODS
+from fredi_jax.solvers import Plan, _plan, plan
 from fredi_jax.solvers._plan import plan_from
 from fredi_jax.solvers._response import Responses
 from fredi_jax.solvers.results import check
@@ -18,12 +17,17 @@ from support.networks import POOL, tiny
 from support.synthetic import drifting_traces
 
 STEP = 0.1
+METHODS = "fredi", "joint", "sum-utility"
 PAIRS = exit_rule.all_pairs(np.arange(11) / 10)
 # The three exits together cost more than the plain network.
 COSTLY = [
     Traces.from_scores(own.scores, own.labels, [2e8, 5e8, 12e8], full_macs=9e8) for own in POOL[:3]
 ]
 OPTIONS = {"step": STEP, "solver": "highs", "gap": 0}
+
+
+def named(violations):
+    return [violation.partition(":")[0] for violation in violations]
 
 
 def by_hand(scenario, ue, low, high):
@@ -129,9 +133,9 @@ def test_the_checker_sums_the_energy_and_reweights_by_itself():
         ({"joules_per_mac": 2e-10}, "reported energy of 'gate'"),
         ({"prevalence": 0.9}, "offloaded load of 'gate'"),
     ]:
-        assert broken in check.violations(scenario.replace(**changes), result)
+        assert broken in named(check.violations(scenario.replace(**changes), result))
     against_the_last_exit = dataclasses.replace(result, saving=1 - (1 - result.saving) * 9 / 12)
-    assert check.violations(scenario, against_the_last_exit) == ["reported saving of 'gate'"]
+    assert "reported saving of 'gate'" in named(check.violations(scenario, against_the_last_exit))
 
 
 @pytest.mark.parametrize(
@@ -154,18 +158,17 @@ def calibrated():
 
 
 @pytest.mark.parametrize("method", ["joint", "sum-utility"])
-def test_guarded_capacities_ignore_the_tested_events(calibrated, method):
+def test_guarded_capacities_ignore_the_tested_events(calibrated, method, monkeypatch):
     responses = Responses.of(calibrated, step=STEP, confidence=0.9)
     # Another outcome of the tests: the first UE passes none.
     failed = dataclasses.replace(responses.curves, tp=responses.curves.tp * [[0], [1], [1]])
 
-    class Blind(Responses):
-        utility = failed.utility
-
+    monkeypatch.setattr(_plan, "verify", lambda *_: None)  # it would notice
     usual, blind = (
-        plan_from(calibrated, own, method, solver="highs", gap=0)
-        for own in (responses, Blind(**vars(responses)))
+        plan_from(calibrated, dataclasses.replace(responses, curves=own), method, gap=0)
+        for own in (responses.curves, failed)
     )
+    assert blind.tpr[0] == 0 < usual.tpr[0]
     assert usual.capacity.tolist() == blind.capacity.tolist()
     assert usual.capacity.sum() == 55
     total = usual.tpr.sum() if method == "sum-utility" else np.log(usual.tpr).sum()

@@ -37,21 +37,17 @@ def anneal(
     The noise begins at `heat` times a server's part of the gap.
     """
     assert incumbent.choice is not None
-    random, tuning = np.random.default_rng(turns), effort.tuning.annealing
+    tuning = effort.tuning.annealing
+    exchanges = Exchanges(network, turns, tuning)
     choice, record, unoffered = incumbent.choice, -np.inf, None
     gap = min(incumbent.bound - incumbent.value, tuning.widest_gap * network.ues)
     noises = np.geomspace(heat, tuning.last_noise, turns) * gap
-    penalty = np.full(network.servers, tuning.first_penalty)
     for turn, noise in enumerate(noises / network.servers, 1):
         if incumbent.done(effort):
             return
-        choice, value = _exchange(network, unions, choice, noise, penalty, random, tuning)
-        if (over := network.bandwidth_used(choice) > FULL).any():
-            penalty[over] = np.minimum(penalty[over] * tuning.penalty_rise, tuning.highest_penalty)
-        else:
-            penalty *= tuning.penalty_fall
-            if value > record:
-                unoffered, record = choice, value + 1e-12 * abs(value)
+        choice, value = exchanges.turn(unions, choice, noise)
+        if value > record:
+            unoffered, record = choice, value + 1e-12 * abs(value)
         if unoffered is not None and (turn % tuning.turns_an_offer == 0 or turn == turns):
             incumbent.offer(unoffered, *demand.split(network, unoffered))
             unoffered = None
@@ -78,39 +74,43 @@ class Estimate:
         return (staying[server] + self.surplus[moved].sum(1)[source]).min(1)
 
 
-def _exchange(
-    network: Network,
-    unions: Unions,
-    choice: Choice,
-    noise: float,
-    penalty: Float[np.ndarray, " server"],
-    random: np.random.Generator,
-    tuning: Annealing,
-) -> tuple[Choice, float]:
-    """One turn: the new association and its value."""
-    from scipy.optimize import linear_sum_assignment
+class Exchanges:
+    """A run of turns, with each server's penalty for exceeding its bandwidth."""
 
-    kept, moved = _give_up(network, choice, random, tuning.group_odds)
-    used = network.shares[moved].sum(1) + np.append(network.share[choice], 0)[kept].sum(1)
-    allowed = used <= tuning.most_used
-    np.fill_diagonal(allowed, True)
-    source, server = np.nonzero(allowed)
-    # All empty groups are worth the same to a server.
-    empty = moved[:, 0] == NOBODY
-    alike = np.where(empty, empty.argmax(), np.arange(network.servers))
-    needed = alike[source] == source
-    pairs = source, server = source[needed], server[needed]
-    violation = np.where(used[pairs] > FULL, used[pairs] - 1 + tuning.least_violation, 0)
-    values, blurred = np.full((2, *allowed.shape), -np.inf)
-    values[pairs] = unions(kept, moved, server, source)
-    blurred[pairs] = values[pairs] + noise * random.gumbel(size=len(source))
-    blurred[pairs] -= penalty[server] * violation
+    def __init__(self, network: Network, seed: int, tuning: Annealing) -> None:
+        self.network, self.random, self.tuning = network, np.random.default_rng(seed), tuning
+        self.penalty = np.full(network.servers, tuning.first_penalty)
 
-    source, server = linear_sum_assignment(blurred[alike], maximize=True)
-    group, place = np.nonzero(moved != NOBODY)
-    choice = choice.copy()
-    choice[moved[group, place]] = network.link(moved[group, place], server[group])
-    return choice, float(values[alike[source], server].sum())
+    def turn(self, unions: Unions, choice: Choice, noise: float) -> tuple[Choice, float]:
+        """The next association and its value, which is −∞ if it does not fit."""
+        from scipy.optimize import linear_sum_assignment
+
+        network, random, tuning, penalty = self.network, self.random, self.tuning, self.penalty
+        kept, moved = _give_up(network, choice, random, tuning.group_odds)
+        used = network.shares[moved].sum(1) + np.append(network.share[choice], 0)[kept].sum(1)
+        allowed = used <= tuning.most_used
+        np.fill_diagonal(allowed, True)
+        source, server = np.nonzero(allowed)
+        # All empty groups are worth the same to a server.
+        empty = moved[:, 0] == NOBODY
+        alike = np.where(empty, empty.argmax(), np.arange(network.servers))
+        needed = alike[source] == source
+        pairs = source, server = source[needed], server[needed]
+        violation = np.where(used[pairs] > FULL, used[pairs] - 1 + tuning.least_violation, 0)
+        values, blurred = np.full((2, *allowed.shape), -np.inf)
+        values[pairs] = unions(kept, moved, server, source)
+        blurred[pairs] = values[pairs] + noise * random.gumbel(size=len(source))
+        blurred[pairs] -= penalty[server] * violation
+
+        source, server = linear_sum_assignment(blurred[alike], maximize=True)
+        group, place = np.nonzero(moved != NOBODY)
+        choice = choice.copy()
+        choice[moved[group, place]] = network.link(moved[group, place], server[group])
+        if (over := network.bandwidth_used(choice) > FULL).any():
+            penalty[over] = np.minimum(penalty[over] * tuning.penalty_rise, tuning.highest_penalty)
+            return choice, -np.inf
+        penalty *= tuning.penalty_fall
+        return choice, float(values[alike[source], server].sum())
 
 
 def _give_up(

@@ -80,6 +80,16 @@ def improve(
     return choice
 
 
+def repaired(
+    network: Network, choice: Choice, liking: Float[np.ndarray, " link"], effort: Effort
+) -> Choice:
+    """`choice` after the moves and swaps that relieve bandwidth. It may still not fit."""
+    if network.fits(choice):
+        return choice
+    tables = Tables(np.zeros((network.servers, 1)), liking[:, None])
+    return improve(network, tables, choice, liking - network.share, 0, effort.to(0))
+
+
 def _swaps(
     network: Network, choice: Choice, ranked: np.ndarray, tuning: Moves
 ) -> tuple[np.ndarray, np.ndarray]:

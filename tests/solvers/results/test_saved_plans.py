@@ -10,6 +10,7 @@ from fredi_jax.solvers import Allocation, Plan, allocate, plan
 from support.networks import tiny
 
 SAMPLE = Path(__file__).parents[2] / "formats" / "plan_v1.json"
+SAMPLES = sorted([*SAMPLE.parent.glob("plan_v*.json"), *SAMPLE.parent.glob("allocation_v*.json")])
 
 
 @pytest.mark.parametrize(
@@ -50,12 +51,27 @@ def test_the_kept_sample_of_version_2_opens():
     opened = Plan.load(SAMPLE.with_name("plan_v2.json"))
     assert (opened.max_outage, opened.prevalence.tolist()) == (0.05, [0.1] * 3)
     assert opened.outage == pytest.approx([0.05] * 3) and (opened.sending_j > 0).all()
-    assert strict_json(opened.to_dict()) == strict_json(
-        json.loads(SAMPLE.with_name("plan_v2.json").read_text())
-    )
+
+
+def holds(now, before):
+    """Whether a JSON value has all that another has."""
+    if isinstance(before, dict):
+        return all(holds(now[key], before[key]) for key in before.keys() - {"format_version"})
+    if isinstance(before, list):
+        return len(now) == len(before) and all(map(holds, now, before))
+    return now == before
+
+
+@pytest.mark.parametrize("sample", SAMPLES, ids=lambda path: path.stem)
+def test_each_kept_sample_opens_whole_and_can_be_saved_again(sample, tmp_path, caplog):
+    kind = Plan if sample.stem.startswith("plan") else Allocation
+    kind.load(sample).save(tmp_path / "again.json")
+    again = json.loads(strict_json(kind.load(tmp_path / "again.json").to_dict()))
+    assert holds(again, json.loads(sample.read_text()))
+    assert again["status"] == "optimal" and not caplog.records
 
 
 def test_a_newer_version_is_refused_by_name(tmp_path):
-    (tmp_path / "new.json").write_text(json.dumps({"format_version": 3}))
-    with pytest.raises(InputError, match=r"new\.json: this is plan format version 3"):
+    (tmp_path / "new.json").write_text(json.dumps({"format_version": 4}))
+    with pytest.raises(InputError, match=r"new\.json: this is plan format version 4"):
         Plan.load(tmp_path / "new.json")

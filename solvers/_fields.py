@@ -1,0 +1,111 @@
+"""From an association and capacities to the fields of a result."""
+
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from fredi_jax._base.text import counted
+from fredi_jax._network.fields import DEFAULTS, listing
+from fredi_jax._network.links import LinkBudget
+from fredi_jax._network.scenario import Scenario
+from fredi_jax.solvers._call import Call
+from fredi_jax.solvers._problem import Problem, Solution
+from fredi_jax.solvers.common.demand import NOBODY
+from fredi_jax.solvers.common.effort import Effort
+from fredi_jax.solvers.common.network import FULL, Incumbent
+from fredi_jax.solvers.results.check import link_delay, link_outage
+
+
+def outcome(scenario: Scenario, call: Call, effort: Effort) -> dict[str, Any]:
+    """The fields that every result has, but its status."""
+    return {
+        "solver": call.solver,
+        "solve_seconds": effort.spent,
+        "admit": call.admit,
+        "max_outage": scenario.max_outage,
+        "server_names": scenario.server_names,
+        "server_bandwidth_hz": scenario.server_bandwidth_hz,
+        "server_capacity": scenario.server_capacity,
+    }
+
+
+def resources(
+    scenario: Scenario, association: np.ndarray, bandwidth_hz: np.ndarray, capacity: np.ndarray
+) -> dict[str, Any]:
+    """The fields of all UEs. Those that are served send at full power."""
+    served, dead = association != NOBODY, bandwidth_hz == 0
+    power_w = served * scenario.max_power_w
+    links = scenario, association, bandwidth_hz, power_w
+    budget = LinkBudget.of(scenario, np.arange(len(served)), association)
+    with np.errstate(all="ignore"):
+        outage = budget.outage(bandwidth_hz) if budget.outage_is_exact else link_outage(*links)
+    return {
+        "ue_names": scenario.ue_names,
+        "association": association,
+        "bandwidth_hz": bandwidth_hz,
+        "power_w": power_w,
+        "capacity": capacity,
+        "events": scenario.events,
+        "weight": scenario.weight,
+        "delay_s": np.where(served, np.where(dead, np.inf, link_delay(*links)), np.nan),
+        "outage": np.where(served, np.where(dead, 1, outage), np.nan),
+    }
+
+
+def solved(problem: Problem, solution: Solution) -> dict[str, Any]:
+    """The status and the UEs' fields of what a method found."""
+    network, found, previous = problem.network, solution.found, problem.call.previous
+    association = problem.spread(network.server[found.choice], NOBODY)
+    bandwidth_hz, capacity = map(
+        problem.spread, (network.bandwidth_hz[found.choice], found.capacity)
+    )
+    return resources(problem.scenario, association, bandwidth_hz, capacity) | {
+        "status": "optimal" if solution.proven and problem.most_admitted else "feasible",
+        "previous_servers": previous and tuple(map(previous.get, problem.scenario.ue_names)),
+    }
+
+
+def reasons(scenario: Scenario, by_ue: dict[int, str]) -> dict[str, Any]:
+    """The fields that say why UEs are refused, or detect nothing."""
+    each = tuple(map(by_ue.get, range(len(scenario.ue_names))))
+    return {"ue_reasons": each, "reasons": tuple(filter(None, each))}
+
+
+def binding(
+    problem: Problem, found: Incumbent, own: np.ndarray, at_cap: np.ndarray, most: np.ndarray
+) -> dict[str, Any]:
+    """`limited_by` and its `notes`, from what each UE has, would have at its link's limit, and
+    would have with capacity for all its events."""
+    network, scenario = problem.network, problem.scenario
+    assert found.choice is not None
+    server = network.server[found.choice]
+    spare = network.capacity - np.bincount(server, found.capacity, network.servers)
+    # Links to a server that has more capacity to spare than the UE has, but no bandwidth.
+    barred = network.bandwidth_used(found.choice)[network.server] + network.share > FULL
+    barred &= spare[network.server] > found.capacity[network.ue] + 1
+    barred[found.choice] = False
+    limits = {
+        "": own >= most * (1 - 1e-9),
+        "link capacity": own >= at_cap * (1 - 1e-9),
+        "server bandwidth": np.logical_or.reduceat(barred, network.first),
+    }
+    names = np.select(list(limits.values()), list(limits), "server capacity")
+    notes = []
+    if len(held := np.flatnonzero(names == "link capacity")):
+        notes.append(_link_note(scenario, problem.ues[held], spare[np.unique(server[held])]))
+    if not problem.most_admitted:
+        notes.append("Admission was cut short. With more time, more UEs may be served.")
+    limited_by = tuple(name or None for name in problem.spread(names, "").tolist())
+    return {"limited_by": limited_by, "notes": tuple(notes)}
+
+
+def _link_note(scenario: Scenario, ues: np.ndarray, spare: Float[np.ndarray, " server"]) -> str:
+    default = ", the default," * (scenario.max_capacity == DEFAULTS["max_capacity"])
+    events, left = counted(int(scenario.events[ues].max()), "event"), max(float(spare.sum()), 0)
+    return (
+        f"The limit of one link, [limits] capacity = {scenario.max_capacity:g}{default} holds back "
+        f"{listing('UE', scenario.ue_names, ues)}, with {'up to ' * (len(ues) > 1)}{events} a "
+        f"period and {left:,.0f} to spare at the server{'s' * (len(spare) > 1)}. Raise it in the "
+        "scenario (max_capacity in Python) if a link can carry more."
+    )
