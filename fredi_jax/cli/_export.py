@@ -6,15 +6,18 @@ from typing import Annotated
 import typer
 
 from fredi_jax._base.text import counted
-from fredi_jax.cli import _input_options, _options, _run_options, _screen
+from fredi_jax.cli import _input_options, _options, _run_options
 from fredi_jax.cli._output import print_json, say
 
 
 def command(
-    run: _screen.RunOrFile,
-    out: Annotated[Path, typer.Option(metavar="FILE.onnx", help="Where to write the model.")],
-    thresholds: _screen.Thresholds = None,
-    margins: _screen.Margins = False,
+    run: _run_options.RunOrExport,
+    *,
+    out: Annotated[
+        Path, typer.Option(metavar="FILE.onnx", help="Where to write it; with --stages, a folder.")
+    ],
+    thresholds: _run_options.Thresholds = None,
+    margins: _run_options.Margins = False,
     plan: Annotated[
         Path | None, typer.Option(metavar="FILE.json", help="Take the thresholds from this plan.")
     ] = None,
@@ -23,13 +26,15 @@ def command(
         str | None,
         typer.Option("--int8", metavar="DATA", help="Compute in int8, calibrated on these images."),
     ] = None,
+    stages: Annotated[
+        bool,
+        typer.Option("--stages", help="A static file for each exit, also for OpenVINO and OpenCV."),
+    ] = False,
     model: _run_options.Model = None,
-    labels: _input_options.Labels = None,
-    label_column: _input_options.LabelColumn = None,
-    ignore: _input_options.Ignore = None,
+    reading: _input_options.ImageOptions,
     as_json: _options.Json = False,
 ) -> None:
-    """Write a trained model and its exit rule as one ONNX file for a device."""
+    """Write a trained model and its exit rule in ONNX, for a device."""
     from fredi_jax import runtime
 
     exported = runtime.export(
@@ -40,19 +45,21 @@ def command(
         plan=plan,
         ue=ue,
         int8=int8,
+        stages=stages,
         model=model,
-        labels=labels,
-        label_column=label_column,
-        ignore=ignore,
+        **reading.keywords(),
     )
     record, (low, high) = exported._record, exported.thresholds
-    size, pixel_range = exported.path.stat().st_size, record.recipe.pixel_range
+    size = sum(file.stat().st_size for file in exported._files)
+    pixel_range = record.recipe.pixel_range
     if as_json:
         print_json(
             {
                 "file": out,
                 "bytes": size,
                 "int8": exported.int8,
+                "stages": exported._staged,
+                "view": record.view,
                 "exits": [exit._asdict() for exit in record.exits],
                 "macs": exported.macs,
                 "full_macs": exported.full_macs,
@@ -66,7 +73,10 @@ def command(
     sizes = ", ".join(map(str, dict.fromkeys(exit.size for exit in record.exits)))
     exits = counted(len(record.exits), "exit")
     kind = "int8" if exported.int8 else "float32"
-    say(f"Wrote {out}: {exits} at {sizes} px, {kind}, {size / 1e6:.1f} MB.")
+    files = f" in {counted(len(exported._files), 'file')}" if exported._staged else ""
+    say(f"Wrote {out}: {exits} at {sizes} px, {kind}, {size / 1e6:.1f} MB{files}.")
+    if record.view == "change":
+        say("It looks for change: a device feeds each next_background in as the next background.")
     if exported.int8:
         say(f"int8 moves the run's margins by about {exported.margin_error:.2g}.")
     else:

@@ -6,39 +6,33 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from fredi_jax._base.errors import InputError, check_choice
+from fredi_jax._base.text import counted
 from fredi_jax.cli import _input_options, _options, _run_options
 from fredi_jax.cli._output import print_json, print_table, say
 
 if TYPE_CHECKING:
     from fredi_jax.runtime import Screening
 
-Split = Annotated[
-    str, typer.Option(metavar="train|val|test", help="Which images, if there are split folders.")
-]
+Split = _run_options.Split
 NoCache = Annotated[
     bool, typer.Option("--no-cache", help="Do not keep compilations for the next run.")
-]
-RunOrFile = Annotated[
-    Path,
-    typer.Argument(metavar="RUN", help="Folder that fredi train wrote, or a file of fredi export."),
-]
-Thresholds = Annotated[
-    tuple[float, float] | None,
-    typer.Option(metavar="LOW HIGH", help="Normal at or below LOW, critical at or above HIGH."),
-]
-Margins = Annotated[
-    bool, typer.Option("--margins", help="The thresholds are margins, not probabilities.")
 ]
 
 
 def command(
-    run: RunOrFile,
+    run: _run_options.RunOrExport,
     images: Annotated[
-        str, typer.Argument(metavar="IMAGES", help="An image, a folder, a zip or tfds:NAME.")
+        str,
+        typer.Argument(metavar="IMAGES", help="An image, a video, a folder, a zip or tfds:NAME."),
     ],
-    thresholds: Thresholds = None,
-    margins: Margins = False,
-    split: Split = "test",
+    *,
+    thresholds: _run_options.Thresholds = None,
+    margins: _run_options.Margins = False,
+    split: _run_options.Split = "test",
+    sheet: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.png", help="Draw the critical images, and where heads point."),
+    ] = None,
     scenario: Annotated[
         Path | None, typer.Option(help="Compare each offload with this scenario's payload.")
     ] = None,
@@ -50,12 +44,10 @@ def command(
         typer.Option(metavar="FILE.safetensors", help="Save the result with its feature maps."),
     ] = None,
     model: _run_options.Model = None,
-    labels: _input_options.Labels = None,
-    label_column: _input_options.LabelColumn = None,
-    ignore: _input_options.Ignore = None,
+    reading: _input_options.ImageOptions,
     as_json: _options.Json = False,
 ) -> None:
-    """Run a trained model on images, stopping each at its exit."""
+    """Run a trained model on images or video, stopping each at its exit."""
     from fredi_jax import runtime
     from fredi_jax.runtime._stored import check_name
 
@@ -68,17 +60,19 @@ def command(
         margins=margins,
         split=split,
         payload_bits=_payload_bits(scenario, ue),
+        sheet=sheet,
         model=model,
-        labels=labels,
-        label_column=label_column,
-        ignore=ignore,
+        **reading.keywords(),
     )
     if out:
         result.save(out)
     if as_json:
         print_json(result.to_dict())
-    else:
-        _print_result(result)
+        return
+    (_print_incidents if result.sequences else _print_images)(result)
+    _print_totals(result)
+    if sheet:
+        say(f"The sheet is {sheet}.")
 
 
 def _payload_bits(path: Path | None, ue: str | None) -> float:
@@ -100,7 +94,31 @@ def _payload_bits(path: Path | None, ue: str | None) -> float:
     return payloads[ue]
 
 
-def _print_result(result: "Screening") -> None:
+def _print_incidents(result: "Screening") -> None:
+    from fredi_jax.runtime.device.incidents import clock
+
+    def moment(image: int) -> str:
+        return result.names[image] if result.times is None else clock(result.times[image])
+
+    incidents = result.incidents
+    rows = [
+        [
+            one.sequence,
+            *map(moment, (one.images[0], one.images[-1])),
+            f"{len(one.images):,}",
+            moment(one.peak),
+            f"{result.margin[one.peak]:.2f}",
+        ]
+        for one in incidents
+    ]
+    if rows:
+        print_table(["incident in", "from", "to", "frames", "peak", "margin"], rows)
+        say("")
+    sequences = counted(len(set(result.sequences or ())), "sequence")
+    say(f"{counted(len(rows), 'incident')} in {sequences}. --json lists every frame.")
+
+
+def _print_images(result: "Screening") -> None:
     rows = [
         [
             image["name"],
@@ -125,9 +143,13 @@ def _print_result(result: "Screening") -> None:
         "of payload",
     ]
     print_table(header, rows)
+    say("")
+
+
+def _print_totals(result: "Screening") -> None:
     skipped = f" ({len(result.skipped)} more could not be read)" if result.skipped else ""
     say(
-        f"\nCritical: {result.critical.sum()} of {len(result)}{skipped}. "
+        f"Critical: {result.critical.sum()} of {len(result)}{skipped}. "
         f"Mean exit {result.exit.mean() + 1:.1f} of {len(result.macs)}, "
         f"MACs saved {result.saving:.1%}."
     )

@@ -1,3 +1,6 @@
+from ._toy import toy_run as toy_run
+from .device.camera import Camera as Camera
+from .device.camera import Seen as Seen
 from .device.export import export as export
 from .device.onnx.exported import Exported as Exported
 from .device.screen import screen as screen

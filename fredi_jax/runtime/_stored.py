@@ -8,12 +8,14 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import safetensors
 import safetensors.numpy
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 
 from fredi_jax._base.errors import InputError
-from fredi_jax._base.files import PathLike, atomic_file, check_version
+from fredi_jax._base.files import PathLike, atomic_file
+from fredi_jax._base.formats.records import damaged, read_record
 
 _ENDING = ".safetensors"
+_REMEDY = "Write it again."
 
 
 def check_name(path: PathLike) -> None:
@@ -42,23 +44,19 @@ class Header(BaseModel):
             with safetensors.safe_open(path, "numpy") as file:
                 if cls.kind not in (file.metadata() or {}):
                     raise InputError(f"{path}: this file holds no {cls.kind}.")
-                record = json.loads(file.metadata()[cls.kind])
-                check_version(path, cls.kind, record.get("format_version"), cls.newest)
+                record = read_record(
+                    path,
+                    cls.kind,
+                    file.metadata()[cls.kind],
+                    cls.model_validate,
+                    newest=cls.newest,
+                    remedy=_REMEDY,
+                )
                 names = file.keys()
-                return cls.model_validate(record), {name: file.get_tensor(name) for name in names}
-        except ValidationError as error:
-            first = error.errors()[0]
-            raise cls.damaged(
-                path, f"{'.'.join(map(str, first['loc']))}: {first['msg']}"
-            ) from error
-        except (
-            safetensors.SafetensorError,
-            json.JSONDecodeError,
-            AttributeError,
-            TypeError,
-        ) as error:
+                return record, {name: file.get_tensor(name) for name in names}
+        except (safetensors.SafetensorError, AttributeError, TypeError) as error:
             raise cls.damaged(path, str(error)) from error
 
     @classmethod
     def damaged(cls, path: PathLike, cause: str) -> InputError:
-        return InputError(f"{path}: damaged, or no {cls.kind} file ({cause}). Write it again.")
+        return damaged(path, cls.kind, cause, _REMEDY)

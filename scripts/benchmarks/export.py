@@ -24,10 +24,10 @@ from fredi_jax._images.decoding import resize
 from fredi_jax._images.sources import open_splits
 from fredi_jax.models._layers import Head
 from fredi_jax.runtime.device.onnx.assemble import without_rule
-from fredi_jax.runtime.device.onnx.exported import as_float32
 from fredi_jax.runtime.device.onnx.int8 import quantised
 from fredi_jax.runtime.device.onnx.network import exit_nodes
 from fredi_jax.runtime.device.onnx.nodes import Node, op
+from fredi_jax.runtime.device.onnx.runners import as_float32
 from fredi_jax.runtime.device.onnx.sessions import open_session
 from fredi_jax.runtime.device.stages import Part
 

@@ -144,7 +144,7 @@ def test_a_missing_extra_is_named(fredi, run, images, module, monkeypatch):
         ("screen absent.onnx IMAGES", "absent.onnx: No such file"),
         ("screen cut.onnx IMAGES", "cut.onnx: damaged"),
         ("screen foreign.onnx IMAGES", "fredi export did not write this"),
-        ("screen newer.onnx IMAGES", "export format version 2"),
+        ("screen newer.onnx IMAGES", "export format version 3"),
     ],
 )
 def test_bad_input(fredi, run, images, tmp_path, line, message):
@@ -152,7 +152,7 @@ def test_bad_input(fredi, run, images, tmp_path, line, message):
     model = onnx.load("gate.onnx")
     for name, properties in {
         "foreign": {},
-        "newer": {"fredi_jax": '{"format_version": 2}'},
+        "newer": {"fredi_jax": '{"format_version": 3}'},
     }.items():
         onnx.helper.set_model_props(model, properties)
         onnx.save(model, f"{name}.onnx")

@@ -58,7 +58,7 @@ def test_the_kept_run_of_version_1_resumes(images, tmp_path):
 @pytest.mark.parametrize(
     ("metadata", "message"),
     [
-        ({"screening": json.dumps({"format_version": 3})}, "screening format version 3"),
+        ({"screening": json.dumps({"format_version": 4})}, "screening format version 4"),
         ({"screening": json.dumps({"format_version": 1})}, "damaged"),
         ({"edge classifier": "{}"}, "holds no screening"),
     ],

@@ -1,17 +1,20 @@
 """A run's margins at every exit, computed in batches on all devices."""
 
+from collections.abc import Iterable
 from functools import partial
+from itertools import cycle, islice
+from typing import Any
 
 import jax
 import numpy as np
 from flax import nnx
 
 from fredi_jax._base.cluster import over_devices
-from fredi_jax._images.decoding import resize
+from fredi_jax._base.progress import track
 from fredi_jax._images.images import Images
 from fredi_jax.models._backbone import Pixels
-from fredi_jax.models._exits import passes
 from fredi_jax.models._operations import full_precision
+from fredi_jax.runtime.device import viewing
 from fredi_jax.training._fitting import mesh
 from fredi_jax.training._fitting.heads import inference_batch_size
 from fredi_jax.training._runs.run import Run
@@ -19,19 +22,26 @@ from fredi_jax.training._scores import Margins
 
 
 def margins(run: Run, images: Images) -> Margins:
-    def pixels(indices: np.ndarray) -> dict[int, np.ndarray]:
-        pictures = [images.picture(index) for index in indices]
-        return {size: np.stack([resize(x, size) for x in pictures]) for size in passes(run.exits)}
-
+    """The margins of the images, which must all be readable."""
     graph, state = nnx.split(run.model)
     forward = jax.jit(_logits, static_argnums=0, out_shardings=over_devices())
-    logits = mesh.map_batches(
-        partial(forward, graph, mesh.replicate(state)),
-        pixels,
-        np.empty((len(images), run.model.exits, 2), np.float32),
-        inference_batch_size(),
-        "Traces",
-    )
+    forward = partial(forward, graph, mesh.replicate(state))
+    record, length = run._record, inference_batch_size()
+    logits = np.empty((len(images), run.model.exits, 2), np.float32)
+
+    def batch(pictures: Iterable[Any]) -> dict[int, np.ndarray]:
+        sized = [viewing.at_sizes(record, picture) for picture in pictures]
+        return {size: np.stack([one[size] for one in sized]) for size in sized[0]}
+
+    if record.view == "picture":
+        load = lambda indices: batch(map(images.picture, indices))  # noqa: E731
+        mesh.map_batches(forward, load, logits, length, "Traces")
+    else:  # a frame's change depends on those before it, so every process follows them all
+        changes = (frame.pixels for frame in viewing.changes(images, record.view_size))
+        for start in track(range(0, len(images), length), "Traces"):
+            some = list(islice(changes, length))
+            pixels = jax.device_put(batch(islice(cycle(some), length)), over_devices("batch"))
+            logits[start : start + length] = np.asarray(forward(pixels))[: len(some)]
     return np.subtract(logits[..., 1], logits[..., 0], dtype=np.float64)
 
 

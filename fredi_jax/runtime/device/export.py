@@ -1,4 +1,4 @@
-"""`export`: a trained model with its exit rule, as one ONNX file for a device."""
+"""`export`: a trained model in ONNX for a device, as one file or as a file for each exit."""
 
 import importlib.metadata
 import json
@@ -8,29 +8,26 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fredi_jax._base.errors import InputError, check_choice, import_extra
-from fredi_jax._base.files import PathLike, atomic_file
+from fredi_jax._base.errors import InputError, import_extra
+from fredi_jax._base.files import PathLike, atomic_file, atomic_folder
+from fredi_jax._images.reading import LabelFiles, Reading
 from fredi_jax._images.sources import choose_split, open_splits
-from fredi_jax._search.question.rule import checked_pair, to_margin
-from fredi_jax.runtime.device.onnx.exported import (
-    ENDING,
-    METADATA_KEY,
-    Description,
-    Exported,
-    as_exported,
-    as_float32,
-)
+from fredi_jax.runtime.device.onnx import description as described
+from fredi_jax.runtime.device.onnx.description import ENDING, INDEX, KEY, STORED, Pair
+from fredi_jax.runtime.device.onnx.exported import Exported, as_gate
+from fredi_jax.runtime.device.onnx.runners import as_float32
+from fredi_jax.runtime.device.onnx.sessions import onnx_runtime
+from fredi_jax.runtime.device.thresholds import PLACEHOLDERS, as_margins, planned
+from fredi_jax.training._runs.record import RECORD
 
 if TYPE_CHECKING:
     from fredi_jax.models._builders import Builder
     from fredi_jax.solvers import Plan
     from fredi_jax.training import Run
 
-PLACEHOLDERS = (0.1, 0.9)
-
 
 def export(
-    run: "Run | PathLike",
+    run: "Run | Exported | PathLike",
     out: PathLike,
     *,
     thresholds: Sequence[float] | None = None,
@@ -38,107 +35,159 @@ def export(
     plan: "Plan | PathLike | None" = None,
     ue: str | None = None,
     int8: PathLike | None = None,
+    stages: bool = False,
     model: "str | Builder | None" = None,
-    labels: PathLike | None = None,
+    labels: LabelFiles = None,
     label_column: str | None = None,
     ignore: str | Sequence[str] | None = None,
+    sequences: str | None = None,
+    fps: float | None = None,
 ) -> Exported:
     """Write a file that resizes a picture, stops at its exit and gives what to offload.
 
-    The file is compared with the run before it is written. It needs the `onnx` extra.
+    It is compared with the run before it is written. It needs the `onnx` extra.
 
     Args:
-        run: a `Run` or its folder; or an exported file, of which only the thresholds change.
-        out: the .onnx file to write.
-        thresholds: (low, high), as probabilities or, with `margins`, as margins. They become the
-            defaults of the file's inputs. Without them or a plan, those are 0.1 and 0.9.
-        plan, ue: take the thresholds of this UE from a `Plan` or its JSON file.
-        int8: images like those that the device will see. The convolutions then compute on bytes,
-            in the ranges that up to 128 of them use. That moves the margins, so choose thresholds
-            on the file's own traces.
+        run: a `Run` or its folder; or an earlier export, of which only the thresholds change.
+        out: the .onnx file to write, or with `stages` the folder.
+        thresholds: (low, high) to store. Without them or a plan, they are 0.1 and 0.9.
+        margins: whether `thresholds` are margins, and not probabilities.
+        plan: take the thresholds from this `Plan` or its JSON file.
+        ue: the plan's UE, if it has several.
+        int8: images or videos like those that the device will see. The convolutions then compute
+            on bytes, in the ranges that up to 128 of them use. That moves the margins, so choose
+            thresholds on the export's own traces.
+        stages: write a static graph for each exit, and gate.json. These also run in OpenVINO and
+            OpenCV, and leave the resizing and the rule to the device.
         model: for a run of your own network, its builder.
-        labels, label_column, ignore: how to read the images of `int8`, as in `train`.
+        labels: the classes of the `int8` images, as in `train`.
+        label_column: the title or number of the column of classes in `labels`.
+        ignore: globs of files and folders of `int8` to leave out.
+        sequences: what names each frame's sequence; by default as the run was trained.
+        fps: the frames to take from a second of video; by default as the run was trained.
+
+    Returns:
+        The export, open in ONNX Runtime.
+
+    Examples:
+        >>> from fredi_jax import runtime
+        >>> run, photos = runtime.toy_run()
+        >>> gate = runtime.export(run, photos.parent / "gate.onnx", thresholds=(0.2, 0.8))
+        >>> runtime.screen(gate, photos / "test/fire/0.png").critical.tolist()
+        [True]
+        >>> folder = runtime.export(run, photos.parent / "gate", stages=True).path
+        >>> sorted(file.name for file in folder.iterdir())
+        ['exit1.onnx', 'exit2.onnx', 'gate.json']
     """
-    if Path(out).suffix.lower() != ENDING:
-        raise InputError(f"{out}: a model is exported as {ENDING}. End the name in that.")
     pair = _chosen_pair(thresholds, margins, plan, ue)
-    if int8 is None and (labels or label_column or ignore):
-        raise InputError("--labels and --ignore say how to read the images of --int8. Give those.")
-    onnx = import_extra("onnx", "onnx")
-    import_extra("onnxruntime", "onnx")
-    if earlier := as_exported(run, model):
-        if int8 is not None or pair is None:
+    reading = Reading(labels, label_column, ignore, sequences=sequences, fps=fps)
+    if int8 is None and reading != Reading():
+        raise InputError(
+            "--labels, --ignore, --sequences and --fps say how to read the images of --int8. "
+            "Give those."
+        )
+    import_extra("onnx", "onnx")
+    onnx_runtime()
+    gate, target = as_gate(run, model), Path(out).expanduser()
+    if isinstance(gate, Exported):
+        if int8 is not None or pair is None or stages > gate._staged:
             raise InputError(
-                f"{earlier.path} is exported already, and only its thresholds can change: give "
+                f"{gate.path} is exported already, and only its thresholds can change: give "
                 "--thresholds or --plan. For anything else, export its run."
             )
-        graph, facts = onnx.load(earlier.path), dict(earlier._description)
+        _check_target(target, stages := gate._staged)
+        files, content = _reopened(gate)
     else:
-        from fredi_jax.runtime.device.onnx.build import build
-        from fredi_jax.training._runs.run import as_run
-
-        run, calibration = as_run(run, model), None
-        if int8 is not None:
-            splits = open_splits(int8, run._record.reading(labels, label_column, ignore))
-            calibration = choose_split(splits, "train" if len(splits) > 1 else next(iter(splits)))
-        graph, facts = build(run, calibration)
-    defaults = tuple(to_margin(PLACEHOLDERS).tolist()) if pair is None else pair
-    facts |= {"thresholds": defaults, "placeholder_thresholds": pair is None}
-    _describe(graph, Description(**facts))
-    with atomic_file(Path(out).expanduser()) as draft:
-        draft.write_bytes(graph.SerializeToString())
-    return Exported.load(out)
+        _check_target(target, stages)
+        files, content = _built(gate, int8, reading, stages)
+    stored = pair or PLACEHOLDERS
+    content[KEY] = described.with_thresholds(content[KEY], stored, placeholders=pair is None)
+    (_write_folder if stages else _write_file)(target, files, content, stored)
+    return Exported.load(target)
 
 
 def _chosen_pair(
     thresholds: Sequence[float] | None, margins: bool, plan: Any, ue: str | None
-) -> tuple[float, float] | None:
+) -> Pair | None:
     """The thresholds as margins, if any are given."""
     if thresholds is not None and plan is not None:
         raise InputError("--thresholds and --plan both give the thresholds. Use only one.")
     if margins and thresholds is None:
         raise InputError("--margins says how to read --thresholds. Give those as well.")
     if plan is not None:
-        return _planned_pair(plan, ue)
+        return planned(plan, ue)
     if ue is not None:
         raise InputError("--ue names a UE of a plan. Give --plan as well.")
     if thresholds is None:
         return None
     if np.shape(thresholds) != (2,):
         raise InputError(f"thresholds must be two numbers, low and high, not {thresholds!r}.")
-    pair = checked_pair(thresholds[0], thresholds[1], margins)
-    low, high = (pair if margins else to_margin(pair)).tolist()
-    return low, high
+    return as_margins(thresholds[0], thresholds[1], margins)
 
 
-def _planned_pair(source: "Plan | PathLike", ue: str | None) -> tuple[float, float]:
-    from fredi_jax.solvers import Allocation, Plan
-
-    name = "The plan" if isinstance(source, Allocation) else str(source)
-    plan = source if isinstance(source, Allocation) else Plan.load(source)
-    if not isinstance(plan, Plan) or not plan.solved:
-        raise InputError(f"{name} holds no thresholds. Give a plan that fredi plan has solved.")
-    if ue is None and len(plan.ue_names) > 1:
-        raise InputError(f"{name} has {len(plan.ue_names)} UEs. Choose one with --ue.")
-    ue = plan.ue_names[0] if ue is None else ue
-    check_choice("UE", ue, plan.ue_names)
-    index = plan.ue_names.index(ue)
-    if np.isnan(plan.margin_low[index]):
-        raise InputError(f"{name} found no thresholds for UE {ue!r}. Give it more capacity.")
-    return float(plan.margin_low[index]), float(plan.margin_high[index])
+def _check_target(out: Path, stages: bool) -> None:
+    if not stages and out.suffix.lower() != ENDING:
+        raise InputError(
+            f"{out}: a model is exported as {ENDING}. End the name in that, or add --stages to "
+            "write a folder."
+        )
+    if stages and (out.suffix.lower() == ENDING or out.is_file()):
+        raise InputError(f"{out}: stages are written to a folder. Name one, such as {out.stem}/.")
+    if stages and (out / RECORD).exists():
+        raise InputError(f"{out} holds a run. Give the stages a folder of their own.")
 
 
-def _describe(model: Any, description: Description) -> None:
-    """Put the description and its thresholds into the model."""
+# An export is its models by file name, and the content of gate.json. A single file has the name "",
+# and keeps that content's entry `KEY` in its metadata.
+Parts = tuple[dict[str, Any], dict[str, Any]]
+
+
+def _built(run: "Run", int8: PathLike | None, reading: Reading, stages: bool) -> Parts:
+    from fredi_jax.runtime.device.onnx.build import build
+    from fredi_jax.runtime.device.onnx.staged import Folder
+
+    calibration = None
+    if int8 is not None:
+        splits = open_splits(int8, reading.after(run._record.trained))
+        calibration = choose_split(splits, "train" if len(splits) > 1 else next(iter(splits)))
+    built, facts = build(run, calibration, stages)
+    version = {"format_version": described.FORMAT_VERSION}
+    files = built.models if isinstance(built, Folder) else {"": built}
+    for file in files.values():
+        file.producer_name = "fredi_jax"
+        file.producer_version = importlib.metadata.version("fredi_jax")
+    content: dict[str, Any] = version | {"margin_low": 0, "margin_high": 0}
+    if isinstance(built, Folder):
+        content |= {"change": built.change.model_dump()} if built.change else {}
+        content["stages"] = [stage.model_dump() for stage in built.stages]
+    return files, content | {KEY: version | facts}
+
+
+def _reopened(earlier: Exported) -> Parts:
+    import onnx
+
+    if not earlier._staged:
+        file = onnx.load(earlier.path, load_external_data=False)
+        return {"": file}, {KEY: json.loads({x.key: x.value for x in file.metadata_props}[KEY])}
+    content = json.loads((earlier.path / INDEX).read_bytes())
+    return {x.name: onnx.load(x, load_external_data=False) for x in earlier._files[1:]}, content
+
+
+def _write_file(out: Path, files: dict[str, Any], content: dict[str, Any], pair: Pair) -> None:
     from onnx import helper, numpy_helper
 
-    defaults = as_float32(*description.thresholds)
-    for tensor in model.graph.initializer:
-        if tensor.name in defaults:
-            tensor.CopyFrom(numpy_helper.from_array(defaults[tensor.name], tensor.name))
-    # JSON has no infinity, which the thresholds 0 and 1 are as margins, so these go as text.
-    content = description.model_dump(mode="json")
-    content["thresholds"] = list(map(repr, description.thresholds))
-    helper.set_model_props(model, {METADATA_KEY: json.dumps(content)})
-    model.producer_name = "fredi_jax"
-    model.producer_version = importlib.metadata.version("fredi_jax")
+    file, values = files[""], as_float32(*pair)
+    for tensor in file.graph.initializer:
+        if (name := tensor.name.removeprefix(STORED)) in values:  # format 1 has no prefix
+            tensor.CopyFrom(numpy_helper.from_array(values[name], tensor.name))
+    helper.set_model_props(file, {KEY: json.dumps(content[KEY])})
+    with atomic_file(out) as draft:
+        draft.write_bytes(file.SerializeToString())
+
+
+def _write_folder(out: Path, files: dict[str, Any], content: dict[str, Any], pair: Pair) -> None:
+    content["margin_low"], content["margin_high"] = described.finite(pair)
+    with atomic_folder(out) as draft:
+        for name, file in files.items():
+            (draft / name).write_bytes(file.SerializeToString())
+        (draft / INDEX).write_text(json.dumps(content, indent=1) + "\n", "utf-8")

@@ -3,37 +3,31 @@
 JAX is imported only for a run, and not for an exported file.
 """
 
-import logging
 import math
 import numbers
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike
-from fredi_jax._base.progress import track
-from fredi_jax._images.images import Images, streamed
 from fredi_jax._images.layout import checked_split
+from fredi_jax._images.reading import LabelFiles, Reading
 from fredi_jax._images.sources import choose_split, open_splits
 from fredi_jax._network.files.schema import DEFAULTS
-from fredi_jax._search.question.rule import checked_pair, to_margin
-from fredi_jax.runtime.device.arrays import as_rgb_bytes, checked_arrays
-from fredi_jax.runtime.device.offload import Verdict
-from fredi_jax.runtime.device.onnx.exported import Exported, as_exported, as_float32
+from fredi_jax.runtime.device import viewing
+from fredi_jax.runtime.device.arrays import Arrays
+from fredi_jax.runtime.device.offload import Offloads
+from fredi_jax.runtime.device.onnx.exported import Exported, as_exported, as_gate
 from fredi_jax.runtime.device.screening import Screening
+from fredi_jax.runtime.device.thresholds import BOTH_NEEDED, as_margins, own_thresholds
+from fredi_jax.runtime.device.verdicts import backbone_of, head_weights, verdicts
 
 if TYPE_CHECKING:
     from fredi_jax.models._builders import Builder
     from fredi_jax.training import Run
-
-_log = logging.getLogger(__name__)
-_LOADED_TOGETHER = 8
-
-Pair = tuple[float, float]  # margins
 
 
 def screen(
@@ -45,143 +39,115 @@ def screen(
     margins: bool = False,
     split: str = "test",
     payload_bits: float = DEFAULTS["payload_bits"],
+    sheet: PathLike | None = None,
     model: "str | Builder | None" = None,
-    labels: PathLike | None = None,
+    labels: LabelFiles = None,
     label_column: str | None = None,
     ignore: str | Sequence[str] | None = None,
+    sequences: str | None = None,
+    fps: float | None = None,
 ) -> Screening:
     """Run a model from exit to exit, and stop each image at the one that `decide` gives it.
 
-    Pass the same `Run` or `Exported` to later calls: it keeps what was compiled.
+    Pass the same `Run` or `Exported` to later calls: it keeps what was compiled. For live frames,
+    use a `Camera`.
 
     Args:
-        run: a `Run` or its folder, which runs in JAX; or an `Exported` or its .onnx file, which
-            runs in ONNX Runtime.
-        images: an image file, a folder or zip with or without class folders, or `tfds:NAME`; or
-            RGB bytes of any size, as one [height, width, 3] array or several. A run with a pixel
-            range also takes arrays of its camera's own values, in colour or grey.
-        low, high: the thresholds, as probabilities or, with `margins`, as margins. An exported
-            file has its own.
+        run: a `Run` or its folder, which runs in JAX; or an `Exported`, its file or its folder,
+            which runs in ONNX Runtime.
+        images: an image or a video, a folder or zip with or without class folders, or `tfds:NAME`;
+            or RGB bytes of any size, as one [height, width, 3] array or several. A run in the
+            change view takes several as one camera's frames, in order. A run with a pixel range
+            also takes arrays of its camera's own values, in colour or grey.
+        low: the threshold at or below which an image is normal. An export has its own.
+        high: the threshold at or above which an image is critical.
+        margins: whether the thresholds are margins, and not probabilities.
         split: the split folder to take, if there are any.
         payload_bits: the scenario's payload, which each offload is compared with.
+        sheet: draw the critical images to this .png, .pdf or .svg, as `Screening.sheet` does.
         model: for a run of your own network, its builder.
-        labels, label_column, ignore: how to read the images, as in `train`.
+        labels: files that give each image's class, as in `train`.
+        label_column: the title or number of their column of classes.
+        ignore: globs of files and folders to leave out, beside those that training left out.
+        sequences: what names each frame's sequence: a column of `labels`, "folder", a regular
+            expression or "none". By default as the run was trained. A video is a sequence.
+        fps: the frames to take from a second of video; by default as the run was trained.
+
+    Returns:
+        Each image's decision, exit and offload, and with sequences the incidents.
+
+    Examples:
+        >>> from fredi_jax import runtime
+        >>> run, photos = runtime.toy_run()
+        >>> runtime.screen(run, photos, low=0.2, high=0.8)  # doctest: +ELLIPSIS
+        <Screening: 30 images, 20 critical, saving ...>
     """
-    pair = None
-    if low is not None and high is not None:
-        given = checked_pair(low, high, margins)
-        pair = tuple((given if margins else to_margin(given)).tolist())
+    pair = as_margins(low, high, margins)
     if not (isinstance(payload_bits, numbers.Real) and 0 < payload_bits < math.inf):
         raise InputError(f"payload_bits must be a positive number, but is {payload_bits}.")
+    if sheet is not None:
+        from fredi_jax._base.figures import check_figure_path
+
+        check_figure_path(sheet)
     split = checked_split(split)
-    gate: Run | Exported | None = as_exported(run, model)
-    if pair is None:
-        pair = _own_thresholds(gate if low is high else None)
-    if gate is None:
-        from fredi_jax.training._runs.run import as_run
-
-        gate = as_run(run, model)
-    reading = gate._record.reading(labels, label_column, ignore)
+    reading = Reading(labels, label_column, ignore, sequences=sequences, fps=fps)
+    exported = as_exported(run, model)
+    if pair is None and exported is None:
+        raise InputError(BOTH_NEEDED)
+    gate = exported or as_gate(run, model)
+    record = gate._record
+    source: viewing.Source
     if isinstance(images, str | os.PathLike):
-        source = choose_split(open_splits(images, reading), split)
-        return screen_images(gate, source, *pair, payload_bits)
-    if labels or ignore:
-        raise InputError("labels and ignore name files. Leave them out for arrays.")
-    arrays = checked_arrays(images, reading.pixel_range)
-    names = list(map(str, range(len(arrays))))
-
-    def picture(index: int) -> np.ndarray:
-        return as_rgb_bytes(arrays[index], reading.pixel_range)
-
-    return _screen(gate, picture, names, [""] * len(names), pair, payload_bits)
+        source = choose_split(open_splits(images, reading.after(record.trained)), split)
+    elif reading != Reading():
+        raise InputError("labels, ignore, sequences and fps are for files. Leave them out here.")
+    else:
+        source = Arrays(images, record.recipe.pixel_range, as_frames=record.view == "change")
+    if record.view == "change":
+        viewing.check_frames(source)
+    result = screen_images(gate, source, *(pair or own_thresholds(gate)), payload_bits)
+    if sheet is not None:
+        result.sheet(sheet)
+    return result
 
 
 def screen_images(
-    run: "Run | Exported", images: Images, low: float, high: float, payload_bits: float
-) -> Screening:
-    """`screen` for an open source, with margins as thresholds."""
-    return _screen(run, images.picture, images.names, images.classes, (low, high), payload_bits)
-
-
-def backbone_of(run: "Run | Exported") -> str:
-    """What two models must share for one to resume from the other's feature maps."""
-    if isinstance(run, Exported):
-        return run._description.backbone
-    from fredi_jax.runtime.device.stages import compiled
-
-    return compiled(run).backbone
-
-
-def _own_thresholds(exported: Any) -> Pair:
-    if exported is None:
-        raise InputError(
-            "Give both thresholds (--thresholds LOW HIGH), which fredi thresholds finds. "
-            "Only an exported file has its own."
-        )
-    if exported._description.placeholder_thresholds:
-        _log.warning(
-            "%s was exported without thresholds, so these are placeholders. "
-            "fredi traces and fredi thresholds find some that suit your budget.",
-            exported.path,
-        )
-    return exported.thresholds
-
-
-def _screen(
-    run: "Run | Exported",
-    picture: Callable[[int], Any],
-    names: Sequence[str],
-    classes: Sequence[str],
-    pair: Pair,
+    gate: "Run | Exported",
+    images: viewing.Source,
+    low: float,
+    high: float,
     payload_bits: float,
+    in_view: bool = False,
 ) -> Screening:
-    faults: dict[int, InputError] = {}
+    """`screen` for an open source, with margins as thresholds. For `in_view`, see `verdicts`."""
+    exits, margins = np.full(len(images), -1, np.int64), np.zeros(len(images))
+    offloads, places, heads = Offloads(), np.full((len(images), 2), np.nan), head_weights(gate)
+    for index, (exit, margin, offload) in verdicts(gate, images, (low, high), in_view):
+        exits[index], margins[index] = exit, margin
+        if offload:
+            offloads.add(index, offload)
+            places[index] = offload.place(heads) or np.nan
+    kept = np.flatnonzero(exits >= 0)
+    if not len(kept):
+        raise InputError(f"{images.source}: No image can be read.")
+    offloads.renumber(kept)
 
-    def each(work: Callable[[Any], Any]) -> Iterator[Any]:
-        for index, found in enumerate(
-            track(_worked(work, picture, len(names)), "Screening", len(names))
-        ):
-            if not isinstance(found, InputError):
-                yield found
-                continue
-            faults[index] = found
-            if len(faults) == len(names):
-                raise InputError(f"No image can be read. {found}")
-            _log.warning("Skipped %s", found)
+    def of_kept(values: Sequence[Any] | None) -> Any:
+        return values and tuple(values[index] for index in kept)
 
-    if isinstance(run, Exported):
-        verdicts: list[Verdict] = list(each(partial(run._verdict, as_float32(*pair))))
-    else:
-        from fredi_jax.runtime.device import engine
-
-        found = dict(engine.verdicts(run, each(partial(engine.at_sizes, run)), len(names), *pair))
-        verdicts = [found[image] for image in range(len(found))]
-    kept = [index for index in range(len(names)) if index not in faults]
     return Screening(
-        names=tuple(names[index] for index in kept),
-        classes=tuple(classes[index] for index in kept),
-        skipped=tuple(names[index] for index in faults),
-        exit=np.array([verdict.exit for verdict in verdicts], np.int64),
-        margin=np.array([verdict.margin for verdict in verdicts], np.float64),
-        macs=run.macs,
-        full_macs=run.full_macs,
+        names=of_kept(images.names),
+        classes=of_kept(images.classes),
+        skipped=tuple(images.names[index] for index in np.flatnonzero(exits < 0)),
+        exit=exits[kept],
+        margin=margins[kept],
+        macs=gate.macs,
+        full_macs=gate.full_macs,
         payload_bits=float(payload_bits),
-        _offloads={image: x.offload for image, x in enumerate(verdicts) if x.offload},
-        _backbone=backbone_of(run),
+        sequences=of_kept(images.sequences),
+        times=np.array(images.times, float)[kept] if images.times else None,
+        place=places[kept],
+        _offloads=offloads,
+        _backbone=backbone_of(gate),
+        _picture=lambda image: images.picture(int(kept[image])),
     )
-
-
-def _worked(work: Callable[[Any], Any], picture: Callable[[int], Any], count: int) -> Iterable[Any]:
-    """What `work` makes of each picture, on all cores, or why there is no picture."""
-
-    def attempt(index: int) -> Any:
-        try:
-            return work(picture(index))
-        except InputError as error:
-            return error
-
-    if count == 1:
-        return [attempt(0)]
-    length = min(_LOADED_TOGETHER, -(-count // (os.cpu_count() or 1)))
-    chunks = (range(count)[start : start + length] for start in range(0, count, length))
-    return (x for chunk in streamed(lambda part: list(map(attempt, part)), chunks) for x in chunk)

@@ -1,23 +1,31 @@
 """`Screening`: what a device decided about each image, and the file that holds it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from jaxtyping import Bool, Float, Int, Int8
 from pydantic import Field, PositiveFloat, PositiveInt
 from scipy.special import expit
 
+from fredi_jax._base.display import html_table
+from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike
 from fredi_jax.runtime._stored import Header
-from fredi_jax.runtime.device.offload import Offload
+from fredi_jax.runtime.device.incidents import Incident, incidents
+from fredi_jax.runtime.device.offload import Offload, Offloads
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _COLUMNS = {"exit": np.int64, "margin": np.float64, "scale": np.float32}
+_OPTIONAL = {"times": (), "place": (2,)}  # with their shape for one image
 
 
 class _Record(Header):
     kind = "screening"
-    newest = 2
+    newest = 3
 
     names: list[str] = Field(min_length=1)
     classes: list[str]
@@ -26,6 +34,7 @@ class _Record(Header):
     full_macs: PositiveInt | None = None  # since version 2
     payload_bits: PositiveFloat
     backbone: str
+    sequences: list[str] | None = None  # since version 3, like the tensors times and place
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -33,13 +42,28 @@ class Screening:
     """The result of `screen`, in the order of the images.
 
     Attributes:
-        names, classes: each image's file name and own class; the class is "" if unknown.
+        names: each image's file name. A video's frames are named like clip.mp4#12.
+        classes: each image's own class, or "" if it is unknown.
         skipped: the images that could not be read.
         exit: where each image left, counted from 0 as in `decide`.
         margin: its critical logit minus its normal logit there.
         macs: cumulative multiply-adds of reaching each exit.
         payload_bits: what the link was planned to carry for one event.
         full_macs: the cost that `saving` is measured against; by default the last of `macs`.
+        sequences: each frame's sequence, or None.
+        times: each frame's time in seconds, or None.
+        place: where the head points in a critical image: x and y as shares of its width and height,
+            from the top left. It is NaN for a normal image, and None in an older file.
+
+    Examples:
+        >>> from fredi_jax import runtime
+        >>> run, photos = runtime.toy_run()
+        >>> result = runtime.screen(run, photos / "test/fire", 0.5, 0.5)
+        >>> result.names[0], bool(result.critical[0]), result.features[0].shape
+        ('0.png', True, (4, 4, 8))
+        >>> result.save(photos.parent / "fire.safetensors")
+        >>> len(runtime.Screening.load(photos.parent / "fire.safetensors"))
+        10
     """
 
     names: tuple[str, ...]
@@ -49,12 +73,19 @@ class Screening:
     margin: Float[np.ndarray, " image"]
     macs: Int[np.ndarray, " exit"]
     payload_bits: float
-    _offloads: dict[int, Offload]  # of the critical images, in their order
-    _backbone: str
     full_macs: int = 0
+    sequences: tuple[str, ...] | None = None
+    times: Float[np.ndarray, " image"] | None = None
+    place: Float[np.ndarray, "image 2"] | None = None
+    _offloads: Offloads  # of the critical images
+    _backbone: str
+    _picture: Callable[[int], Any] | None = None  # reads an image again, for the sheet
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "full_macs", int(self.full_macs or self.macs[-1]))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_picture": None}
 
     def __len__(self) -> int:
         return len(self.names)
@@ -94,14 +125,48 @@ class Screening:
         """The share of the plain network's multiply-adds that was not computed."""
         return float(1 - self.macs[self.exit].mean() / self.full_macs)
 
+    @property
+    def incidents(self) -> list[Incident]:
+        """The runs of consecutive critical frames; none without sequences.
+
+        Each has its `sequence`, the indices of its `images`, their first and last time as `start`
+        and `end` (None without times), and as `peak` the index of that with the highest margin.
+        """
+        if not self.sequences:
+            return []
+        return incidents(self.critical, self.margin, self.sequences, self.times)
+
     def _of_offloads(self, field: str, dtype: type) -> np.ndarray:
         values: np.ndarray = np.zeros(len(self), dtype)
-        values[list(self._offloads)] = [getattr(one, field) for one in self._offloads.values()]
+        outlines = self._offloads.outlines
+        values[list(outlines)] = [getattr(one, field) for one in outlines.values()]
         return values
 
+    def sheet(self, path: PathLike | None = None) -> "Figure":
+        """Draw up to 24 critical images, with a box where the head points.
+
+        The peak of each incident comes first, and then other frames, evenly spread.
+
+        Args:
+            path: a .png, .pdf or .svg to save it to.
+
+        Returns:
+            The figure.
+        """
+        from fredi_jax.runtime.device.sheet import draw
+
+        if self._picture is None:
+            raise InputError("A stored screening holds no pictures. Screen them again for a sheet.")
+        return draw(self, self._picture, path)
+
     def to_dict(self) -> dict[str, Any]:
-        """The object that `fredi screen --json` prints. Its exits count from 1."""
-        shapes = {image: list(values.shape) for image, values in self.features.items()}
+        """The object that `fredi screen --json` prints.
+
+        Returns:
+            Totals, `images` and, with sequences, `incidents`. Its exits count from 1.
+        """
+        shapes = {image: list(one.values.shape) for image, one in self._offloads.outlines.items()}
+        places = [None] * len(self) if self.place is None else self.place.tolist()
         columns = {
             "name": self.names,
             "class": [kind or None for kind in self.classes],
@@ -112,7 +177,13 @@ class Screening:
             "shape": list(map(shapes.get, range(len(self)))),
             "bytes": self.bytes.tolist(),
             "over_payload": self.over_payload.tolist(),
+            "place": [None if xy is None or np.isnan(xy[0]) else xy for xy in places],
         }
+        of_sequences = {}
+        if self.sequences:
+            columns["sequence"] = self.sequences
+            columns["time"] = [None] * len(self) if self.times is None else self.times.tolist()
+            of_sequences["incidents"] = list(map(self._described, self.incidents))
         rows = zip(*columns.values(), strict=True)
         return {
             "events": len(self),
@@ -122,11 +193,28 @@ class Screening:
             "payload_bits": self.payload_bits,
             "over_payload": int(self.over_payload.sum()),
             "skipped": list(self.skipped),
+            **of_sequences,
             "images": [dict(zip(columns, row, strict=True)) for row in rows],
         }
 
+    def _described(self, incident: Incident) -> dict[str, Any]:
+        return {
+            "sequence": incident.sequence,
+            "start": incident.start,
+            "end": incident.end,
+            "frames": len(incident.images),
+            "first": self.names[incident.images[0]],
+            "last": self.names[incident.images[-1]],
+            "peak": self.names[incident.peak],
+            "margin": float(self.margin[incident.peak]),
+        }
+
     def save(self, path: PathLike) -> None:
-        """Write everything, the feature maps included, to a .safetensors file."""
+        """Write everything, the feature maps included, to a file.
+
+        Args:
+            path: its name, which ends in .safetensors.
+        """
         record = _Record(
             names=list(self.names),
             classes=list(self.classes),
@@ -135,13 +223,22 @@ class Screening:
             full_macs=self.full_macs,
             payload_bits=self.payload_bits,
             backbone=self._backbone,
+            sequences=list(self.sequences) if self.sequences else None,
         )
         maps = {f"features.{image}": values for image, values in self.features.items()}
-        record.write(path, {name: getattr(self, name) for name in _COLUMNS} | maps)
+        columns = {name: getattr(self, name) for name in (*_COLUMNS, *_OPTIONAL)}
+        record.write(path, {name: x for name, x in columns.items() if x is not None} | maps)
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
-        """Read what `save` or `fredi screen --out` wrote."""
+        """Read what `save` or `fredi screen --out` wrote.
+
+        Args:
+            path: the .safetensors file.
+
+        Returns:
+            The screening as it was saved.
+        """
         record, tensors = _Record.read(path)
         count = len(record.names)
         for name, dtype in _COLUMNS.items():
@@ -150,15 +247,19 @@ class Screening:
                 dtype,
             ):
                 raise _Record.damaged(path, f"{name} does not hold a number for each image")
+        for name, shape in _OPTIONAL.items():
+            if name in tensors and tensors[name].shape != (count, *shape):
+                raise _Record.damaged(path, f"{name} does not fit the images")
         exits, scales = tensors["exit"], tensors["scale"]
-        if len(record.classes) != count or not np.isin(exits, range(len(record.macs))).all():
-            raise _Record.damaged(path, "its classes or exits do not fit the rest")
-        offloads = {}
+        lengths = {len(record.classes), len(record.sequences or record.names)}
+        if lengths != {count} or not np.isin(exits, range(len(record.macs))).all():
+            raise _Record.damaged(path, "its classes, sequences or exits do not fit the rest")
+        offloads = Offloads()
         for image in np.flatnonzero(scales).tolist():
             values = tensors.get(f"features.{image}")
             if values is None or values.dtype != np.int8 or not np.isfinite(scales[image]):
                 raise _Record.damaged(path, f"{record.names[image]} has no valid feature map")
-            offloads[image] = Offload(int(exits[image]), values, scales[image])
+            offloads.add(image, Offload(int(exits[image]), values, scales[image]))
         return cls(
             names=tuple(record.names),
             classes=tuple(record.classes),
@@ -168,6 +269,9 @@ class Screening:
             macs=np.array(record.macs),
             full_macs=record.full_macs or 0,
             payload_bits=record.payload_bits,
+            sequences=tuple(record.sequences) if record.sequences else None,
+            times=tensors.get("times"),
+            place=tensors.get("place"),
             _offloads=offloads,
             _backbone=record.backbone,
         )
@@ -177,3 +281,11 @@ class Screening:
             f"<Screening: {len(self)} images, {len(self._offloads)} critical, "
             f"saving {self.saving:.3f}>"
         )
+
+    def _repr_html_(self) -> str:
+        summary = self.to_dict()
+        rows = summary.get("incidents") or summary["images"]
+        shown = ("name", "decision", "exit", "margin", "bytes")
+        titles = rows[0] if summary.get("incidents") else shown
+        columns = {title: [row[title] for row in rows] for title in titles}
+        return html_table(columns, repr(self)[1:-1])

@@ -99,11 +99,13 @@ class Compiled(NamedTuple):
 
     Attributes:
         backbone: what two runs must share for one to resume from the other's feature maps.
+        head_weights: for each exit, what each channel adds to the score of a place.
     """
 
     by_exit: Stages
     by_stage: Stages
     backbone: str
+    head_weights: list[np.ndarray]
 
 
 _known = weakref.WeakKeyDictionary[Backbone, Compiled]()
@@ -118,7 +120,10 @@ def compiled(run: Run) -> Compiled:
         if model.chosen:
             by_stage = Stages([Part(done, [x], None) for done, x in enumerate(model.stages)])
             backbone += f", exits {spelled(run.exits)}"
-        _known[model] = Compiled(by_exit, by_stage, backbone)
+        if run.view == "change":
+            backbone += ", change view"
+        kernels = (np.asarray(head.kernel.get_value()) for head in model.heads)
+        _known[model] = Compiled(by_exit, by_stage, backbone, [x[:, 1] - x[:, 0] for x in kernels])
     return _known[model]
 
 

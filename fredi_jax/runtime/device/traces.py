@@ -9,15 +9,18 @@ from collections.abc import Sequence
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike
-from fredi_jax._images.images import Images, fingerprint
-from fredi_jax._images.layout import UNSPLIT, canonical, checked_split
-from fredi_jax._images.reading import Reading
-from fredi_jax._images.sources import choose_split, open_splits
-from fredi_jax._images.splits import training_and_validation
+from fredi_jax._images.images import Images
+from fredi_jax._images.layout import canonical, checked_split
+from fredi_jax._images.reading import LabelFiles, Reading
 from fredi_jax._traces.traces import Traces
+from fredi_jax.runtime.device import viewing
+from fredi_jax.runtime.device.held_out import split_as_trained
 from fredi_jax.runtime.device.onnx.exported import Exported, as_gate
+from fredi_jax.runtime.device.verdicts import all_margins
 from fredi_jax.training._runs.record import Record
 
 if TYPE_CHECKING:
@@ -33,45 +36,74 @@ def extract_traces(
     *,
     split: str = "test",
     model: "str | Builder | None" = None,
-    labels: PathLike | None = None,
+    labels: LabelFiles = None,
     label_column: str | int | None = None,
     ignore: str | Sequence[str] | None = None,
+    groups: str | None = None,
+    sequences: str | None = None,
+    fps: float | None = None,
 ) -> Traces:
-    """The traces of a run on labelled images, with each image's name and class.
+    """A model's margin for each labelled image at every exit.
+
+    Images of a group that the run was trained on flatter it, and get a warning. Their groups are
+    listed in `provenance["groups_in_training"]`, which is None where that cannot be told.
 
     Args:
-        run: a `Run` or its folder, or an `Exported` or its file.
+        run: a `Run` or its folder, which runs in JAX; or an `Exported`, its file or its folder,
+            which runs in ONNX Runtime.
         data: any source that `train` takes.
         split: train, val or test. Without a val folder, val is the part that `train` holds out
             and train is the rest. A corpus without split folders is all test images.
         model: for the folder of a run of your own network, its builder.
-        labels: a table that gives each file's class, in place of class folders.
-        label_column: the title or number of that table's column of classes.
+        labels: files that give each image's class, in place of class folders.
+        label_column: the title or number of their column of classes.
         ignore: globs of files and folders to leave out, beside those that training left out.
-    """
-    gate, split = as_gate(run, model), checked_split(split)
-    record = gate._record
-    images = images_of_split(record, data, split, record.reading(labels, label_column, ignore))
-    truth, provenance = _labels(record, images, split), _provenance(record, images, split)
-    if isinstance(gate, Exported):
-        margins = gate._margins(images)
-        provenance["export"] = {"file": gate.path.name, "int8": gate.int8}
-    else:
-        from fredi_jax.runtime.device import every_exit
+        groups: what names each image's group: a column of `labels`, "folder", a regular expression
+            or "none". By default as the run was trained, which may be by near twins.
+        sequences: what names each frame's sequence, in the same ways.
+        fps: the frames to take from a second of video; by default as the run was trained.
 
-        margins = every_exit.margins(gate, images)
+    Returns:
+        The traces, with each image's name and class, and any groups, sequences and times.
+
+    Examples:
+        >>> from fredi_jax import runtime
+        >>> run, photos = runtime.toy_run()
+        >>> traces = runtime.extract_traces(run, photos)
+        >>> traces.margins.shape, str(traces.names[0]), int(traces.labels.sum())
+        ((30, 2), 'test/fire/0.png', 20)
+    """
+    reading = Reading(labels, label_column, ignore, groups=groups, sequences=sequences, fps=fps)
+    split = checked_split(split)
+    return traces_of_split(as_gate(run, model), data, split, reading)
+
+
+def traces_of_split(gate: "Run | Exported", data: PathLike, split: str, given: Reading) -> Traces:
+    """`extract_traces` for an open model, and the user's own reading."""
+    record = gate._record
+    images, familiar = split_as_trained(record, data, split, given)
+    labels, provenance = _labels(record, images, split), _provenance(record, images, split)
+    if images.groups:
+        provenance |= {"grouping": images.grouping, "groups_in_training": familiar}
+    if isinstance(gate, Exported):
+        provenance["export"] = {"file": gate.path.name, "int8": gate.int8}
+    if record.view == "change":
+        viewing.check_frames(images)
     return Traces.from_margins(
-        margins,
-        truth,
+        all_margins(gate, images),
+        labels,
         gate.macs,
         names=images.names,
         classes=images.classes,
+        groups=images.groups,
+        sequences=images.sequences,
+        times=images.times,
         provenance=provenance,
         full_macs=gate.full_macs,
     )
 
 
-def _labels(record: Record, images: Images, split: str) -> Any:
+def _labels(record: Record, images: Images, split: str) -> np.ndarray:
     labels = images.labels(record.recipe.critical)
     if labels.min() == labels.max():
         raise InputError(
@@ -87,20 +119,9 @@ def _labels(record: Record, images: Images, split: str) -> Any:
     return labels
 
 
-def images_of_split(record: Record, data: PathLike, split: str, reading: Reading) -> Images:
+def images_of_split(record: Record, data: PathLike, split: str, given: Reading) -> Images:
     """The readable, labelled images of the train, val or test split, as the run divides them."""
-    splits = open_splits(data, reading)
-    if split != "test" and split not in splits.keys() - {"train"}:
-        training, validation = training_and_validation(splits, record.recipe.seed)
-        return training if split == "train" else validation
-    images = choose_split(splits, split).labelled().readable()
-    if UNSPLIT in splits and fingerprint(images) == record.corpus.fingerprint:
-        _log.warning(
-            "%s has no test split, and the run was trained on these very images, so the traces "
-            "will flatter it. --split val takes only the images that training held out.",
-            data,
-        )
-    return images
+    return split_as_trained(record, data, split, given).images
 
 
 def _provenance(record: Record, images: Images, split: str) -> dict[str, Any]:
@@ -113,7 +134,9 @@ def _provenance(record: Record, images: Images, split: str) -> dict[str, Any]:
         "split": split,
         "recipe": recipe,
         "weights_sha256": record.weights_sha256,
-        "trained_on": record.corpus.model_dump(),
+        "trained_on": record.corpus.model_dump(exclude_none=True),
+        "view": record.view,
+        "pooling": record.pooling,
         "kept_epochs": record.kept_epochs,
         "exits": [list(exit) for exit in record.exits],
     }

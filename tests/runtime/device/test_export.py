@@ -61,11 +61,14 @@ def test_the_file_is_valid_alone_and_has_the_stated_interface(exported):
     onnx.checker.check_model(exported.path, full_check=True)
     assert list(exported.path.parent.iterdir()) == [exported.path]
     session = session_of(exported)
-    found = [*session.get_inputs(), *session.get_overridable_initializers(), *session.get_outputs()]
-    assert {x.name: (x.type[7:-1], len(x.shape)) for x in found} == {
+    found = [*session.get_inputs(), *session.get_outputs()]
+    assert {
+        x.name: (x.type.replace("tensor(", "").replace("(", " ").strip(")"), len(x.shape))
+        for x in found
+    } == {
         "image": ("uint8", 3),
-        "margin_low": ("float", 0),
-        "margin_high": ("float", 0),
+        "margin_low": ("optional float", 0),
+        "margin_high": ("optional float", 0),
         "critical": ("bool", 0),
         "exit": ("int64", 0),
         "margins": ("float", 1),

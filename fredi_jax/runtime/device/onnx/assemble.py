@@ -6,6 +6,8 @@ import numpy as np
 import onnx
 
 from fredi_jax.runtime.device.offload import LEAST_SCALE, LEVELS
+from fredi_jax.runtime.device.onnx.description import STORED
+from fredi_jax.runtime.device.onnx.network import as_planes, change_nodes
 from fredi_jax.runtime.device.onnx.nodes import (
     ExitNodes,
     Kind,
@@ -16,6 +18,7 @@ from fredi_jax.runtime.device.onnx.nodes import (
     op,
     ordered,
 )
+from fredi_jax.runtime.device.onnx.resize import resized
 from fredi_jax.runtime.device.onnx.scope import Scope
 
 _IMAGE = Kind(np.uint8, ["height", "width", 3])
@@ -23,15 +26,19 @@ _NUMBER = Kind(np.float32, [])
 _FEATURES = Kind(np.int8, ["map_height", "map_width", "map_channels"])
 
 
-def with_rule(image: Node, exits: Sequence[ExitNodes]) -> onnx.ModelProto:
-    """The model for a device. Its thresholds have the defaults 0."""
-    low, high, scope = Node("Input"), Node("Input"), Scope()
-    scope.input(image, "image", _IMAGE)
-    scope.input(low, "margin_low", _NUMBER, np.zeros((), np.float32))
-    scope.input(high, "margin_high", _NUMBER, np.zeros((), np.float32))
+def with_rule(
+    image: Node, exits: Sequence[ExitNodes], change_size: int | None = None
+) -> onnx.ModelProto:
+    """The model for a device, with the stored thresholds 0. `image` is what the network sees."""
+    scope, further = Scope(), {}
+    if change_size:
+        further["next_background"] = _from_frames(scope, image, change_size)
+    else:
+        scope.input(image, "image", _IMAGE)
+    low, high = (_threshold(scope, name) for name in ("margin_low", "margin_high"))
     scope.share_weights(nodes_of(exits))
     for exit in reversed(range(len(exits))):
-        for node in ordered(exits[exit]):
+        for node in ordered(exits[exit].results):
             node.label = f"exit{exit}/"
     kinds = {
         "critical": Kind(np.bool_, []),
@@ -42,18 +49,44 @@ def with_rule(image: Node, exits: Sequence[ExitNodes]) -> onnx.ModelProto:
     }
     results = _leaving(exits, len(exits) - 1, low, high)
     for exit in reversed(range(len(exits) - 1)):
-        features, margin = exits[exit]
+        features, margin = exits[exit].results
         unsure = op("And", op("Greater", margin, low), op("Less", margin, high))
         # A runtime fuses a dequantisation only with the operators of its own graph.
         handed_on = features.inputs if features.op == "DequantizeLinear" else [features]
         leaving = _leaving(exits, exit, low, high)
         results = choose(unsure, results, leaving, list(kinds.values()), before=handed_on)
-    return scope.model({name: (x, kinds[name]) for name, x in zip(kinds, results, strict=True)})
+    outputs = {name: (x, kinds[name]) for name, x in zip(kinds, results, strict=True)}
+    return scope.model(outputs | further)
+
+
+def _threshold(scope: Scope, name: str) -> Node:
+    """An optional input, or the stored value where that is left out or NaN.
+
+    JavaScript's bindings ignore an input that has a default, and cannot leave any other out.
+    """
+    given, stored = Node("Input"), scope.setting(STORED + name, np.zeros((), np.float32))
+    scope.input(given, name, _NUMBER._replace(optional=True))
+    present = op("OptionalHasElement", given)
+    [value] = choose(present, [op("OptionalGetElement", given)], [stored], [_NUMBER])
+    return op("Where", op("IsNaN", value), stored, value)
+
+
+def _from_frames(scope: Scope, image: Node, size: int) -> tuple[Node, Kind]:
+    """Make `image` the change of the input against its background. Give the next background."""
+    frame, background = Node("Input"), Node("Input")
+    # The change is amplified, so even an int8 file resizes its frames exactly.
+    planes = as_planes(resized(frame, size, exact=True))
+    change, following, kind = change_nodes(planes, background, size)
+    scope.input(frame, "image", _IMAGE)
+    scope.input(background, "background", kind)
+    as_bytes = op("Squeeze", op("Cast", change, to=onnx.TensorProto.UINT8), [0])
+    scope.define(image, op("Transpose", as_bytes, perm=[1, 2, 0]))
+    return following, kind
 
 
 def _leaving(exits: Sequence[ExitNodes], exit: int, low: Node, high: Node) -> list[Node]:
     """The outputs for an image that leaves at `exit`."""
-    features, margin = exits[exit]
+    features, margin = exits[exit].results
     critical = op(
         "Squeeze", op("And", op("GreaterOrEqual", margin, high), op("Greater", margin, low))
     )

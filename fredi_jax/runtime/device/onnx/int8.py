@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fredi_jax.runtime.device.onnx.assemble import without_rule
-from fredi_jax.runtime.device.onnx.nodes import ExitNodes, Node, nodes_of, op, use_counts
+from fredi_jax.runtime.device.onnx.nodes import ExitNodes, Node, nodes_of, op, ordered, use_counts
 from fredi_jax.runtime.device.onnx.sessions import open_session
 
 _MOVES = ("Transpose", "Reshape", "Slice", "MaxPool")  # these work on the bytes as they are
@@ -55,7 +55,7 @@ def quantised(
         node.inputs[0] for node in nodes if node.op in _ACTIVATIONS and uses[node.inputs[0]] == 1
     }
     integral: dict[Node, None] = {}  # the nodes that will compute on bytes, in order
-    for node in nodes:
+    for node in ordered(exit.features for exit in exits):
         if _takes_bytes(node, integral, activated):
             integral[node] = None
     convolved = dict.fromkeys(node.inputs[0] for node in integral if node.op == "Conv")
@@ -80,9 +80,8 @@ def quantised(
             )
             continue
         else:
-            result = (
-                op(node.op, *map(read, node.inputs), **node.attributes) if node.inputs else node
-            )
+            inputs = list(map(read, node.inputs))
+            result = node if inputs == node.inputs else op(node.op, *inputs, **node.attributes)
         if node in integral and (node not in activated or node.op in _ACTIVATIONS):
             # The range of the bytes is within the activation's, so coding them applies it.
             coded[node] = _coded(
@@ -90,7 +89,7 @@ def quantised(
             )
         else:
             floats[node] = result
-    return [ExitNodes(*map(read, exit)) for exit in exits]
+    return [ExitNodes(read(exit.features), read(exit.margin), exit.shape) for exit in exits]
 
 
 def _takes_bytes(node: Node, integral: dict[Node, None], activated: set[Node]) -> bool:

@@ -36,13 +36,19 @@ class Kind(NamedTuple):
 
     dtype: type
     shape: Sequence[int | str] | None = None
+    optional: bool = False
 
 
 class ExitNodes(NamedTuple):
-    """An exit's feature map, [1, height, width, channel], and its margin, [1]."""
+    """An exit's feature map, which has this `shape`, and its margin, [1]."""
 
     features: Node
     margin: Node
+    shape: Sequence[int] = ()
+
+    @property
+    def results(self) -> tuple[Node, Node]:
+        return self.features, self.margin
 
 
 def constant(value: Any) -> Node:
@@ -88,10 +94,10 @@ def ordered(results: Iterable[Node], known: Container[Node] = ()) -> list[Node]:
 
 def nodes_of(exits: Iterable[ExitNodes]) -> list[Node]:
     """Every node that the exits need, each after its inputs."""
-    return ordered(node for exit in exits for node in exit)
+    return ordered(node for exit in exits for node in exit.results)
 
 
 def use_counts(exits: Sequence[ExitNodes]) -> Counter[Node]:
     """How often each node is an input, or a result of an exit."""
     inputs = (x for node in nodes_of(exits) for x in node.inputs)
-    return Counter([*inputs, *(node for exit in exits for node in exit)])
+    return Counter([*inputs, *(node for exit in exits for node in exit.results)])

@@ -96,11 +96,13 @@ def _exact_mean(rows: Node, triangles: Node) -> Node:
     unit = op("Div", op("ReduceSum", triangles, [2]), 2.0**_FRACTION_BITS)
     weights = _rounded(op("Div", triangles, unit), TensorProto.INT32)
     shifted = op("Concat", weights, *(op("Div", weights, x) for x in _DIGITS[1:]), axis=1)
-    digits = op("Cast", shifted, to=TensorProto.UINT8)  # which keeps the lowest byte
+    digits = op("Cast", op("BitwiseAnd", shifted, np.int32(255)), to=TensorProto.UINT8)
     products = op("Reshape", op("MatMulInteger", digits, rows), [0, len(_DIGITS), -1])
-    worth = _DIGITS[None] / 2**_FRACTION_BITS
-    total = op("MatMul", worth, op("Cast", products, to=TensorProto.DOUBLE))
-    return _rounded(total, TensorProto.UINT8)
+    total = op("MatMul", _DIGITS[None], products)
+    # Cut to whole halves, the total is exact in float32. A slightly small step rounds those up.
+    halves = op("BitwiseAnd", total, np.int32(-(2 ** (_FRACTION_BITS - 1))))
+    step = np.float32(2**_FRACTION_BITS * (1 - 2**-12))
+    return op("QuantizeLinear", op("Cast", halves, to=TensorProto.FLOAT), step, np.uint8(0))
 
 
 def _quick_mean(rows: Node, triangles: Node) -> Node:

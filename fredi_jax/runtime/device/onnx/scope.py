@@ -34,12 +34,22 @@ class Scope:
         self._constants: dict[str, onnx.TensorProto] = {}
         self._shared: set[str] = set()
 
-    def input(self, node: Node, name: str, kind: Kind, default: np.ndarray | None = None) -> None:
-        """Make `node` an input of the graph."""
+    def input(self, node: Node, name: str, kind: Kind) -> None:
+        """Make `node` an input of the graph. What it is computed from is then not written."""
         self._names[node] = [name]
         self._inputs.append(_declared(name, kind))
-        if default is not None:
-            self._constants[name] = numpy_helper.from_array(default, name)
+
+    def setting(self, name: str, value: np.ndarray) -> Node:
+        """A constant that can be found by its `name` in the file, and replaced there."""
+        node = Node("Setting")
+        self._names[node] = [name]
+        self._constants[name] = numpy_helper.from_array(value, name)
+        return node
+
+    def define(self, node: Node, value: Node) -> None:
+        """Let `value` stand for `node` in this graph."""
+        self._write_all([value])
+        self._names[node] = self._names[value]
 
     def share_weights(self, nodes: Iterable[Node]) -> None:
         """Store only once the large constants that occur repeatedly among `nodes`."""
@@ -53,15 +63,18 @@ class Scope:
         return helper.make_model(self._graph(outputs), opset_imports=opsets, ir_version=_IR_VERSION)
 
     def _graph(self, outputs: Outputs) -> onnx.GraphProto:
-        for node in ordered([node for node, _ in outputs.values()], self._names):
-            if not node.constant:
-                self._names[node] = self._write(node)
+        self._write_all([node for node, _ in outputs.values()])
         for name, (node, _) in outputs.items():  # a branch may not return an outer value as it is
             self._nodes.append(helper.make_node("Identity", [self._name(node)], [name], name))
         declared = [_declared(name, kind) for name, (_, kind) in outputs.items()]
         constants = list(self._constants.values())
         name = self._fresh("graph")
         return helper.make_graph(self._nodes, name, self._inputs, declared, constants)
+
+    def _write_all(self, results: list[Node]) -> None:
+        for node in ordered(results, self._names):
+            if not node.constant:
+                self._names[node] = self._write(node)
 
     def _write(self, node: Node) -> list[str]:
         if node.op == "Result":
@@ -99,7 +112,10 @@ class Scope:
 
 def _declared(name: str, kind: Kind) -> onnx.ValueInfoProto:
     element = helper.np_dtype_to_tensor_dtype(np.dtype(kind.dtype))
-    return helper.make_tensor_value_info(name, element, kind.shape)
+    tensor = helper.make_tensor_type_proto(element, kind.shape)
+    return helper.make_value_info(
+        name, helper.make_optional_type_proto(tensor) if kind.optional else tensor
+    )
 
 
 def _digest(value: np.ndarray) -> str:

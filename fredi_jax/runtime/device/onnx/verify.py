@@ -8,8 +8,10 @@ from PIL import Image
 
 from fredi_jax._base.errors import InputError
 from fredi_jax._images.decoding import resize
+from fredi_jax.models._change import no_background, see_change
 from fredi_jax.runtime.device.onnx.assemble import without_rule
 from fredi_jax.runtime.device.onnx.nodes import ExitNodes, Node
+from fredi_jax.runtime.device.onnx.runners import EVERY_EXIT, Runner
 from fredi_jax.runtime.device.onnx.sessions import open_session
 from fredi_jax.runtime.device.stages import compiled
 from fredi_jax.training._runs.run import Run
@@ -19,10 +21,11 @@ _MARGIN_TOLERANCE = 1e-2  # of the margin, or of 1; a head may amplify that roun
 _MOST_LEVELS = 2  # by which a resized byte may differ from Pillow's: one for each axis
 
 
-def patterns(size: int) -> list[np.ndarray]:
-    """Coloured blotches with grain: wide, tall, and smaller than the model's `size`."""
+def patterns(size: int, side: int | None = None) -> list[np.ndarray]:
+    """Coloured blotches with grain: squares of a `side`, or wide, tall and smaller than `size`."""
     random, found = np.random.default_rng(0), []
-    for height, width in ((size + 5, 2 * size + 1), (3 * size, size + 2), (size // 2, size - 1)):
+    shapes = [(size + 5, 2 * size + 1), (3 * size, size + 2), (size // 2, size - 1)]
+    for height, width in [(side, side)] * len(shapes) if side else shapes:
         coarse = Image.fromarray(random.integers(0, 256, (5, 6, 3), np.uint8))
         smooth = np.asarray(coarse.resize((width, height), Image.Resampling.BICUBIC))
         found.append((smooth + random.normal(0, 20, smooth.shape)).clip(0, 255).astype(np.uint8))
@@ -40,12 +43,16 @@ def opened(model: Any, threads: int = 1) -> Any:
 
 
 def check_against_run(
-    run: Run, image: Node, pixels: dict[int, Node], exits: Sequence[ExitNodes]
+    run: Run,
+    pictures: Sequence[np.ndarray],
+    image: Node,
+    pixels: dict[int, Node],
+    exits: Sequence[ExitNodes],
+    planar: bool,
 ) -> np.ndarray:
-    """The run's margins on the `patterns`, if the nodes give its pixels and its feature maps."""
+    """The run's margins on the `pictures`, if the nodes give its pixels and its feature maps."""
     results = [*pixels.values(), *(exit.features for exit in exits)]
     session, stages = opened(without_rule(image, results)), compiled(run).by_exit
-    pictures = patterns(run.recipe.size)
     margins = np.zeros((len(pictures), len(exits)))
     for number, picture in enumerate(pictures):
         found = session.run(None, {"image": picture})
@@ -59,10 +66,23 @@ def check_against_run(
         for exit, (size, stage) in enumerate(run.exits):
             [rows[size]], [margins[number, exit]] = stages.run(exit, [rows[size]], False)
             expected, [ours] = np.asarray(rows[size]), found[len(pixels) + exit]
+            ours = ours.transpose(1, 2, 0) if planar else ours
             error = np.linalg.norm(ours - expected) if ours.shape == expected.shape else np.inf
             if not error <= _TOLERANCE * np.linalg.norm(expected):
                 raise _refusal(f"its feature map after stage {stage} at {size} px is not the run's")
     return margins
+
+
+def check_change(on_frames: Runner, on_changes: Runner, size: int) -> None:
+    """Refuse a model that does not see in a few frames the change that training would."""
+    scene, *others = patterns(size, 2 * size)
+    background, kept, found, expected = no_background(size), None, [], []
+    for frame in (scene, *(scene - scene // 8 + other // 8 for other in others)):
+        change, background = see_change(resize(Image.fromarray(frame), size), background)
+        _, margins, kept = on_frames.run(frame, EVERY_EXIT, kept)
+        found.append(margins)
+        expected.append(on_changes.run(change, EVERY_EXIT)[1])
+    largest_error(np.array(found), np.array(expected))
 
 
 def largest_error(found: np.ndarray, expected: np.ndarray) -> float:

@@ -15,6 +15,8 @@ from fredi_jax.runtime.device.onnx.nodes import Node, constant, op
 
 Axes = Sequence[int]
 
+CHANNELS_FIRST = (0, 3, 1, 2)
+
 
 class Tensor(NamedTuple):
     """An array of `shape`. `node` holds it with its axes in `order`."""

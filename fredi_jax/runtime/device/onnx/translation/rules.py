@@ -57,8 +57,11 @@ def _integer_power(equation: JaxprEqn, x: Tensor) -> Tensor:
 
 def _convert(equation: JaxprEqn, x: Tensor) -> Tensor:
     dtype = np.dtype(equation.params["new_dtype"])
-    if dtype == getattr(equation.invars[0].aval, "dtype", None):
+    before = getattr(equation.invars[0].aval, "dtype", None)
+    if dtype == before:
         return x
+    if (before, dtype) == (np.float32, np.uint8):  # a cast should truncate, but OpenCV's rounds
+        x = x._replace(node=op("Floor", x.node))
     return x._replace(node=op("Cast", x.node, to=helper.np_dtype_to_tensor_dtype(dtype)))
 
 

@@ -9,6 +9,7 @@ from jax.extend.core import JaxprEqn
 from fredi_jax.runtime.device.onnx.nodes import Node, op
 from fredi_jax.runtime.device.onnx.translation.equations import Untranslatable, shape_of
 from fredi_jax.runtime.device.onnx.translation.layout import (
+    CHANNELS_FIRST,
     Tensor,
     Value,
     integers,
@@ -17,8 +18,6 @@ from fredi_jax.runtime.device.onnx.translation.layout import (
     stored,
 )
 from fredi_jax.runtime.device.onnx.translation.moves import padded
-
-_CHANNELS_FIRST = (0, 3, 1, 2)
 
 
 def convolution(equation: JaxprEqn, x: Value, kernel: Value) -> Tensor:
@@ -49,8 +48,8 @@ def product(equation: JaxprEqn, x: Value, y: Value) -> Tensor:
     shape = shape_of(equation)
     on_channels = (len(x.shape), len(y.shape), *map(tuple, summed)) == (4, 2, (3,), (0,))
     if on_channels and not shared[0] and not isinstance(y, Tensor):  # a dense layer on a map
-        node = op("Conv", stored(x, _CHANNELS_FIRST), y.T[..., None, None], kernel_shape=[1, 1])
-        return Tensor(node, shape, _CHANNELS_FIRST)
+        node = op("Conv", stored(x, CHANNELS_FIRST), y.T[..., None, None], kernel_shape=[1, 1])
+        return Tensor(node, shape, CHANNELS_FIRST)
     free = [
         [axis for axis in range(len(value.shape)) if axis not in (*summed[side], *shared[side])]
         for side, value in enumerate((x, y))

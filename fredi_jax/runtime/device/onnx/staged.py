@@ -1,0 +1,70 @@
+"""A plain static graph for each exit, for runtimes and accelerators that take no branches."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import onnx
+
+from fredi_jax.models._exits import Exit
+from fredi_jax.runtime.device.onnx.description import ChangeFile, StageFile
+from fredi_jax.runtime.device.onnx.network import change_nodes
+from fredi_jax.runtime.device.onnx.nodes import ExitNodes, Kind, Node, op
+from fredi_jax.runtime.device.onnx.scope import Scope
+
+_MARGIN = Kind(np.float32, [1])
+
+
+class Folder(NamedTuple):
+    """The models by their file names, and their entries in gate.json."""
+
+    models: dict[str, onnx.ModelProto]
+    stages: list[StageFile]
+    change: ChangeFile | None
+
+
+def in_stages(
+    places: Sequence[Exit],
+    planes: Mapping[int, Node],
+    exits: Sequence[ExitNodes],
+    change_size: int | None = None,
+) -> Folder:
+    """Cut the network at the `planes` of each size, and after each exit."""
+    models, stages = {}, []
+    for number, (size, _) in enumerate(places):
+        exit, name = exits[number], f"exit{number + 1}.onnx"
+        if number and places[number - 1].size == size:
+            scope, reads = _reading_features(exits[number - 1]), "features"
+        else:
+            scope, reads = Scope(), "picture"
+            scope.input(planes[size], "x", _planes(size))
+        features = exit.features, Kind(np.float32, exit.shape)
+        models[name] = scope.model({"margin": (exit.margin, _MARGIN), "features": features})
+        stages.append(StageFile.model_validate({"file": name, "size": size, "reads": reads}))
+    if change_size is None:
+        return Folder(models, stages, None)
+    model, shape = _change_model(change_size)
+    change = ChangeFile(file="change.onnx", size=change_size, background_shape=shape)
+    return Folder(models | {change.file: model}, stages, change)
+
+
+def _planes(size: int) -> Kind:
+    return Kind(np.float32, [1, 3, size, size])
+
+
+def _reading_features(before: ExitNodes) -> Scope:
+    scope, x = Scope(), before.features
+    scope.input(x, "x", Kind(np.float32, before.shape))
+    if x.op == "DequantizeLinear":  # coding the floats again gives the very same bytes
+        coded, *scale_and_zero = x.inputs
+        scope.define(coded, op("QuantizeLinear", x, *scale_and_zero))
+    return scope
+
+
+def _change_model(size: int) -> tuple[onnx.ModelProto, list[int]]:
+    scope, x, background = Scope(), Node("Input"), Node("Input")
+    change, following, kind = change_nodes(x, background, size)
+    scope.input(x, "x", _planes(size))
+    scope.input(background, "background", kind)
+    outputs = {"change": (change, _planes(size)), "next_background": (following, kind)}
+    return scope.model(outputs), list(map(int, kind.shape or ()))

@@ -1,0 +1,83 @@
+"""Streams of images through a run or an export. JAX is imported only for a run."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fredi_jax._base.progress import track
+from fredi_jax._images.images import Images
+from fredi_jax.runtime.device import viewing
+from fredi_jax.runtime.device.offload import Verdict
+from fredi_jax.runtime.device.onnx.description import Pair
+from fredi_jax.runtime.device.onnx.exported import Exported
+from fredi_jax.runtime.device.onnx.runners import EVERY_EXIT
+
+if TYPE_CHECKING:
+    from fredi_jax.training import Run
+
+
+def verdicts(
+    gate: "Run | Exported", images: viewing.Source, pair: Pair, in_view: bool = False
+) -> Iterator[tuple[int, Verdict]]:
+    """The index and the verdict of each readable image, in no particular order.
+
+    With `in_view`, a run takes the pictures as they are, also if it looks at the change.
+    """
+    if isinstance(gate, Exported):
+        outcomes = track(_outcomes(gate, images, pair), "Screening", len(images))
+        return ((index, verdict) for index, verdict, _ in outcomes)
+    from fredi_jax.runtime.device import engine
+
+    record = gate._record
+    at_sizes = partial(viewing.at_sizes, record)
+    if record.view == "change" and not in_view:
+        changes = viewing.changes(images, record.view_size)
+        pictures = ((frame.index, at_sizes(frame.pixels)) for frame in changes)
+    else:
+        pictures = ((frame.index, frame.pixels) for frame in images.frames(at_sizes))
+    return engine.verdicts(gate, track(pictures, "Screening", len(images)), len(images), pair)
+
+
+def all_margins(gate: "Run | Exported", images: Images) -> np.ndarray:
+    """The margin of each image at every exit. All images must be readable."""
+    if isinstance(gate, Exported):
+        outcomes = track(_outcomes(gate, images, EVERY_EXIT), "Traces", len(images))
+        return np.array([margins for _, _, margins in outcomes])
+    from fredi_jax.runtime.device import every_exit
+
+    return every_exit.margins(gate, images)
+
+
+def _outcomes(
+    gate: Exported, images: viewing.Source, pair: Pair
+) -> Iterator[tuple[int, Verdict, Sequence[float]]]:
+    """Pictures run on all cores, and frames one by one, as each needs the background before it."""
+    run: Any = partial(gate._runner.run, pair=pair)
+    if gate._record.view == "picture":
+        yield from ((frame.index, *frame.pixels[:2]) for frame in images.frames(run))
+        return
+    background = viewing.Background()
+    for index, sequence, time, pixels in images.frames(np.asarray):
+        background.expect(pixels.shape, sequence, time)
+        verdict, margins, background.value = run(pixels, background=background.value)
+        yield index, verdict, margins
+
+
+def backbone_of(gate: "Run | Exported") -> str:
+    """What two models must share for one to resume from the other's feature maps."""
+    if isinstance(gate, Exported):
+        return gate._description.backbone
+    from fredi_jax.runtime.device.stages import compiled
+
+    return compiled(gate).backbone
+
+
+def head_weights(gate: "Run | Exported") -> list[np.ndarray]:
+    """Each exit's weight for each channel; none for an export of format 1."""
+    if isinstance(gate, Exported):
+        return gate._description.head_weights()
+    from fredi_jax.runtime.device.stages import compiled
+
+    return compiled(gate).head_weights
