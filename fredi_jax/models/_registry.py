@@ -8,8 +8,9 @@ import numpy as np
 from flax import nnx
 
 from fredi_jax._base.errors import check_choice
+from fredi_jax._base.functions import names_function
 from fredi_jax.models._backbone import Architecture, Backbone
-from fredi_jax.models._builders import Builder, is_builder_name
+from fredi_jax.models._builders import Builder
 from fredi_jax.models._mobilenet_v2 import mobilenet_v2
 from fredi_jax.models._resnet import resnet18, resnet50
 from fredi_jax.models._shufflenet_v2 import shufflenet_v2
@@ -41,7 +42,7 @@ def build(model: str | Builder, *, seed: int = 0, size: int = 224) -> Backbone:
         >>> build(lambda rngs: [nnx.Conv(3, 8, (3, 3), rngs=rngs)]).channels
         (8,)
     """
-    if isinstance(model, str) and not is_builder_name(model):
+    if isinstance(model, str) and not names_function(model):
         check_choice("model", model, ARCHITECTURES)
         network = Backbone(ARCHITECTURES[model]())
         _draw_kernels(network, seed)
