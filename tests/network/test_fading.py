@@ -54,9 +54,8 @@ def test_every_link_gets_just_the_bandwidth_for_its_outage(outage):
     for ue, server in enumerate(result.association):
         share = late_share(result.bandwidth_hz[ue], scenario.gain_db[ue, server], [-125], random)
         assert_within_sampling_error(share, outage)
-    assert check.violations(scenario.replace(max_outage=0.99 * outage), result) == [
-        "outage of 'gate'"
-    ]
+    found = check.violations(scenario.replace(max_outage=0.99 * outage), result)
+    assert [words.partition(":")[0] for words in found] == ["outage of 'gate'"]
 
 
 @pytest.mark.parametrize("count", [2, 4, 9])

@@ -1,5 +1,8 @@
 import json
+import os
 import re
+import shutil
+import subprocess
 
 import pytest
 from PIL import Image
@@ -97,3 +100,47 @@ def test_maps_that_cannot_be_drawn(planned, tmp_path):
     with pytest.raises(InputError, match="other UEs or servers"):
         allocate(tiny(), solver="highs").map(planned[0], tmp_path / "map.png")
     assert not any(tmp_path.iterdir())
+
+
+# Notes each request that the page makes or that its policy stops. The picture is the control.
+WATCH = """<script>
+const asked = [];
+addEventListener("securitypolicyviolation", event => asked.push(event.blockedURI));
+setTimeout(() => {
+  for (const button of document.querySelectorAll(".modebar-btn"))
+    if (/zoom|pan|reset/i.test(button.dataset.title)) button.click();
+  new Image().src = "control.png";
+}, 1000);
+setTimeout(() => {
+  asked.push(...performance.getEntriesByType("resource").map(entry => entry.name));
+  const buttons = [...document.querySelectorAll(".modebar-btn")].map(b => b.dataset.title);
+  const marks = document.querySelectorAll(".scatterlayer .point").length;
+  document.documentElement.textContent = JSON.stringify({asked, buttons, marks});
+}, 3000);
+</script>"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium on the PATH")
+def test_in_a_browser_the_page_offers_no_upload_and_makes_no_request(planned, tmp_path):
+    planned[1].map(planned[0], page := tmp_path / "map.html")
+    page.write_text(page.read_text("utf-8").replace("</head>", f"{WATCH}</head>", 1), "utf-8")
+    flags = (
+        "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
+        "--disable-component-update --disable-sync --virtual-time-budget=9000 --dump-dom"
+    )
+    as_root = ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    command = ["chromium", *flags.split(), *as_root, f"--user-data-dir={tmp_path / 'profile'}"]
+    dom = subprocess.check_output([*command, page.as_uri()], text=True, timeout=120)
+    seen = json.loads(dom[dom.index("{") : dom.rindex("}") + 1])
+    assert seen["marks"] == 5
+    assert len(seen["buttons"]) == 6
+    assert all(re.match("Download|Zoom|Pan|Reset", title) for title in seen["buttons"])
+    assert len(seen["asked"]) == 1 and seen["asked"][0].startswith("file")
+
+
+def test_the_page_lists_its_own_buttons(planned, tmp_path):
+    planned[1].map(planned[0], tmp_path / "map.html")
+    page = (tmp_path / "map.html").read_text("utf-8")
+    assert "Content-Security-Policy" in page[:300]
+    assert '"showSendToCloud": false, "modeBarButtons": [["toImage"]' in page[-2000:]
