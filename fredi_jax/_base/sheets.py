@@ -65,6 +65,16 @@ def seconds(cell: str) -> float:
     return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
 
 
+def _are_serial_dates(numbers: np.ndarray) -> bool:
+    """Whether these are days since 1900, as a spreadsheet keeps dates, to the whole second."""
+
+    def are_whole(values: np.ndarray) -> bool:
+        return bool(np.abs(values - values.round()).max() < 0.01)
+
+    in_range = numbers.min() > 30_000 and numbers.max() < 70_000  # the years 1982 to 2091
+    return in_range and are_whole(numbers * 86_400) and not are_whole(numbers * 1000)
+
+
 @contextlib.contextmanager
 def naming(path: PathLike) -> Iterator[None]:
     """Start each `InputError` of the block with `path`."""
@@ -143,9 +153,10 @@ class Sheet:
     def identifiers(self, column: int) -> list[str]:
         """A column that says which rows belong together. "North" and "north" are spelt alike."""
         words, first = self.words(column), dict[str, str]()
+        composed = {word: unicodedata.normalize("NFC", word) for word in dict.fromkeys(words)}
         spelt = {
-            word: first.setdefault(unicodedata.normalize("NFC", word).casefold(), word)
-            for word in dict.fromkeys(words)
+            word: first.setdefault(unicodedata.normalize("NFKC", word).casefold(), own)
+            for word, own in composed.items()
         }
         for word in (first[key] for key in _EMPTY if key in first):
             raise InputError(f"{self.place(words.index(word), column)} is {word!r}. Fill it in.")
@@ -156,11 +167,12 @@ class Sheet:
         cells = self.words(column)
         times = np.array(list(map(seconds, cells)))
         ways = np.array([2 if _CLOCK.fullmatch(x) else np.isnan(decimals.parse(x)) for x in cells])
-        if not (fine := (np.abs(times) < _LATEST_S) & (ways == ways[0])).all():
+        fine = (np.abs(times) < _LATEST_S) & (ways == ways[0])
+        if not fine.all() or (not ways[0] and _are_serial_dates(times)):
             row = int(fine.argmin())
             raise InputError(
                 f"{self.place(row, column)}: {cells[row]!r} is no time. Give all rows seconds (not "
-                "milliseconds), or all of them dates like 2024-06-30 14:05:00."
+                "milliseconds or days), or all of them dates like 2024-06-30 14:05:00."
             )
         return times
 

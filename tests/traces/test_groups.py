@@ -125,6 +125,7 @@ def test_times_may_be_dates_or_clocks(load, cells, seconds):
         (WIDE.replace("60.5", "01/02/2024"), "row 3, column 'when': '01/02/2024' is no time"),
         (WIDE.replace("60.5", "2024-02-01"), "row 3, column 'when'.* all of them dates"),
         (WIDE.replace("60.5", "1700000000000"), "not milliseconds"),
+        ("site,clip,when,label,exit_1\na,a,45473.5868055556,0,0.1\nb,b,45474,1,0.9", "or days"),
         (LONG.replace("süd", "west", 1), "row 2, column 'site' differs from row 8"),
     ],
 )

@@ -19,6 +19,7 @@ _NORTH_FIRST = r"(geo)?location\d?|geopoint(2d)?|lat(itude)?(lon|lng|long|longit
 _EAST_FIRST = "(lon|lng|long|longitude)lat(itude)?"
 _BOTH = f"{_NORTH_FIRST}|{_EAST_FIRST}"
 _PAIR = re.compile(r"(?:.*[(\[])?\s*([-+]?\d+(?:\.\d+)?), ?([-+]?\d+(?:\.\d+)?)\s*[)\]]?", re.S)
+_SAMPLE = 200  # rows among which a column of points shows itself
 _PICK = "Name the right ones with --place-columns X,Y"
 
 
@@ -49,9 +50,9 @@ def find(cells: Cells, named: Sequence[str]) -> list[int] | None:
     for pair in (_LONGITUDE, _LATITUDE), (_X, _Y):
         if all(map(cells.find, pair)):
             return [at for title in pair if (at := cells.only(title, _PICK)) is not None]
-    firsts = [next(filter(None, column), "") for column in cells.columns]
-    shapes = [at for at, cell in enumerate(firsts) if geometry.is_shape(cell)]
-    pairs = [at for at in cells.find(_BOTH) if is_place(firsts[at])]
+    tops = [column[:_SAMPLE] for column in cells.columns]
+    shapes = [at for at, top in enumerate(tops) if any(map(geometry.is_shape, top))]
+    pairs = [at for at in cells.find(_BOTH) if any(map(is_place, tops[at]))]
     if len(found_whole := shapes or pairs) > 1:
         first, second = (cells.titles[at] for at in found_whole[:2])
         raise InputError(f"both {first!r} and {second!r} hold places. Pick one: --place-columns.")
@@ -84,7 +85,7 @@ def read(
         xs = cells.values(east, functools.partial(numbers.degrees, hemispheres="EW"), True)
         ys = cells.values(north, functools.partial(numbers.degrees, hemispheres="NS"), True)
     else:
-        length = functools.partial(numbers.number, mark=mark)
+        length = functools.partial(numbers.length, mark=mark)
         xs, ys = cells.values(east, length, True), cells.values(north, length, True)
     return list(zip(xs, ys, strict=True)), stated
 

@@ -50,6 +50,13 @@ def number(cell: str, mark: str | None) -> float:
     return value
 
 
+def length(cell: str, mark: str | None) -> float:
+    """Likewise, and finite."""
+    if not np.isfinite(value := number(cell, mark)):
+        raise ValueError(f"{cell!r} is no coordinate. Give a finite number")
+    return value
+
+
 def is_marked_angle(cell: str) -> bool:
     """Whether a cell has a degree sign, a hemisphere or minutes, and so is no length."""
     return bool(_ANGLE.fullmatch(cell) and re.search("[°º˚NS:]", cell, re.IGNORECASE))
