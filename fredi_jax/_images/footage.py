@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.progress import track
@@ -76,7 +77,7 @@ def _framed(
     images: Images, files: Files, clips: dict[str, video.Clip], player: video.Player
 ) -> Images:
     """A still picture stays in its sequence, or is one of its own."""
-    rows = []
+    rows: list[tuple[int, str, Any, str, float | None]] = []
     for index, name in enumerate(images.names):
         if clip := clips.get(name):
             rows += [

@@ -3,11 +3,14 @@
 import logging
 import math
 import re
+import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import PurePath
 from typing import NamedTuple
+
+import numpy as np
 
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.sheets import find_title, seconds
@@ -20,8 +23,9 @@ from fredi_jax._images.reading import NONE, Reading
 
 FOLDER = "folder"
 
-_MISSING = {"nan", "n/a", "#n/a", "na", "null", "none", "?"}
+_MISSING = {"nan", "n/a", "#n/a", "na", "null", "none", "?", "<na>", "#ref!", "#value!", "#div/0!"}
 _LATEST_S = 1e11  # the year 5138
+_SPREADSHEET_DAYS = 30_000, 60_000  # the years 1982 to 2064
 
 _log = logging.getLogger(__name__)
 
@@ -46,8 +50,8 @@ def assign(splits: dict[str, Images], labels: Labels | None, reading: Reading) -
         return splits
     times, frames = corpus.numbers("time", reading), corpus.numbers("frame", reading)
     values = _within(sequences.values, groups.values) if groups else sequences.values
-    if max(map(abs, times.values()), default=0) > _LATEST_S:
-        _log.warning("The times are too large for seconds, so they only order the frames.")
+    if unit := _other_unit(np.array(list(times.values()))):
+        _log.warning("The times look like %s and not seconds, so they only order the frames.", unit)
         times, frames = {}, times
     by = "time" if times else "frame number" if frames else "name"
     count = counted(len(set(values.values())), "sequence")
@@ -98,7 +102,8 @@ class _Corpus:
         for title in (self._titles[column] for column in titled(role, self._titles)[:1]):
             try:
                 cells = self._by_column(title).values
-                numbers = {path: seconds(cell) for path, cell in cells.items()}
+                parsed = {cell: seconds(cell) for cell in set(cells.values())}
+                numbers = {path: parsed[cell] for path, cell in cells.items()}
                 for path in (path for path, value in numbers.items() if not math.isfinite(value)):
                     raise InputError(
                         f"{self._place(path)} has {cells[path]!r}. Write a number, or a time "
@@ -187,9 +192,24 @@ class _Corpus:
         return self._labels.place(path) if self._labels else path
 
 
+def _other_unit(times: np.ndarray) -> str:
+    """What the times count, if that is plainly not seconds."""
+    if (np.abs(times) > _LATEST_S).any():
+        return "milliseconds or digits of a date"
+
+    def are_whole(parts: int) -> bool:
+        return np.allclose(times * parts, np.rint(times * parts), rtol=0, atol=1e-3)
+
+    in_range = ((times > _SPREADSHEET_DAYS[0]) & (times < _SPREADSHEET_DAYS[1])).all()
+    # Seconds at the usual frame rates are whole in 1/600, or are given to the millisecond.
+    days = in_range and are_whole(86_400) and not are_whole(600) and not are_whole(1000)
+    return "a spreadsheet's days" if days else ""
+
+
 def _key(cell: str) -> str:
     """Gate and gate are one name, and so are 7 and 7.0; 1.1 and 1.10 are two."""
-    return layout.canonical(re.sub(r"^(\d+)[.,]0$", r"\1", cell))
+    text = unicodedata.normalize("NFKC", cell).casefold()
+    return text[:-2] if text.endswith((".0", ",0")) and text[:-2].isdecimal() else text
 
 
 def _less_split_and_class(folder: layout.Folder, kind: str) -> str:
@@ -224,11 +244,17 @@ def _in_order(
 ) -> Images:
     sequences = _of(images, values)
     natural = {sequence: layout.natural(sequence) for sequence in set(sequences)}
+    clock = [
+        (natural[s], s, times.get(p, 0), frames.get(p, 0))
+        for s, p in zip(sequences, images.names, strict=True)
+    ]
+    ties = Counter(clock)
 
     def key(index: int) -> tuple[object, ...]:
+        if ties[clock[index]] == 1:
+            return clock[index]
         path = images.names[index]
-        by_name = layout.natural(layout.without_ending(path.rpartition("/")[2]))
-        return natural[sequences[index]], times.get(path, 0), frames.get(path, 0), by_name, path
+        return *clock[index], layout.natural(layout.without_ending(path.rpartition("/")[2])), path
 
     known = [times.get(name, 0.0) for name in images.names] if times else None
     return images.as_frames(sequences, known).take(sorted(range(len(images)), key=key))

@@ -1,5 +1,6 @@
 """Which split and class each file of a corpus belongs to, judged by its path alone."""
 
+import functools
 import logging
 import re
 import unicodedata
@@ -27,6 +28,8 @@ _SPLIT = re.compile(
     r"[ _-]?\d*",
     re.I,
 )
+_NUMBER = re.compile(r"\d+")
+_REMEMBERED_FOLDERS = 4096
 _CLUTTER = ("__macosx", "@eadir", "$recycle.bin")
 
 _log = logging.getLogger(__name__)
@@ -72,16 +75,23 @@ def without_ending(name: str) -> str:
 
 def is_image(path: str) -> bool:
     """Whether a relative path is meant to be an image or a video."""
-    return has_image_ending(path) and not any(map(is_clutter, _parts(path)))
+    folder, _, name = path.rpartition("/")
+    return has_image_ending(name) and not is_clutter(name) and not _is_in_clutter(folder)
 
 
 def folder_of(path: str) -> Folder:
     """The names of the folders above a file."""
-    return _parts(path)[:-1]
+    return _parts(path.rpartition("/")[0])
 
 
-def _parts(path: str) -> tuple[str, ...]:
-    return tuple(part for part in path.split("/") if part not in ("", "."))
+@functools.lru_cache(_REMEMBERED_FOLDERS)
+def _parts(folder: str) -> Folder:
+    return tuple(part for part in folder.split("/") if part not in ("", "."))
+
+
+@functools.lru_cache(_REMEMBERED_FOLDERS)
+def _is_in_clutter(folder: str) -> bool:
+    return any(map(is_clutter, _parts(folder)))
 
 
 def order(folder: Sequence[str], path: str) -> tuple[list[str], str, str]:
@@ -90,10 +100,9 @@ def order(folder: Sequence[str], path: str) -> tuple[list[str], str, str]:
     return [canonical(name) for name in folder], canonical(stem), path
 
 
-def natural(name: str) -> tuple[list[tuple[int, str]], str]:
+def natural(name: str) -> str:
     """A key that sorts frame9 before frame10."""
-    parts = re.split(r"0*(\d+)", canonical(name))
-    return [(len(part) * (place % 2), part) for place, part in enumerate(parts)], name
+    return _NUMBER.sub(lambda number: number[0].zfill(24), canonical(name))
 
 
 def arrange(paths: Iterable[str]) -> Splits:

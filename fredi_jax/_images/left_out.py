@@ -15,6 +15,7 @@ from fredi_jax._images.decoding import decode
 from fredi_jax._images.layout import Folder, canonical, folder_of, split_named, without_ending
 
 _MASK_WORDS = "masks?|gt|ground[ _-]?truths?|labels?|seg|segmentations?|annotations?"
+_JPEG = re.compile(r"\.jpe?g$", re.I)
 _MASK_FOLDER = re.compile(f"(?:.*[ _-])?(?:{_MASK_WORDS})")
 _MASK_AFFIX = re.compile(rf"^(?:{_MASK_WORDS})[ _.-]|[ _.-]?(?:{_MASK_WORDS})(?:[ _-]?\d)?$")
 # In a mask, so many values cover this share of the pixels, even with soft edges or as a JPEG.
@@ -51,11 +52,15 @@ def without_masks(paths: Sequence[str], read: Callable[[str], bytes]) -> list[st
     A name makes a candidate. Where it could as well be a class's, as "with_mask" is, the pixels of
     a few candidates decide for all of their kind.
     """
+    if all(_JPEG.search(path) for path in paths) and not re.search(
+        _MASK_WORDS, canonical("\n".join(paths))
+    ):
+        return list(paths)
     stems = {path: canonical(without_ending(path.rpartition("/")[2])) for path in paths}
     folders: dict[str, set[Folder]] = defaultdict(set)
     for path, stem in stems.items():
         folders[stem].add(folder_of(path))
-    jpegs = {canonical(without_ending(p)) for p in paths if re.search(r"\.jpe?g$", p, re.I)}
+    jpegs = {canonical(without_ending(p)) for p in paths if _JPEG.search(p)}
     kinds: dict[tuple[str, bool], list[str]] = defaultdict(list)
     for path, stem in stems.items():
         folder, bare = folder_of(path), _MASK_AFFIX.sub("", stem)

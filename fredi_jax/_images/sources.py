@@ -46,9 +46,10 @@ def _open_files(source: str, files: Files, reading: Reading) -> dict[str, Images
             "JPEG, PNG or similar files, or videos."
         )
     paths = left_out.not_ignored(source, paths, reading.ignore)
-    videos = [path for path in paths if files.is_video(path)]
-    stills = left_out.without_masks([p for p in paths if not files.is_video(p)], files.read)
-    paths = sorted(stills + videos)
+    videos = set(filter(files.is_video, paths))
+    paths = sorted(
+        [*left_out.without_masks([x for x in paths if x not in videos], files.read), *videos]
+    )
     labels = open_labels(files, paths, reading) if reading.labels else None
     if labels:
         arranged = labels.arrange(reading.critical)
@@ -65,7 +66,8 @@ def _open_files(source: str, files: Files, reading: Reading) -> dict[str, Images
         splits[split] = Images(
             source, names, classes, keys=names, read=files.read, overview=overview
         )
-    return footage.as_frames(grouping.assign(splits, labels, reading), files, reading.fps)
+    splits = grouping.assign(splits, labels, reading)
+    return footage.as_frames(splits, files, reading.fps) if videos else splits
 
 
 def choose_split(splits: dict[str, Images], name: str) -> Images:

@@ -72,6 +72,7 @@ def test_a_folder_a_pattern_and_a_column_name_the_same(cameras, tmp_path, spec):
         ("time", lambda n: 50 - 2.5 * n, lambda n: 50 - 2.5 * n),
         ("DateTime", lambda n: f"1970:01:01 00:00:{50 - n}", lambda n: 50 - n),
         ("frame", lambda n: 50 - n, None),
+        ("time", lambda n: round(45_363.5 - n / 1440, 10), None),
         ("timestamp", lambda n: 1_700_000_000_000 - n, None),
     ],
 )

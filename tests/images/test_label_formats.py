@@ -112,19 +112,31 @@ def lines(header, critical, normal):
 
 TABLES = {
     "boxes": lines(
-        "filename,class,xmin,ymin,xmax,ymax\n", "{0},cloud,1,1,9,9\n{0},smoke,1,1,9,9\n", "{0},cloud,1,1,9,9\n"
+        "filename,class,xmin,ymin,xmax,ymax\n",
+        "{0},cloud,1,1,9,9\n{0},smoke,1,1,9,9\n",
+        "{0},cloud,1,1,9,9\n",
     ),
-    "boxes only": lines("filename,width,height,class,xmin,ymin,xmax,ymax\n", "{},9,9,smoke,1,1,9,9\n", ""),
-    "boxes without titles": lines("", "{0},1,1,9,9,smoke\n{0},2,2,8,8,cloud\n", "{},,,,,\n")[12:] + "f0.jpg,,,,,\n",
-    "a row for each object": lines("file,label,count\n", "{0},cloud,2\n{0},smoke,1\n", "{},cloud,1\n"),
+    "boxes only": lines(
+        "filename,width,height,class,xmin,ymin,xmax,ymax\n", "{},9,9,smoke,1,1,9,9\n", ""
+    ),
+    "boxes without titles": lines("", "{0},1,1,9,9,smoke\n{0},2,2,8,8,cloud\n", "{},,,,,\n")[12:]
+    + "f0.jpg,,,,,\n",
+    "a row for each object": lines(
+        "file,label,count\n", "{0},cloud,2\n{0},smoke,1\n", "{},cloud,1\n"
+    ),
     "a column for each class": lines("filename,fire,smoke\n", "{},1,1\n", "{},1,0\n"),
     "one column of true and false": lines("filename,Smoke\n", "{},TRUE\n", "{},FALSE\n"),
     "a flag beside the class": lines("file,label,smoke\n", "{},day,1\n", "{},day,-1\n"),
+    "a row of units": lines("file,smoke\n-,[0 or 1]\n", "{},1\n", "{},0\n"),
     "classes in one cell": lines("file,labels\n", "{},cloud|smoke\n", "{},no smoke|cloud\n"),
     "lists from pandas": lines("file,labels\n", "{},\"['cloud', 'smoke']\"\n", "{},[]\n"),
-    "json lines": lines("", '{{"file_name": "{}", "label": "smoke"}}\n', '{{"file_name": "{}", "label": "clear"}}\n'),
-    "open images": lines("ImageID,Source,LabelName,Confidence\n", "{},a,smoke,1\n", "{},a,smoke,0\n"),
-}  # fmt: skip
+    "json lines": lines(
+        "", '{{"file_name": "{}", "label": "smoke"}}\n', '{{"file_name": "{}", "label": "clear"}}\n'
+    ),
+    "open images": lines(
+        "ImageID,Source,LabelName,Confidence\n", "{},a,smoke,1\n", "{},a,smoke,0\n"
+    ),
+}
 
 
 @pytest.mark.parametrize("name", TABLES)
@@ -231,8 +243,16 @@ def test_the_way_out_of_a_parquet_corpus_works(tmp_path, monkeypatch):
 LAUGHS = "".join(f'<!ENTITY e{n + 1} "{f"&e{n};" * 10}">' for n in range(9))
 COCO = '{{"images": [{{"id": 1, "file_name": "f0.jpg"}}{}], "annotations": [{}], "categories": []}}'
 FAULTS = {
-    "entities": ("f0.xml", f'<!DOCTYPE a [<!ENTITY e0 "ha">{LAUGHS}]><annotation>&e9;</annotation>', "entities"),
-    "outside entity": ("f0.xml", '<!DOCTYPE a [<!ENTITY e SYSTEM "f1.txt">]><annotation>&e;</annotation>', "entities"),
+    "entities": (
+        "f0.xml",
+        f'<!DOCTYPE a [<!ENTITY e0 "ha">{LAUGHS}]><annotation>&e9;</annotation>',
+        "entities",
+    ),
+    "outside entity": (
+        "f0.xml",
+        '<!DOCTYPE a [<!ENTITY e SYSTEM "f1.txt">]><annotation>&e;</annotation>',
+        "entities",
+    ),
     "deep xml": ("f0.xml", "<annotation>" * 100_000, "nested too deeply"),
     "deep json": ("a.json", '{"images":' + "[" * 100_000, "nested too deeply"),
     "deep line": ("a.jsonl", '{"a": 1}\n' + "[" * 100_000, "line 2: .* nested too deeply"),
@@ -241,11 +261,19 @@ FAULTS = {
     "nameless object": ("f0.xml", "<annotation><object/></annotation>", "object 1 has no <name>"),
     "other json": ("a.json", '{"f0.jpg": {"regions": []}}', "neither COCO nor"),
     "cut line": ("a.jsonl", '{"a": 1}\n{"a": ', "line 2: cannot read it as JSON"),
-    "one id twice": ("a.json", COCO.format(', {"id": 1, "file_name": "f1.jpg"}', ""), "two images have the id 1"),
-    "no such category": ("a.json", COCO.format("", '{"image_id": 1, "category_id": 5}'), "the category 5"),
+    "one id twice": (
+        "a.json",
+        COCO.format(', {"id": 1, "file_name": "f1.jpg"}', ""),
+        "two images have the id 1",
+    ),
+    "no such category": (
+        "a.json",
+        COCO.format("", '{"image_id": 1, "category_id": 5}'),
+        "the category 5",
+    ),
     "no box": ("f0.txt", "smoke\n", "f0.txt, line 1: 'smoke' is no object"),
     "no such class": ("f0.txt", "\n7 0 0 1 1\n", "line 2: classes.txt has no name for class 7"),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("fault", FAULTS)

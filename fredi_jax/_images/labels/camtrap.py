@@ -21,8 +21,9 @@ _NOT_CLASSIFIED = ("", "unknown", "unclassified")
 
 def table_in(folder: Path, name: str) -> Path | None:
     """One of the `TABLES`. The standard fixes their names, so no path in a file is followed."""
-    found = (folder / f"{name}.{ending}" for ending in ("csv", "csv.gz", "tsv", "xlsx"))
-    return next(filter(Path.is_file, found), None)
+    endings = ("csv", "csv.gz", "tsv", "xlsx")
+    found = {path.name.lower(): path for path in folder.iterdir()}
+    return next(filter(None, (found.get(f"{name}.{ending}") for ending in endings)), None)
 
 
 def is_package(folder: Path) -> bool:

@@ -82,6 +82,6 @@ def _text(entry: dict[str, Any], key: str, what: str) -> str:
 
 def _cell(value: Any) -> str:
     """A number or a text as text, so that the ids 7, 7.0 and "7" are one."""
-    if isinstance(value, float):
-        return repr(value).removesuffix(".0")
-    return str(value).strip() if isinstance(value, str | int) else ""
+    if (kind := type(value)) is str:
+        return value.strip()
+    return repr(value).removesuffix(".0") if kind is int or kind is float else ""

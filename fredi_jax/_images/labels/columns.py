@@ -1,10 +1,9 @@
 """Which columns of a table of labels hold the file, the class and the split."""
 
 import logging
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-
-import numpy as np
 
 from fredi_jax._base import decimals
 from fredi_jax._base.errors import InputError
@@ -90,6 +89,10 @@ def _is_untitled(sheet: Sheet) -> bool:
     return list(sheet.header) == [str(n + 1) for n in range(len(sheet.header))]
 
 
+def _is_number(cell: str) -> bool:
+    return not math.isnan(decimals.parse(cell))
+
+
 def _box_columns(sheet: Sheet, values: dict[int, set[str]]) -> list[int]:
     """The coordinates of a table with a row for each box, and the image's size beside them."""
     whole = [i for i in titled("boxes", sheet.header) if i in values]
@@ -97,7 +100,7 @@ def _box_columns(sheet: Sheet, values: dict[int, set[str]]) -> list[int]:
     numbers = [
         i
         for i in (values if untitled else titled("box", sheet.header))
-        if i in values and not any(np.isnan(decimals.parse(x)) for x in values[i] - NOT_SAID)
+        if i in values and (all if untitled else any)(map(_is_number, values[i] - NOT_SAID))
     ]
     # Without titles, only four numbers beside one word are plainly a box and its class.
     is_box = (len(numbers), len(values)) == (4, 5) if untitled else len(numbers) >= 4

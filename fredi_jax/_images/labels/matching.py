@@ -1,5 +1,6 @@
 """From the rows of label files to the class and split of each image in a corpus."""
 
+import itertools
 import logging
 import re
 from collections import Counter, defaultdict
@@ -11,7 +12,7 @@ from fredi_jax._base.sheets import naming
 from fredi_jax._base.text import counted, listed, spelling
 from fredi_jax._images import layout
 from fredi_jax._images.labels.file_names import FileNames
-from fredi_jax._images.labels.rows import EMPTY, UNKNOWN, Rows
+from fredi_jax._images.labels.rows import EMPTY, Rows
 
 _NEAR_FOLDERS = 2
 
@@ -60,14 +61,12 @@ class Labels:
 
     def column(self, title: str) -> dict[str, str]:
         """Each image's cell in a column, where it has one."""
-        cells = {}
+        cells: dict[str, str] = {}
         for path, rows in self._rows.items():
-            own = [file.rows.columns[title][i] for file, i in rows if title in file.rows.columns]
-            filled = list(dict.fromkeys(filter(None, map(str.strip, own))))
-            if len(filled) > 1:
-                raise InputError(f"{path} has both {filled[0]!r} and {filled[1]!r} as its {title}")
-            if filled:
-                cells[path] = filled[0]
+            for file, row in rows:
+                own = file.rows.columns.get(title)
+                if own and (cell := own[row].strip()) and cells.setdefault(path, cell) != cell:
+                    raise InputError(f"{path} has both {cells[path]!r} and {cell!r} as its {title}")
         return cells
 
     def place(self, path: str) -> str:
@@ -154,25 +153,27 @@ class Labels:
 
     def _classes(self, critical: Collection[str]) -> dict[str, str]:
         """Each image's class. Of several it takes a critical one if it can, and then the rarest."""
-        spelled: dict[str, str] = {}
         found = {}
         for path, rows in self._rows.items():
             own = [file.rows.classes[row] for file, row in rows]
-            if not all(file.rows.of_objects for file, _ in rows):
+            if len(own) > 1 and not all(file.rows.of_objects for file, _ in rows):
                 _check_agreement(path, "class", rows, [", ".join(kinds) for kinds in own])
-            found[path] = UNKNOWN if set(own) == {UNKNOWN} else sum(own, ())
-        spelt = {kind: spelling(kind) for kinds in found.values() for kind in set(kinds)}
-        usual = {kind: spelled.setdefault(word, kind) for kind, word in spelt.items()}
-        counts = Counter(usual[kind] for kinds in found.values() for kind in set(kinds))
+            found[path] = own[0] if len(own) == 1 else tuple(dict.fromkeys(itertools.chain(*own)))
+        spelled: dict[str, str] = {}
+        counts: Counter[str] = Counter()
+        for kinds, images in Counter(found.values()).items():
+            for kind in kinds:
+                spelled.setdefault(spelling(kind), kind)
+                counts[spelling(kind)] += images
         wanted = set(map(spelling, critical))
-        rank = {
-            kind: (not kind, word not in wanted, word == EMPTY, counts[usual[kind]], word)
-            for kind, word in spelt.items()
+
+        def rank(word: str) -> tuple[object, ...]:
+            return not word, word not in wanted, word == EMPTY, counts[word], word
+
+        words = {
+            own: min(map(spelling, own), key=rank, default=EMPTY) for own in set(found.values())
         }
-        return {
-            path: usual[min(kinds, key=rank.__getitem__)] if kinds else spelled.get(EMPTY, EMPTY)
-            for path, kinds in found.items()
-        }
+        return {path: spelled.get(words[kinds], EMPTY) for path, kinds in found.items()}
 
     def _splits(self, paths: Collection[str]) -> dict[str, str]:
         """From a column, else from the images' folders, else from the names of the label files."""

@@ -23,6 +23,7 @@ from fredi_jax._images.stores.files import Files
 
 _LIST = re.compile(r"\.(csv|tsv|xlsx|json|jsonl|ndjson)(\.gz)?$", re.I)
 _ANY_LABELS = re.compile(rf"{_LIST.pattern}|\.(txt|xml|ya?ml|names|labels)$", re.I)
+_JSON = re.compile(r"\.(json|jsonl|ndjson)(\.gz)?$", re.I)
 _MAX_JSON_BYTES = 2**30  # as it lies on disk; COCO's own file has 448 MB
 _FORMATS = "a table, COCO, JSON Lines, Camtrap DP, or a folder of YOLO or Pascal VOC files"
 
@@ -82,19 +83,19 @@ def _read(path: Path, names: FileNames, reading: Reading) -> list[tuple[Path, Ro
     if path.suffix.lower() in (".yaml", ".yml"):
         found = _read_folder(path.parent, names, reading, path)
         return [(path / part.relative_to(path.parent), rows) for part, rows in found]
-    if path.name.partition(".")[0] in (*camtrap.TABLES, "datapackage"):
+    if path.name.lower().partition(".")[0] in (*camtrap.TABLES, "datapackage"):
         if camtrap.is_package(path.parent):
             return [(path, camtrap.rows_of(path.parent, names, reading))]
         if path.name == "datapackage.json":
             raise InputError("Camtrap DP needs observations.csv and media.csv beside it.")
-    if path.stat().st_size > MAX_BYTES and path.suffix.lower() == ".json":
+    if path.stat().st_size > MAX_BYTES and _JSON.search(path.name):
         text = read_text(path, _MAX_JSON_BYTES)
     else:
         text = (file := TableFile(path)).text
         kind = (signatures.of_text(text) or signatures.Format("table", "a table")).key
         if kind == "xml" or text.lstrip().startswith("<annotation"):
             return [(path, voc.rows_of([path], names))]
-        if kind != "json":
+        if kind != "json" and not _JSON.search(path.name):
             return [(path, table.rows_of(table.sheet_of(file, names), names, reading))]
     tree = records.parse(text)
     if coco.is_coco(tree):

@@ -99,11 +99,18 @@ def sheet_of(file: TableFile, names: FileNames) -> Sheet:
     # Rows above may name files that are missing; the header is the first that is of another kind.
     while above and _width(above[-1][1]) > 1 and _are_alike(above[-1], rows[0], names):
         rows.insert(0, above.pop())
+    upper = above[-2][1] if len(above) > 1 else []
+    if _width(upper) >= width and titled("file", upper) and not _has_known_title(above[-1][1]):
+        above.pop()  # a row of units under the titles
     if above and _width(above[-1][1]) >= max(2, width - 1):
         first, *rest = above[-1][1]
         titles = [first.lstrip("# "), *rest]
         return Sheet.from_rows(titles[1:] if first == "#" else titles, rows)
     return Sheet.from_rows([str(n + 1) for n in range(max(len(row[1]) for row in rows))], rows)
+
+
+def _has_known_title(cells: Sequence[str]) -> bool:
+    return bool(titled("file", cells) or titled("label", cells))
 
 
 def _width(cells: Sequence[str]) -> int:
@@ -112,7 +119,7 @@ def _width(cells: Sequence[str]) -> int:
 
 def _are_alike(row: Row, entry: Row, names: FileNames) -> bool:
     """Whether `row` names a file in the same manner as `entry`, or has its class."""
-    if titled("file", row[1]) or titled("label", row[1]):
+    if _has_known_title(row[1]):
         return False
     for cell, other in zip(row[1], entry[1], strict=False):
         if layout.has_image_ending(cell.strip()):

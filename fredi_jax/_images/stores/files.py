@@ -122,14 +122,13 @@ class Files:
 
 def _kind(path: Path) -> str:
     """Zip, picture or video, by the file's first bytes and else by its name."""
-    found = signatures.of_file(path)
+    with path.open("rb") as file:
+        found = signatures.of_bytes(file.read(signatures.HEAD_BYTES))
     if found is None and layout.has_image_ending(path.name):
         return "video" if layout.has_video_ending(path.name) else "picture"
-    if found is None or found.key == "broken zip":
-        return "zip"
-    if found.key not in ("picture", "video") and not zipfile.is_zipfile(path):
+    if found and found.key not in ("zip", "picture", "video"):
         raise _wrong_format(str(path), found)
-    return found.key if found.key in ("picture", "video") else "zip"
+    return found.key if found else "zip"
 
 
 def _wrong_format(place: str, found: signatures.Format) -> InputError:
