@@ -1,5 +1,6 @@
 """`fredi traces`."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -70,8 +71,7 @@ def _by_group(traces: "Traces") -> dict[str, Any]:
     group, labels, intervals = codes(traces.groups[new], new.sum()), traces.labels[new], None
     if new.any() and _intervals.enough(group, labels):
         intervals = [
-            _intervals.interval(lambda kept, x=x: x[kept].mean(), group, labels).average
-            for x in right[new].T
+            _intervals.interval(partial(_mean_of, x), group, labels).average for x in right[new].T
         ]
     return {
         "groups": len(set(traces.groups)),
@@ -83,6 +83,10 @@ def _by_group(traces: "Traces") -> dict[str, Any]:
         else None,
         "accuracy_interval": intervals,
     }
+
+
+def _mean_of(values: Any, kept: Any) -> float:
+    return values[kept].mean()
 
 
 def _about_groups(report: dict[str, Any]) -> str:

@@ -46,6 +46,12 @@ def own_run(images, tmp_path_factory):
     return training.train(images, tmp_path_factory.mktemp("own_run"), critical=["deer"], **options)
 
 
+@pytest.fixture(scope="package")
+def change_run(_tiny_backbone, tmp_path_factory):
+    """It looks at the change, with peak heads. Its corpus is the folder frames/ beside it."""
+    return tiny.change_run(tmp_path_factory.mktemp("change_run"))
+
+
 @pytest.fixture(scope="package", params=["run", "sized_run", "own_run"])
 def any_run(request):
     return request.getfixturevalue(request.param)

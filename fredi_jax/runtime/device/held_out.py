@@ -32,7 +32,7 @@ def split_as_trained(record: Record, data: PathLike, split: str, given: Reading)
     images = training if split == "train" else validation
     familiar = set(training.groups or ())
     if fingerprint(training, validation) != record.corpus.fingerprint:
-        return SplitImages(images, _by_name(record, images))
+        return SplitImages(images, _by_name(record, data, given, images))
     return SplitImages(images, sorted(familiar.intersection(images.groups or ())))
 
 
@@ -59,7 +59,7 @@ def _test_split(record: Record, data: PathLike, given: Reading) -> SplitImages:
         familiar = sorted(set(training.groups or ()).intersection(images.groups or ()))
     else:
         [images] = twins.joined(images)
-        familiar = _by_name(record, images)
+        familiar = _by_name(record, data, given, images)
     if familiar:
         count = sum(map(set(familiar).__contains__, images.groups or ()))
         _log.warning(
@@ -70,11 +70,25 @@ def _test_split(record: Record, data: PathLike, given: Reading) -> SplitImages:
     return SplitImages(images, familiar)
 
 
-def _by_name(record: Record, images: Images) -> list[str] | None:
-    """The groups with a name that training knew. Names of another kind tell nothing."""
-    known = set(record.corpus.groups or ())
-    shared = known.intersection([*(images.groups or ()), *(images.sequences or ())])
-    if images.grouping != record.corpus.grouping and not shared:
+def _by_name(record: Record, data: PathLike, given: Reading, images: Images) -> list[str] | None:
+    """The groups of those images that have, by the run's own grouping, a name from training."""
+    if not record.corpus.groups or not images.groups:
         return None
-    of_each = zip(images.groups or (), images.sequences or images.groups or (), strict=True)
-    return sorted({names[0] for names in of_each if shared.intersection(names)}) if known else None
+    parts = [images]
+    if given.groups or given.sequences:
+        own = given.replace(groups=None, sequences=None).after(record.trained)
+        parts = [images, *open_splits(data, own).values()]
+    known = set(record.corpus.groups)
+    familiar = {
+        name
+        for part in parts
+        for name, *names in zip(
+            part.names, part.groups or (), part.sequences or part.groups or (), strict=False
+        )
+        if known.intersection(names)
+    }
+    if not familiar and record.corpus.grouping not in (part.grouping for part in parts):
+        return None  # names of another kind tell nothing
+    return sorted(
+        {x for name, x in zip(images.names, images.groups, strict=True) if name in familiar}
+    )

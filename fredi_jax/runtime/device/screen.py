@@ -133,12 +133,12 @@ def screen_images(
     offloads.renumber(kept)
 
     def of_kept(values: Sequence[Any] | None) -> Any:
-        return values and tuple(values[index] for index in kept)
+        return values and tuple(values[index] for index in kept.tolist())
 
     return Screening(
         names=of_kept(images.names),
         classes=of_kept(images.classes),
-        skipped=tuple(images.names[index] for index in np.flatnonzero(exits < 0)),
+        skipped=tuple(images.names[index] for index in np.flatnonzero(exits < 0).tolist()),
         exit=exits[kept],
         margin=margins[kept],
         macs=gate.macs,

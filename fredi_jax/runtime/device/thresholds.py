@@ -7,6 +7,7 @@ import numpy as np
 
 from fredi_jax._base.errors import InputError, check_choice
 from fredi_jax._base.files import PathLike
+from fredi_jax._base.text import listed
 from fredi_jax._search.question.rule import checked_pair, to_margin
 from fredi_jax.runtime.device.onnx.description import Pair
 from fredi_jax.runtime.device.onnx.exported import Exported
@@ -52,6 +53,8 @@ def planned(source: "Plan | PathLike", ue: str | None) -> Pair:
 
     name = "The plan" if isinstance(source, Allocation) else str(source)
     plan = source if isinstance(source, Allocation) else Plan.load(source)
+    if plan.violations:
+        raise InputError(f"{name} breaks its constraints: {listed(plan.violations)}. Plan again.")
     if not isinstance(plan, Plan) or not plan.solved:
         raise InputError(f"{name} holds no thresholds. Give a plan that fredi plan has solved.")
     if ue is None and len(plan.ue_names) > 1:
@@ -59,6 +62,11 @@ def planned(source: "Plan | PathLike", ue: str | None) -> Pair:
     ue = plan.ue_names[0] if ue is None else ue
     check_choice("UE", ue, plan.ue_names)
     index = plan.ue_names.index(ue)
+    if not plan.served[index]:
+        reason = plan.ue_reasons[index] if plan.ue_reasons else None
+        raise InputError(
+            f"{name} refuses UE {ue!r}, so it has no thresholds. {reason or ''}".strip()
+        )
     if np.isnan(plan.margin_low[index]):
         raise InputError(f"{name} found no thresholds for UE {ue!r}. Give it more capacity.")
     return float(plan.margin_low[index]), float(plan.margin_high[index])

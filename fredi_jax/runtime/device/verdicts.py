@@ -56,7 +56,8 @@ def _outcomes(
     """Pictures run on all cores, and frames one by one, as each needs the background before it."""
     run: Any = partial(gate._runner.run, pair=pair)
     if gate._record.view == "picture":
-        yield from ((frame.index, *frame.pixels[:2]) for frame in images.frames(run))
+        for index, _, _, (verdict, margins, _) in images.frames(run):
+            yield index, verdict, margins
         return
     background = viewing.Background()
     for index, sequence, time, pixels in images.frames(np.asarray):

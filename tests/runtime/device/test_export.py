@@ -15,6 +15,7 @@ from fredi_jax.models import _tensors as tensors
 from fredi_jax.runtime.device.onnx.translation import rules
 from support.exit_rule import classify
 from support.pictures import assorted, margins_of, separating_pairs
+from support.runtimes import RUNTIMES, margins_in
 
 TOLERANCE = 1e-3
 PICTURES = assorted()
@@ -182,3 +183,11 @@ def test_the_built_in_models(name, exits, images, tmp_path):
     _, operators = operators_run(coarse, tmp_path, -np.inf, np.inf)
     assert {x for x in operators if "Conv" in x} == {"QLinearConv"}
     assert np.corrcoef(all_margins(coarse).ravel(), margins.ravel())[0, 1] > 0.95
+    exact, coarse = (
+        runtime.export(run, tmp_path / kind, stages=True, int8=int8)
+        for kind, int8 in {"float": None, "int8": images}.items()
+    )
+    for other in RUNTIMES:
+        np.testing.assert_allclose(margins_in(other, exact, PICTURES), margins, atol=TOLERANCE)
+        found = margins_in(other, coarse, PICTURES)
+        assert np.corrcoef(found.ravel(), margins.ravel())[0, 1] > 0.95, other
