@@ -6,7 +6,6 @@ it is that of Debian's dataset-fashion-mnist.
 """
 
 import gzip
-import importlib.util
 import os
 import tempfile
 from pathlib import Path
@@ -19,8 +18,8 @@ from PIL import Image
 import fredi_jax as fj
 from fredi_jax import training
 from fredi_jax.runtime import EdgeClassifier, Received
-from fredi_jax.runtime.edge.classifier import DEFAULT_LEARNING_RATE
 from fredi_jax.runtime.edge.cloud import log_shares
+from fredi_jax.runtime.edge.schedule import Schedule
 
 FOLDER = Path(os.environ.get("FREDI_FASHION", "/usr/share/datasets/fashion-mnist"))
 CLASSES = "top trouser pullover dress coat sandal shirt sneaker bag ankle_boot".split()  # noqa: SIM905
@@ -60,7 +59,7 @@ def accuracies(start: EdgeClassifier, events: Received, test: Received, seed: in
     pooled = start.fit(events, epochs=ROUNDS * EPOCHS, seed=seed)
     # Alone, a server keeps the cloud's correction for uneven classes, so only averaging differs.
     alone = (
-        start._fit(own, shift, ROUNDS * EPOCHS, DEFAULT_LEARNING_RATE, seed)
+        start._fit(own, shift, Schedule(ROUNDS * EPOCHS, seed=seed))
         for own, shift in zip(servers, log_shares(start, servers), strict=True)
     )
     return [classifier.accuracy(test) for classifier in (pooled, cloud, *alone)]
@@ -97,7 +96,7 @@ def measure(quick: bool) -> list[harness.Row]:
             "MACs saved": screenings[1].saving,
         }
     ]
-    for head in ["hybrid"] * bool(importlib.util.find_spec("pennylane")) + ["classical"]:
+    for head in ("hybrid", "classical"):
         starts = [EdgeClassifier(run, head=head, seed=seed) for seed in seeds]
         found = np.array([accuracies(starts[seed], events, test, seed) for seed in seeds])
         found *= len(test) / critical  # an image that its device missed counts as wrong

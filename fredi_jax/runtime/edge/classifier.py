@@ -3,7 +3,6 @@
 import copy
 import importlib.util
 import math
-import numbers
 from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any, Literal, Self
@@ -27,10 +26,13 @@ from fredi_jax.runtime.device.screening import Screening
 from fredi_jax.runtime.edge import head as layers
 from fredi_jax.runtime.edge.head import Parameters
 from fredi_jax.runtime.edge.received import Received, Store
+from fredi_jax.runtime.edge.schedule import (
+    DEFAULT_EPOCHS,
+    DEFAULT_LEARNING_RATE,
+    Schedule,
+    check_count,
+)
 from fredi_jax.training._runs.run import Run, as_run
-
-DEFAULT_EPOCHS = 4
-DEFAULT_LEARNING_RATE = 3e-3
 
 _BATCH = 32
 _ADAM = optax.scale_by_adam()
@@ -56,11 +58,21 @@ class EdgeClassifier:
         head: "hybrid" has a simulated variational quantum circuit, and "classical" a dense layer
             with as many parameters. "auto" is hybrid where the `quantum` extra is installed.
         qubits: 3, 6, 9 or 12; for the classical head, the width of that layer.
+        seed: of the random parameters that it starts with.
         model: for a run of your own network, its builder.
 
     Attributes:
         classes: "normal", for the devices' false alarms, then the run's critical classes.
         parameters: arrays by name, each beginning with block, adapter, circuit or output.
+
+    Examples:
+        >>> from fredi_jax import runtime
+        >>> run, photos = runtime.toy_run()
+        >>> classifier = runtime.EdgeClassifier(run, head="classical")
+        >>> events = classifier.receive(runtime.screen(run, photos, 0, 0))  # all are offloaded
+        >>> trained = classifier.fit(events, epochs=30)
+        >>> trained.classes, trained.accuracy(events) > classifier.accuracy(events)
+        (('normal', 'fire', 'flood'), True)
     """
 
     def __init__(
@@ -86,7 +98,12 @@ class EdgeClassifier:
     def receive(self, screening: Screening, *, classes: Sequence[Any] | None = None) -> Received:
         """Resume the backbone from the int8 features of each critical image, whatever its exit.
 
-        `classes` has the true class of every screened image; by default, that of its folder.
+        Args:
+            screening: what a device made of some images.
+            classes: the true class of every screened image; by default, that of its folder.
+
+        Returns:
+            The critical images, as a server has them.
         """
         self._check_backbone("The screening", screening._backbone)
         kinds = np.asarray(screening.classes if classes is None else classes).astype(str)
@@ -99,7 +116,14 @@ class EdgeClassifier:
         return Received(images, kinds[images], store.add([*screening._offloads.values()]), store)
 
     def probabilities(self, events: Received) -> Float[np.ndarray, "event class"]:
-        """Each event's probability of each of `classes`."""
+        """Classify events softly.
+
+        Args:
+            events: from `receive`.
+
+        Returns:
+            Each event's probability of each of `classes`.
+        """
         self._check_backbone("These events", events._store.backbone)
         logits = np.zeros((len(events), len(self.classes)))
         for batch, real in _batches(events, np.arange(len(events))):
@@ -108,11 +132,25 @@ class EdgeClassifier:
         return softmax(logits, axis=1)
 
     def predict(self, events: Received) -> np.ndarray:
-        """The most probable of `classes` for each event."""
+        """Classify events.
+
+        Args:
+            events: from `receive`.
+
+        Returns:
+            The most probable of `classes` for each event.
+        """
         return np.array(self.classes)[self.probabilities(events).argmax(1)]
 
     def accuracy(self, events: Received) -> float:
-        """The share of `events` that get their true class, every other class being "normal"."""
+        """Score the classifier. Every class that is not critical counts as "normal".
+
+        Args:
+            events: from `receive`, with their classes.
+
+        Returns:
+            The share that get their true class; NaN if there are none.
+        """
         right = self.probabilities(events).argmax(1) == self._labels(events.classes)
         return float(right.mean()) if len(events) else math.nan
 
@@ -124,32 +162,44 @@ class EdgeClassifier:
         learning_rate: float = DEFAULT_LEARNING_RATE,
         seed: int = 0,
     ) -> Self:
-        """Train every parameter further: Adam on the cross-entropy, at a cosine-decaying rate."""
-        check_training(epochs, learning_rate, seed)
-        return self._fit(events, np.zeros(len(self.classes)), epochs, learning_rate, seed)
+        """Train every parameter further: Adam on the cross-entropy, at a cosine-decaying rate.
 
-    def _fit(
-        self, events: Received, shift: np.ndarray, epochs: int, learning_rate: float, seed: int
-    ) -> Self:
+        Args:
+            events: from `receive`, with their classes.
+            epochs: passes over them.
+            learning_rate: that of the first step.
+            seed: of their order.
+
+        Returns:
+            The trained classifier.
+        """
+        return self._fit(events, np.zeros(len(self.classes)), Schedule(epochs, learning_rate, seed))
+
+    def _fit(self, events: Received, shift: np.ndarray, schedule: Schedule) -> Self:
         """`fit`, with `shift` added to the logits in the loss."""
         self._check_backbone("These events", events._store.backbone)
         if not len(events):
             raise InputError("There are no events to train on. Lower the upper threshold.")
-        labels, random = self._labels(events.classes), np.random.default_rng(seed)
-        steps = epochs * len(events._batches(np.arange(len(events)), _BATCH))
-        rates = learning_rate * np.cos(np.pi / 2 * np.arange(steps) / steps) ** 2
-        orders = (random.permutation(len(events)) for _ in range(epochs))
+        labels, random = self._labels(events.classes), np.random.default_rng(schedule.seed)
+        rates = schedule.rates(len(events._batches(np.arange(len(events)), _BATCH)))
+        orders = (random.permutation(len(events)) for _ in range(schedule.epochs))
         batches = (batch for order in orders for batch in _batches(events, order))
         state = jax.device_put((self.parameters, _ADAM.init(self.parameters)))
         for rate, (batch, real) in zip(track(rates, "Edge training"), batches, strict=True):
             state = _step(self.head, state, events._maps(batch), labels[batch], real, shift, rate)
         parameters = jax.device_get(state[0])
         if not all(np.isfinite(values).all() for values in parameters.values()):
-            raise InputError(f"Edge training diverged. Lower the learning rate, {learning_rate}.")
+            raise InputError(
+                f"Edge training diverged. Lower the learning rate, {schedule.learning_rate}."
+            )
         return self._with(parameters)
 
     def save(self, path: PathLike) -> None:
-        """Write the parameters to a .safetensors file. The backbone stays in the run."""
+        """Write the parameters. The backbone stays in the run.
+
+        Args:
+            path: a .safetensors file.
+        """
         record: dict[str, Any] = {"head": self.head, "qubits": self.qubits, "classes": self.classes}
         _Record(**record, backbone=backbone_of(self._run)).write(path, self.parameters)
 
@@ -157,7 +207,16 @@ class EdgeClassifier:
     def load(
         cls, path: PathLike, run: Run | PathLike, *, model: str | Builder | None = None
     ) -> Self:
-        """Read what `save` wrote, for the run that it was trained with."""
+        """Read what `save` wrote.
+
+        Args:
+            path: the file.
+            run: the run that it was trained with, or its folder.
+            model: for a run of your own network, its builder.
+
+        Returns:
+            The classifier.
+        """
         record, tensors = _Record.read(path)
         fresh = cls(run, head=record.head, qubits=record.qubits, model=model)
         fresh._check_run(str(path), record.backbone, record.classes[1:])
@@ -200,21 +259,6 @@ class EdgeClassifier:
     def __repr__(self) -> str:
         count = sum(values.size for values in self.parameters.values())
         return f"<EdgeClassifier: {self.head}, {len(self.classes)} classes, {count:,} parameters>"
-
-
-def check_count(name: str, value: Any, least: int = 1) -> int:
-    """`value` as a whole number of at least `least`."""
-    if np.ndim(value) or np.asarray(value).dtype.kind not in "iu" or value < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, but is {value!r}.")
-    return int(value)
-
-
-def check_training(epochs: int, learning_rate: float, seed: int) -> None:
-    """Refuse options that `fit` cannot train with."""
-    check_count("epochs", epochs)
-    check_count("seed", seed, least=0)
-    if not (isinstance(learning_rate, numbers.Real) and 0 < learning_rate < math.inf):
-        raise InputError(f"The learning rate must be a positive number, but is {learning_rate!r}.")
 
 
 def _batches(events: Received, order: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:

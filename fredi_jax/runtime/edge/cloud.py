@@ -5,13 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from jaxtyping import Float
 
-from fredi_jax.runtime.edge.classifier import (
-    DEFAULT_EPOCHS,
-    DEFAULT_LEARNING_RATE,
-    EdgeClassifier,
-    check_training,
-)
+from fredi_jax.runtime.edge.classifier import EdgeClassifier
 from fredi_jax.runtime.edge.received import Received
+from fredi_jax.runtime.edge.schedule import DEFAULT_EPOCHS, DEFAULT_LEARNING_RATE, Schedule
 
 
 def cloud_round(
@@ -31,15 +27,37 @@ def cloud_round(
     of its share of that class's events, and all servers aim at the classifier for all events.
 
     Args:
+        classifier: the one that every server starts from.
         servers: the events that each server received.
-        epochs, learning_rate, seed: as for `EdgeClassifier.fit`, at each server.
+        epochs: each server's passes over its events.
+        learning_rate: that of each server's first step.
+        seed: of the order of the events.
+
+    Returns:
+        The averaged classifier.
+
+    Examples:
+        >>> from fredi_jax import runtime
+        >>> run, photos = runtime.toy_run()
+        >>> classifier = runtime.EdgeClassifier(run, head="classical")
+        >>> events = classifier.receive(runtime.screen(run, photos, 0, 0))  # all are offloaded
+        >>> servers = [events.take(slice(first, None, 2)) for first in range(2)]
+        >>> averaged = runtime.cloud_round(classifier, servers, epochs=30)
+        >>> averaged.accuracy(events) > classifier.accuracy(events)
+        True
     """
-    check_training(epochs, learning_rate, seed)
+    return averaged(classifier, servers, Schedule(epochs, learning_rate, seed))
+
+
+def averaged(
+    classifier: EdgeClassifier, servers: Sequence[Received], schedule: Schedule
+) -> EdgeClassifier:
+    """`cloud_round` for a checked schedule."""
     busy = [events for events in servers if len(events)]
     if not busy:
         return classifier
     trained = [
-        classifier._fit(events, shift, epochs, learning_rate, seed).parameters
+        classifier._fit(events, shift, schedule).parameters
         for events, shift in zip(busy, log_shares(classifier, busy), strict=True)
     ]
     counts = list(map(len, busy))

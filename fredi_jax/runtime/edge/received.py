@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 from jaxtyping import Float, Int
 
+from fredi_jax._base.display import html_table
 from fredi_jax._base.progress import track
 from fredi_jax.runtime.device.flow import flow
 from fredi_jax.runtime.device.offload import Offload
@@ -76,6 +77,14 @@ class Received:
     Attributes:
         images: each event's index in its screening.
         classes: each event's true class, or "" if it is unknown.
+
+    Examples:
+        >>> from fredi_jax import runtime
+        >>> run, photos = runtime.toy_run()
+        >>> classifier = runtime.EdgeClassifier(run, head="classical")
+        >>> events = classifier.receive(runtime.screen(run, photos, 0, 0))  # all are offloaded
+        >>> events, events.take(events.classes == "fire")
+        (<Received: 30 events>, <Received: 10 events>)
     """
 
     images: Int[np.ndarray, " event"]
@@ -87,11 +96,25 @@ class Received:
         return len(self.images)
 
     def take(self, events: Any) -> Self:
-        """The events picked by indices, a mask or a slice."""
+        """Pick some events, such as those of one server.
+
+        Args:
+            events: indices, a mask or a slice.
+
+        Returns:
+            Those events.
+        """
         picked = np.arange(len(self))[events]
         return replace(
             self, images=self.images[picked], classes=self.classes[picked], _rows=self._rows[picked]
         )
+
+    @classmethod
+    def _joined(cls, parts: Sequence[Self]) -> Self:
+        """The events of all `parts`, which share a store."""
+        columns = ([part.images, part.classes, part._rows] for part in parts)
+        images, classes, rows = map(np.concatenate, zip(*columns, strict=True))
+        return cls(images, classes, rows, parts[0]._store)
 
     def _batches(self, order: np.ndarray, length: int) -> list[np.ndarray]:
         """The events of `order`, up to `length` at a time and each time with maps of one shape."""
@@ -107,6 +130,10 @@ class Received:
 
     def _maps(self, events: np.ndarray) -> np.ndarray:
         return self._store.read(self._rows[events])
+
+    def _repr_html_(self) -> str:
+        kinds, counts = np.unique(self.classes, return_counts=True)
+        return html_table({"class": kinds, "events": counts}, f"{len(self):,} received events")
 
     def __repr__(self) -> str:
         return f"<Received: {len(self)} events>"

@@ -1,50 +1,34 @@
-"""The devices and the servers of a simulation, and the record of the events between them."""
+"""The devices and the servers of a simulation."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Int
 
 from fredi_jax._images.images import Images
 from fredi_jax._network.scenario import Scenario
-from fredi_jax._search.question.capacity import whole
 from fredi_jax.runtime.device.screen import screen_images
+from fredi_jax.runtime.edge.classifier import EdgeClassifier
+from fredi_jax.runtime.edge.cloud import averaged
 from fredi_jax.runtime.edge.received import Received, Store
+from fredi_jax.runtime.edge.schedule import Schedule
 from fredi_jax.solvers import Plan
 from fredi_jax.training import Run
 
 _SCREENED_TOGETHER = 1024  # their int8 feature maps are in memory at once
 
 
-@dataclass(frozen=True)
-class Events:
-    """What became of each event. Classes are indices into the edge classifier's; 0 is normal."""
+class Screened(NamedTuple):
+    """Each event's multiply-adds, its bytes to offload, and the row of its resumed features."""
 
-    period: Int[np.ndarray, " event"]
-    ue: Int[np.ndarray, " event"]
-    image: Int[np.ndarray, " event"]
-    truth: Int[np.ndarray, " event"]
-    held_out: Bool[np.ndarray, " event"]
     macs: Int[np.ndarray, " event"]
-    bytes: Int[np.ndarray, " event"]  # 0 unless the device declared it critical
-    offloaded: Bool[np.ndarray, " event"]
-    verdict: Int[np.ndarray, " event"]  # 0 unless a server said otherwise
-    delay_s: Float[np.ndarray, " event"]
-    outage: Bool[np.ndarray, " event"]
-
-    @classmethod
-    def joined(cls, parts: Sequence[Self]) -> Self:
-        columns = zip(*(vars(part).values() for part in parts), strict=True)
-        return cls(*map(np.concatenate, columns))
-
-    def take(self, chosen: np.ndarray) -> Self:
-        return type(self)(*(column[chosen] for column in vars(self).values()))
+    bytes: Int[np.ndarray, " event"]
+    row: Int[np.ndarray, " event"]
 
 
 class Devices:
-    """The UEs at their planned thresholds.
+    """The UEs at their planned thresholds, on `images` that are in the run's view already.
 
     An image gives the same result whenever it meets the same thresholds, so that is computed once.
     So is the server's resumption of the backbone from one image at one exit.
@@ -59,11 +43,8 @@ class Devices:
         self._store = Store(run)
         self._rows: dict[tuple[int, int], int] = {}
 
-    def screen(self, ues: np.ndarray, images: np.ndarray) -> Int[np.ndarray, "3 event"]:
-        """Each event's MACs, its bytes to offload, and where those are, for `received`.
-
-        A UE for which the plan found no thresholds does not screen, and all three stay 0.
-        """
+    def screen(self, ues: np.ndarray, images: np.ndarray) -> Screened:
+        """A UE that is refused or has no thresholds does not screen, and its figures stay 0."""
         found = np.zeros((len(ues), 3), np.int64)
         for pair, members in self._pairs.items():
             known, own = self._known[pair], np.isin(ues, members)
@@ -72,7 +53,7 @@ class Devices:
                 part = new[start : start + _SCREENED_TOGETHER]
                 known[part] = self._screen_new(part, pair, members[0])
             found[own] = known[images[own]]
-        return found.T
+        return Screened(*found.T)
 
     def received(self, images: np.ndarray, rows: np.ndarray) -> Received:
         """Critical events as a server has them."""
@@ -80,7 +61,7 @@ class Devices:
 
     def _screen_new(self, images: np.ndarray, pair: tuple[float, float], ue: int) -> np.ndarray:
         part, payload_bits = self._images.take(images), self._scenario.payload_bits[ue]
-        result = screen_images(self._run, part, *pair, payload_bits)
+        result = screen_images(self._run, part, *pair, payload_bits, in_view=True)
         keys = list(zip(images.tolist(), result.exit.tolist(), strict=True))
         new = {keys[i]: one for i, one in result._offloads.items() if keys[i] not in self._rows}
         self._rows.update(zip(new, self._store.add([*new.values()]).tolist(), strict=True))
@@ -88,12 +69,31 @@ class Devices:
         return np.column_stack([result.macs[result.exit], result.bytes, rows])
 
 
-def admit(scenario: Scenario, plan: Plan, critical: np.ndarray) -> Bool[np.ndarray, " event"]:
-    """Of a period's events, UE after UE: the first critical ones that fit the UE's capacity."""
-    exposed = scenario.server_security[plan.association] < scenario.security
-    if exposed.any():
-        name = scenario.ue_names[exposed.argmax()]
-        raise RuntimeError(f"The plan sends UE {name!r} to a server below its security level.")
-    streams = np.split(critical, np.cumsum(scenario.events)[:-1])
-    places = np.concatenate(list(map(np.cumsum, streams)))
-    return critical & (places <= np.repeat(whole(plan.capacity), scenario.events))
+class Servers:
+    """The edge servers and their cloud. Between rounds, all have the classifier that it last sent.
+
+    Attributes:
+        rounds: for each so far, the period that it followed and the events of each server.
+    """
+
+    def __init__(self, classifier: EdgeClassifier, count: int, schedule: Schedule) -> None:
+        self.classifier, self.rounds = classifier, list[dict[str, Any]]()
+        self._count, self._schedule = count, schedule
+        self._lessons: list[tuple[Received, np.ndarray]] = []
+
+    def classify(
+        self, events: Received, server: Int[np.ndarray, " event"], kept: Bool[np.ndarray, " event"]
+    ) -> Int[np.ndarray, " event"]:
+        """The class of each event. Its server trains on it in the next round if it is `kept`."""
+        self._lessons.append((events.take(kept), server[kept]))
+        return self.classifier.probabilities(events).argmax(1)
+
+    def aggregate(self, period: int) -> None:
+        """Hold the cloud round that follows `period`, which counts from 0."""
+        parts, servers = zip(*self._lessons, strict=True)
+        events, server = Received._joined(parts), np.concatenate(servers)
+        learned = [events.take(server == own) for own in range(self._count)]
+        schedule = replace(self._schedule, seed=self._schedule.seed + period)
+        self.classifier = averaged(self.classifier, learned, schedule)
+        self.rounds.append({"period": period + 1, "events": list(map(len, learned))})
+        self._lessons = []

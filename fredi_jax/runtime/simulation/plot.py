@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fredi_jax._base.errors import InputError
@@ -31,9 +32,9 @@ _PANELS = (
 )
 
 
-def draw(result: "Simulation", path: PathLike) -> None:
-    if not result.periods:
-        raise InputError(f"{path}: there is nothing to draw, as the plan is {result.plan.status}.")
+def draw(result: "Simulation", path: PathLike | None) -> Figure:
+    if result._events is None:
+        raise InputError(f"There is nothing to draw, as the plan is {result.plan.status}.")
     periods = np.arange(len(result.periods)) + 1
     with drawing(path, size=(8, 8)) as figure:
         panels = figure.subplots(len(_PANELS), sharex=True)
@@ -43,7 +44,7 @@ def draw(result: "Simulation", path: PathLike) -> None:
                 values = [factor * period[name] for period in result.periods]
                 axes.plot(periods, values, ".-", label=label, clip_on=False)
             axes.set_ylabel(unit)
-        deadlines = np.unique(result._scenario.deadline_s)
+        deadlines = np.unique(result._events.deadline_s)
         label = "deadline" if len(deadlines) == 1 else "shortest deadline"
         delay.axhline(1e3 * deadlines[0], color="0.4", linestyle="--", label=label)
         for index, done in enumerate(result.rounds):
@@ -54,3 +55,4 @@ def draw(result: "Simulation", path: PathLike) -> None:
             axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
         accuracy.set(xlabel="period", xlim=(0.4, len(periods) + 0.6))
         accuracy.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    return figure

@@ -1,37 +1,39 @@
 """`simulate`: devices, edge servers and the cloud, period after period."""
 
-import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from fredi_jax import solvers
-from fredi_jax._base.errors import InputError, check_choice
+from fredi_jax._base.errors import check_choice
 from fredi_jax._base.files import PathLike
+from fredi_jax._base.groups import codes
 from fredi_jax._base.progress import track
 from fredi_jax._images.images import Images
 from fredi_jax._images.layout import checked_split
+from fredi_jax._images.reading import LabelFiles, Reading
 from fredi_jax._network.scenario import Scenario
 from fredi_jax._traces.traces import Traces
 from fredi_jax.models._builders import Builder
 from fredi_jax.runtime.device.screen import backbone_of
-from fredi_jax.runtime.edge.classifier import (
+from fredi_jax.runtime.device.traces import images_of_split, traces_of_split
+from fredi_jax.runtime.device.viewing import check_frames
+from fredi_jax.runtime.edge.classifier import EdgeClassifier
+from fredi_jax.runtime.edge.schedule import (
     DEFAULT_EPOCHS,
     DEFAULT_LEARNING_RATE,
-    EdgeClassifier,
+    Schedule,
     check_count,
-    check_training,
 )
-from fredi_jax.runtime.edge.cloud import cloud_round
-from fredi_jax.runtime.simulation.draws import draw_images, send
-from fredi_jax.runtime.simulation.layers import Devices, Events, admit
+from fredi_jax.runtime.simulation import corpus, draws, uplinks
+from fredi_jax.runtime.simulation.events import EventLog
+from fredi_jax.runtime.simulation.layers import Devices, Servers
 from fredi_jax.runtime.simulation.result import Simulation
-from fredi_jax.training import Run, extract_traces
+from fredi_jax.training import Run
 from fredi_jax.training._runs.run import as_run
-from fredi_jax.training._tracing import images_of_split
-
-_log = logging.getLogger(__name__)
+from fredi_jax.training._views import in_view
 
 
 def simulate(
@@ -49,109 +51,133 @@ def simulate(
     seed: int = 0,
     fading: bool = False,
     model: str | Builder | None = None,
-    labels: PathLike | None = None,
+    labels: LabelFiles = None,
     label_column: str | int | None = None,
     ignore: str | Sequence[str] | None = None,
+    groups: str | None = None,
+    sequences: str | None = None,
+    fps: float | None = None,
     **planning: Any,
 ) -> Simulation:
     """Plan once; then in each period screen, offload and classify events drawn from `data`.
 
-    Images recur, so the servers learn only from one half of them, and accuracy is measured on the
-    events of the other half.
+    Each UE replays whole sequences in order, or whole groups, or where there are neither draws
+    single images. Images recur, so the servers learn only from one half of the groups, and accuracy
+    is measured on the events of the other half.
 
     Args:
         scenario: the network. Its own traces are not used, as they may be another model's.
         run: the devices' model.
-        data: labelled images, as for `train`. Events are drawn from its `split`.
+        data: labelled images or videos, as for `train`.
+        periods: how many to run.
         aggregate_every: periods between cloud rounds. A round uses the events since the last.
         classifier: what the servers start with; by default an untrained `EdgeClassifier(run)`.
-        epochs, learning_rate: of each server in a round.
+        epochs: a server's passes over its events in a round.
+        learning_rate: its first rate in a round.
+        split: the part of `data` that events are drawn from.
         traces: the run's traces that choose the thresholds; by default those of the validation
-            images. Their images are left out of the events.
+            images. Their images and groups are left out of the events.
+        seed: of every random choice.
         fading: draw Rayleigh channels for each offload, with the scenario's gains as their means.
-        model, labels, label_column, ignore: as for `extract_traces`.
-        **planning: options of `solvers.plan`, such as `method`, `outage` or `max_overflow`. Where
+        model: for the folder of a run of your own network, its builder.
+        labels: files that give each image's class, in place of class folders.
+        label_column: the title or number of their column of classes.
+        ignore: globs of files and folders to leave out.
+        groups: what names each image's group; by default as the run was trained.
+        sequences: what names each frame's sequence; likewise.
+        fps: the frames to take from each second of a video; likewise.
+        **planning: options of `solvers.plan`, such as `method`, `admit`, `grid` or `outage`. Where
             they or the scenario give a UE a `prevalence`, that share of its events is critical.
+
+    Returns:
+        The plan, and the measures by period, by UE and in total.
+
+    Examples:
+        >>> from fredi_jax import draw_scenario, runtime
+        >>> run, photos = runtime.toy_run()
+        >>> classifier = runtime.EdgeClassifier(run, head="classical")
+        >>> network = draw_scenario(3, traces=None)
+        >>> runtime.simulate(network, run, photos, periods=2, classifier=classifier, step=0.05)
+        <Simulation: plan optimal, 2 periods>
     """
     check_count("periods", periods)
     check_count("aggregate_every", aggregate_every)
-    check_training(epochs, learning_rate, seed)
+    schedule, split = Schedule(epochs, learning_rate, seed), checked_split(split)
     for option in planning:
         check_choice("option", option, solvers.plan.__kwdefaults__ or ())
-    split = checked_split(split)
     scenario = scenario if isinstance(scenario, Scenario) else Scenario.load(scenario)
     scenario = scenario._overridden(prevalence=planning.get("prevalence"))
     run = as_run(run, model)
     classifier = classifier or EdgeClassifier(run, seed=seed)
     classifier._check_run("The devices' run", backbone_of(run), run.recipe.critical)
 
-    images = images_of_split(
-        run._record, data, split, run._record.reading(labels, label_column, ignore)
-    )
+    reading = Reading(labels, label_column, ignore, groups=groups, sequences=sequences, fps=fps)
+    images = images_of_split(run._record, data, split, reading)
+    if run.view == "change":
+        check_frames(images)
     if traces is None:
-        traces = extract_traces(
-            run, data, split="val", labels=labels, label_column=label_column, ignore=ignore
-        )
-    traces = _of_run(run, traces)
-    images = _without(images, traces)
-    plan = solvers.plan(scenario.replace(traces=traces), **planning)
+        traces = traces_of_split(run, data, "val", reading)
+    traces = corpus.traces_of_run(run, traces)
+    unseen = corpus.unseen(images, traces)
+    plan = solvers.plan(scenario.replace(traces=traces), seed=seed, **planning)
     if not plan.solved:
-        return Simulation(plan, classifier, scenario, run.full_macs, None, ())
+        return Simulation(plan, classifier)
 
-    random = np.random.default_rng(seed)
+    images = in_view(images, run.view, run._record.view_size, unseen.tolist())
+    servers = Servers(classifier, len(plan.server_names), schedule)
+    running = _periods(scenario, plan, run, images, servers, np.random.default_rng(seed), fading)
+    history = []
+    for period, events in enumerate(track(islice(running, periods), "Periods", periods)):
+        history.append(events)
+        if (period + 1) % aggregate_every == 0:
+            servers.aggregate(period)
+    return Simulation(
+        plan,
+        servers.classifier,
+        EventLog.joined(history),
+        run.full_macs,
+        tuple(servers.rounds),
+        draws.unit(images),
+    )
+
+
+def _periods(
+    scenario: Scenario,
+    plan: solvers.Plan,
+    run: Run,
+    images: Images,
+    servers: Servers,
+    random: np.random.Generator,
+    fading: bool,
+) -> Iterator[EventLog]:
+    """What becomes of the events of one period after another."""
     channels = random.spawn(1)[0] if fading else None  # the events are the same either way
-    truth = classifier._labels(np.array(images.classes))
-    held_out = _half_of_each_class(truth, random)
+    truth = servers.classifier._labels(np.array(images.classes))
+    group = codes(images.groups, len(images))
+    held_out = corpus.held_out(group, truth, random)
     ues = np.repeat(np.arange(len(scenario.events)), scenario.events)
     devices = Devices(run, images, scenario, plan)
-    history, rounds, lessons = [], [], []
-    for period in track(range(periods), "Periods"):
-        drawn = draw_images(truth > 0, scenario.prevalence[ues], random)
-        macs, sizes, rows = devices.screen(ues, drawn)
-        sent, verdict = admit(scenario, plan, sizes > 0), np.zeros(len(ues), np.int64)
-        # Between rounds, every server has the classifier that the cloud last sent.
-        received = devices.received(drawn[sent], rows[sent])
-        verdict[sent] = classifier.probabilities(received).argmax(1)
-        event = np.full(len(ues), period), ues, drawn, truth[drawn], held_out[drawn]
-        uplinks = send(scenario, plan, ues, 8 * sizes, channels)
-        history.append(Events(*event, macs, sizes, sent, verdict, *uplinks))
-        lessons.append(np.stack([plan.association[ues], drawn, rows])[:, sent & ~held_out[drawn]])
-        if len(lessons) == aggregate_every:
-            (server, image, row), lessons = np.concatenate(lessons, axis=1), []
-            learned = devices.received(image, row)
-            servers = [learned.take(server == own) for own in range(len(plan.server_names))]
-            classifier = cloud_round(
-                classifier, servers, epochs=epochs, learning_rate=learning_rate, seed=seed + period
-            )
-            rounds.append({"period": period + 1, "events": list(map(len, servers))})
-    return Simulation(plan, classifier, scenario, run.full_macs, Events.joined(history), (*rounds,))
-
-
-def _of_run(run: Run, traces: Traces | PathLike) -> Traces:
-    found = traces if isinstance(traces, Traces) else Traces.load(traces)
-    if found.labels.ndim > 1 or not np.array_equal(found.macs, run.macs):
-        raise InputError(
-            f"{traces}: these are not traces of one UE with the exits and MACs of {run.path}. "
-            "Make them with fredi traces RUN DATA --split val."
+    for period, (drawn, incident) in enumerate(draws.periods(images, truth > 0, scenario, random)):
+        screened = devices.screen(ues, drawn)
+        sent = uplinks.within_capacity(scenario, plan, screened.bytes > 0)
+        received = devices.received(drawn[sent], screened.row[sent])
+        verdict = np.zeros(len(ues), np.int64)
+        verdict[sent] = servers.classify(
+            received, plan.association[ues[sent]], kept=~held_out[received.images]
         )
-    return found
-
-
-def _without(images: Images, traces: Traces) -> Images:
-    """The images that did not choose the thresholds."""
-    used = set() if traces.names is None else set(traces.names.tolist())
-    rest = images.take(index for index, name in enumerate(images.names) if name not in used)
-    if len(rest) < 2:
-        raise InputError(
-            f"{images.source}: the thresholds are chosen on these very images, which leaves too "
-            "few to draw events from. Use another split, or traces of other images."
+        yield EventLog(
+            period=np.full(len(ues), period),
+            ue=ues,
+            refused=~plan.served[ues],
+            image=drawn,
+            group=group[drawn],
+            incident=incident,
+            truth=truth[drawn],
+            held_out=held_out[drawn],
+            macs=screened.macs,
+            bytes=screened.bytes,
+            offloaded=sent,
+            verdict=verdict,
+            deadline_s=scenario.deadline_s[ues],
+            **uplinks.send(scenario, plan, ues, 8 * screened.bytes, channels)._asdict(),
         )
-    if len(rest) < len(images):
-        _log.info("Left out %d image(s) that choose the thresholds.", len(images) - len(rest))
-    return rest
-
-
-def _half_of_each_class(truth: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    chosen = np.zeros(len(truth), bool)
-    chosen[np.lexsort([random.random(len(truth)), truth])[::2]] = True
-    return chosen

@@ -8,7 +8,7 @@ from scipy import stats
 
 from fredi_jax import InputError, decide
 from fredi_jax.runtime import EdgeClassifier, simulate
-from fredi_jax.runtime.simulation.layers import admit
+from fredi_jax.runtime.simulation.uplinks import within_capacity
 from support import own
 from support.networks import tiny
 
@@ -70,7 +70,7 @@ def test_no_event_reaches_a_server_below_its_security_level(result, scenario):
     assert trained.tolist() == [(lessons > 0).sum(), (lessons == 0).sum()]
     exposed = dataclasses.replace(result.plan, association=np.zeros(3, int))
     with pytest.raises(RuntimeError, match=r"'gate' .* below its security level"):
-        admit(scenario, exposed, np.ones(64, bool))
+        within_capacity(scenario, exposed, np.ones(64, bool))
 
 
 def test_rounds_raise_the_accuracy_on_images_that_no_server_trained_on(result):
