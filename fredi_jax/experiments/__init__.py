@@ -1,4 +1,4 @@
-"""The paper's scenarios and their report."""
+"""Comparisons of planning methods and of exit rules, and the paper's scenarios."""
 
 import lazy_loader
 

@@ -1,7 +1,6 @@
 """The random networks of S2 and S3. Each realization has its own stream of random numbers, so its
 result does not depend on which process draws it, or on how many others there are."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from fredi_jax.solvers import allocate
 
 SERVERS = 3
 BANDWIDTH_HZ = 20e6
+REDRAWS = ("redrawn_ues", "redrawn_networks")
 
 GEOMETRY = (
     "Three servers stand at the corners of a triangle of side 70 m, with the UEs uniform inside. "
@@ -28,7 +28,7 @@ def draw_feasible(
     random: np.random.Generator, ues: int, **settings: Any
 ) -> tuple[Scenario, dict[str, int]]:
     """Redraw UEs with no feasible server, then whole infeasible networks, and count both."""
-    redraws = {"redrawn_ues": 0, "redrawn_networks": 0}
+    redraws = dict.fromkeys(REDRAWS, 0)
     while True:
         model = polygon(SERVERS, random)
         scenario, count = redraw_stranded(draw_network(model, ues, **settings), model)
@@ -36,7 +36,3 @@ def draw_feasible(
         if allocate(scenario, solver="highs", gap=1).solved:
             return scenario, redraws
         redraws["redrawn_networks"] += 1
-
-
-def total_redraws(samples: Sequence[dict[str, Any]]) -> dict[str, int]:
-    return {key: sum(s[key] for s in samples) for key in ("redrawn_ues", "redrawn_networks")}

@@ -1,17 +1,14 @@
 """Scenario S3-A: what security levels cost in service and in feasibility."""
 
 import functools
-from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from fredi_jax._base.cluster import map_shared
 from fredi_jax._network.draw import draw_network, polygon
 from fredi_jax._network.links import eligible, feasible_links
-from fredi_jax._network.scenario import Scenario
-from fredi_jax._traces.traces import Traces
-from fredi_jax.experiments._networks import draws as _realizations
+from fredi_jax.experiments._compare.trials import Case, Measures, Trials, run_trials
+from fredi_jax.experiments._networks import draws
 from fredi_jax.experiments._networks.draws import BANDWIDTH_HZ, SERVERS
 from fredi_jax.experiments._output.section import Claim, Column, Picture, Section, Table
 from fredi_jax.experiments._output.statistics import (
@@ -40,21 +37,21 @@ _PAPER: dict[str, tuple[float | None, ...]] = {
     "bandwidth_max": (0.30, None, None, None, None, None, 0.64),
 }
 _MEANS = (
-    *("eligible", "feasible_pairs", "service", "unrestricted", "jain"),
+    *("eligible", "feasible_pairs", "service", "jain"),
     *("capacity_mean", "capacity_max", "bandwidth_mean", "bandwidth_max"),
 )
 
 
-def run(traces: Mapping[str, Traces], realizations: int, seed: int) -> Section:
-    """Run S3-A. It is Stage A alone, so `traces` play no part."""
-    draws = map_shared(functools.partial(realization, seed), range(realizations), "S3-A")
-    rows = [_row(place, [draw[place] for draw in draws]) for place in range(len(PROFILES))]
+def run(realizations: int, seed: int) -> Section:
+    """Run S3-A. It is Stage A alone, so it needs no traces."""
+    trials = run_trials(functools.partial(draw, seed), attempt, range(realizations), "S3-A")
+    rows = [_row(trials, point) for point in range(len(PROFILES))]
     notes = [
         f"{UES} UEs share three servers of capacity {CAPACITY} and security levels 1, 2 and 3. "
         f"Each of the {realizations} realizations keeps its channels for all profiles and for "
         "Unrestricted-PF, which drops only the security levels. Infeasible draws are counted, and "
         "left out of that method's means. ± is the half-width of the 95% interval.",
-        f"{_realizations.GEOMETRY} The paper gives no such distance. This one was fitted to its "
+        f"{draws.GEOMETRY} The paper gives no such distance. This one was fitted to its "
         "infeasibility rates, so agreement on those is no independent evidence.",
         "Bandwidth is not part of the objective. Where several associations are optimal, its "
         "utilisation depends on the one that the solver returns.",
@@ -68,51 +65,50 @@ def run(traces: Mapping[str, Traces], realizations: int, seed: int) -> Section:
     return Section("s3a", title, notes, _tables(rows), _claims(rows), [picture])
 
 
-def realization(seed: int, index: int) -> list[dict[str, float]]:
+def draw(seed: int, index: int) -> list[Case]:
     """One set of channels under every profile."""
     network = draw_network(
-        polygon(SERVERS, _realizations.generator(seed, "s3a", index)),
+        polygon(SERVERS, draws.generator(seed, "s3a", index)),
         UES,
         server_bandwidth_hz=BANDWIDTH_HZ,
         server_capacity=CAPACITY,
         server_security=LEVELS,
     )
-    unrestricted = allocate(network.replace(security=min(LEVELS)), solver="highs", gap=0)
-    return [
-        _measure(network.replace(security=np.repeat(LEVELS, profile)))
-        | {"unrestricted": unrestricted.service_ratio}
-        for profile in PROFILES
-    ]
+    return [Case(network.replace(security=np.repeat(LEVELS, profile))) for profile in PROFILES]
 
 
-def _measure(scenario: Scenario) -> dict[str, float]:
+def attempt(case: Case) -> dict[str, Measures]:
+    """Stage A with the security levels, and Unrestricted-PF without them."""
+    scenario = case.scenario
     result = allocate(scenario, solver="highs", gap=0)
-    pairs = {
+    unrestricted = allocate(scenario.replace(security=min(LEVELS)), solver="highs", gap=0)
+    fredi = {
         "eligible": float(eligible(scenario).mean()),
         "feasible_pairs": len(feasible_links(scenario).ue) / scenario.gain_db.size,
     }
-    if not result.solved:
-        return pairs
-    return pairs | {
-        "service": result.service_ratio,
-        "jain": result.jain_capacity,
-        "capacity_mean": float(result.capacity_utilisation.mean()),
-        "capacity_max": float(result.capacity_utilisation.max()),
-        "bandwidth_mean": float(result.bandwidth_utilisation.mean()),
-        "bandwidth_max": float(result.bandwidth_utilisation.max()),
-    }
+    if result.solved:
+        fredi |= {
+            "service": result.service_ratio,
+            "jain": result.jain_capacity,
+            "capacity_mean": float(result.capacity_utilisation.mean()),
+            "capacity_max": float(result.capacity_utilisation.max()),
+            "bandwidth_mean": float(result.bandwidth_utilisation.mean()),
+            "bandwidth_max": float(result.bandwidth_utilisation.max()),
+        }
+    return {"fredi": fredi, "unrestricted": {"service": unrestricted.service_ratio}}
 
 
-def _row(place: int, samples: list[dict[str, float]]) -> Row:
-    infeasible = sum("service" not in sample for sample in samples)
-    low, high = wilson_interval(infeasible, len(samples))
+def _row(trials: Trials, point: int) -> Row:
+    samples = {key: trials.values("fredi", key)[point] for key in _MEANS}
+    infeasible, count = int(np.isnan(samples["service"]).sum()), len(trials.seeds)
+    low, high = wilson_interval(infeasible, count)
     return {
-        "profile": str(PROFILES[place]),
-        **summarise(samples, _MEANS),
-        "infeasible": infeasible / len(samples),
+        "profile": str(PROFILES[point]),
+        **summarise(samples | {"unrestricted": trials.values("unrestricted", "service")[point]}),
+        "infeasible": infeasible / count,
         "infeasible_low": low,
         "infeasible_high": high,
-        **{f"paper_{key}": figures[place] for key, figures in _PAPER.items()},
+        **{f"paper_{key}": figures[point] for key, figures in _PAPER.items()},
     }
 
 

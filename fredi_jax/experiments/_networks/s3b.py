@@ -1,16 +1,13 @@
 """Scenario S3-B: the time of Stage A as the network grows."""
 
 import functools
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from fredi_jax._base.cluster import map_shared
 from fredi_jax._network.draw import EVENTS
-from fredi_jax._traces.traces import Traces
-from fredi_jax.experiments._networks import draws as _realizations
+from fredi_jax.experiments._compare.trials import Case, Measures, Trials, run_trials
+from fredi_jax.experiments._networks import draws
 from fredi_jax.experiments._networks.draws import BANDWIDTH_HZ, SERVERS
 from fredi_jax.experiments._output.section import Claim, Column, Picture, Section, Table
 from fredi_jax.experiments._output.statistics import Row, column, estimate, plot_paper, summarise
@@ -22,18 +19,18 @@ _PAPER_MEDIAN_MS = {6: 2, 144: 59}
 _UES = Column("ues", "UEs", "d")
 
 
-def run(traces: Mapping[str, Traces], realizations: int, seed: int) -> Section:
-    """Run S3-B. It is Stage A alone, so `traces` play no part."""
-    _solve(seed, 0, SIZES[0])  # the warm-up
-    draws = map_shared(functools.partial(realization, seed), range(realizations), "S3-B")
-    rows = [_row(ues, [draw[place] for draw in draws]) for place, ues in enumerate(SIZES)]
+def run(realizations: int, seed: int) -> Section:
+    """Run S3-B. It is Stage A alone, so it needs no traces."""
+    solver = allocate(_case(seed, 0, SIZES[0]).scenario).solver  # the warm-up
+    trials = run_trials(functools.partial(draw, seed), attempt, range(realizations), "S3-B")
+    rows = [_row(trials, point) for point in range(len(SIZES))]
     notes = [
         "The UEs' security levels cycle through 1, 2 and 3, which are also the servers' levels. "
         "For N UEs, each server has a capacity of 100 N / 3 and 20 N / 9 MHz. Each size has "
         f"{realizations} realizations, solved to a gap of 1e-4.",
-        f"{_realizations.GEOMETRY} A UE with no feasible server is drawn again, and so is an "
+        f"{draws.GEOMETRY} A UE with no feasible server is drawn again, and so is an "
         "infeasible network.",
-        f"Our times are for the solver {draws[0][0]['solver']} on the machine that made this "
+        f"Our times are for the solver {solver} on the machine that made this "
         "report, after one warm-up. They cover the links, the model and its solution. The paper's "
         "are MOSEK's on another machine, so the two cannot be compared directly. The seed fixes "
         "every figure but the times.",
@@ -47,42 +44,47 @@ def run(traces: Mapping[str, Traces], realizations: int, seed: int) -> Section:
     return Section("s3b", "S3-B: scale of Stage A", notes, _tables(rows), _claims(rows), [picture])
 
 
-def realization(seed: int, index: int) -> list[dict[str, Any]]:
+def draw(seed: int, index: int) -> list[Case]:
     """One network of every size."""
-    return [_solve(seed, index, ues) for ues in SIZES]
+    return [_case(seed, index, ues) for ues in SIZES]
 
 
-def _solve(seed: int, index: int, ues: int) -> dict[str, Any]:
-    scenario, redraws = _realizations.draw_feasible(
-        _realizations.generator(seed, "s3b", ues, index),
+def _case(seed: int, index: int, ues: int) -> Case:
+    scenario, redraws = draws.draw_feasible(
+        draws.generator(seed, "s3b", ues, index),
         ues,
         server_bandwidth_hz=BANDWIDTH_HZ * ues / 9,
         server_capacity=EVENTS * ues / SERVERS,
         server_security=1 + np.arange(SERVERS),
         security=1 + np.arange(ues) % SERVERS,
     )
-    result = allocate(scenario)
-    return {
-        **redraws,
-        "solver": result.solver,
-        "optimal": result.status == "optimal",
+    return Case(scenario, facts=redraws)
+
+
+def attempt(case: Case) -> dict[str, Measures]:
+    """Stage A at the default gap."""
+    result = allocate(case.scenario)
+    measures = {
         "gap": result.gap,
         "service": result.service_ratio,
-        "mean_ms": 1e3 * result.solve_seconds,
+        "ms": 1e3 * result.solve_seconds,
     }
+    return {"fredi": measures | {"optimal": result.status == "optimal"}}
 
 
-def _row(ues: int, samples: list[dict[str, Any]]) -> Row:
-    quartiles = np.percentile(column(samples, "mean_ms"), [25, 50, 75]).tolist()
+def _row(trials: Trials, point: int) -> Row:
+    def sample(key: str) -> np.ndarray:
+        return trials.values("fredi", key)[point]
+
+    quartiles = np.percentile(sample("ms"), [25, 50, 75]).tolist()
     return {
-        "ues": ues,
-        "instances": len(samples),
-        "optimal": sum(sample["optimal"] for sample in samples),
-        "largest_gap": float(column(samples, "gap").max()),
-        **_realizations.total_redraws(samples),
-        **summarise(samples, ["service", "mean_ms"]),
+        "ues": SIZES[point],
+        "instances": len(trials.seeds),
+        "largest_gap": float(sample("gap").max()),
+        **{key: int(sample(key).sum()) for key in ("optimal", *draws.REDRAWS)},
+        **summarise({"service": sample("service"), "mean_ms": sample("ms")}),
         **dict(zip(["lower_ms", "median_ms", "upper_ms"], quartiles, strict=True)),
-        "paper_median_ms": _PAPER_MEDIAN_MS.get(ues),
+        "paper_median_ms": _PAPER_MEDIAN_MS.get(SIZES[point]),
     }
 
 

@@ -20,7 +20,7 @@ def save(folder: Path, tables: Iterable[Table], pictures: Iterable[Picture] = ()
     """Write NAME.csv and NAME.tex for each table, and NAME.png and NAME.pdf for each picture."""
     for table in tables:
         write_csv(folder, table)
-        (folder / f"{table.name}.tex").write_text(latex(table), encoding="utf-8")
+        write_latex(folder, table)
     for picture in pictures:
         paths = (folder / f"{picture.name}.{ending}" for ending in ("png", "pdf"))
         with drawing(*paths, size=picture.size) as figure:
@@ -33,6 +33,11 @@ def write_csv(folder: Path, table: Table) -> None:
         writer = csv.writer(file)
         for row in [table.keys, *(record.values() for record in table.records())]:
             writer.writerow(csv_text(x) if isinstance(x, str) else x for x in row)
+
+
+def write_latex(folder: Path, table: Table) -> None:
+    """Write NAME.tex alone."""
+    (folder / f"{table.name}.tex").write_text(latex(table), encoding="utf-8")
 
 
 def latex(table: Table) -> str:

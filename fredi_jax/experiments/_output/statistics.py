@@ -33,11 +33,11 @@ def wilson_interval(hits: int, trials: int) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def summarise(samples: Sequence[Mapping[str, float]], keys: Iterable[str]) -> Row:
-    """Each key's mean, and under KEY_ci its half-width. A sample may lack a key."""
+def summarise(samples: Mapping[str, Iterable[float]]) -> Row:
+    """Each sample's mean under its key, and under KEY_ci the half-width."""
     row = {}
-    for key in keys:
-        row[key], row[f"{key}_ci"] = mean_interval(sample.get(key, math.nan) for sample in samples)
+    for key, sample in samples.items():
+        row[key], row[f"{key}_ci"] = mean_interval(sample)
     return row
 
 

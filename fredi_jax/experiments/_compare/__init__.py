@@ -1,0 +1,1 @@
+"""Planning methods side by side on shared random networks."""

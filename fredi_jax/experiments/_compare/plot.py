@@ -1,0 +1,115 @@
+"""The figure of a comparison: one measure over the varied parameter, a line for each method."""
+
+import itertools
+import numbers
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from fredi_jax.experiments._compare.summary import label
+from fredi_jax.experiments._output.statistics import Row, column
+
+# Lines differ in more than colour, for print and for the colour-blind.
+_MARKERS = "osD^v<>PX*"
+_DASHES = ("-", "--", "-.", ":")
+_PANELS_IN_A_ROW = 2
+_MOST_TICKS = 8
+_LOG_BEYOND = 30  # the ratio of the largest to the smallest value
+
+
+def size(varied: Mapping[str, Sequence[Any]]) -> tuple[float, float]:
+    """In inches. A single panel fills one column of a paper with two."""
+    down, across = _grid(len(_panels(varied)[1]))
+    return 3.5 * across, 0.5 + 2.4 * down
+
+
+def draw(
+    rows: Sequence[Row],
+    varied: Mapping[str, Sequence[Any]],
+    measure: str,
+    title: str,
+    figure: Figure,
+) -> None:
+    """The first parameter that takes several values is the x axis; the others get panels."""
+    x, panels = _panels(varied)
+    methods = list(dict.fromkeys(row["method"] for row in rows))
+    grid = figure.subplots(*_grid(len(panels)), squeeze=False, sharey=True)
+    for axes in grid.flat[len(panels) :]:
+        axes.remove()
+    for axes, panel in zip(grid.flat, panels, strict=False):
+        here = [row for row in rows if all(row[key] is value for key, value in panel.items())]
+        places = _x_axis(axes, x, varied[x]) if x else None
+        for index, method in enumerate(methods):
+            own = [row for row in here if row["method"] == method]
+            _line(axes, np.array([index]) if places is None else places, own, measure, index)
+        if places is None:
+            axes.set(xticks=[], xlim=(-0.5, len(methods) - 0.5))
+        words = (f"{key.replace('_', ' ')} {label(value)}" for key, value in panel.items())
+        axes.set_title(", ".join(words), fontsize="medium")
+        axes.grid(alpha=0.25)
+        if measure == "infeasible":
+            axes.yaxis.set_major_formatter(PercentFormatter(1))
+        if measure == "seconds":
+            axes.set_yscale("log")
+    for axes in grid[:, 0]:
+        axes.set_ylabel(title)
+
+    lost = {row["method"] for row in rows if np.isinf(row[measure])}
+    figure.legend(
+        grid[0, 0].containers,
+        [method + "*" * (method in lost) for method in methods],
+        loc="outside upper center",
+        ncols=2 * grid.shape[1],
+        fontsize="small",
+    )
+    if lost:
+        figure.supxlabel("* Not drawn where a draw makes the mean infinite.", fontsize="x-small")
+
+
+def _panels(varied: Mapping[str, Sequence[Any]]) -> tuple[str | None, list[dict[str, Any]]]:
+    x, *others = [key for key, values in varied.items() if len(values) > 1] or [""]
+    combinations = itertools.product(*(varied[key] for key in others))
+    return x or None, [dict(zip(others, values, strict=True)) for values in combinations]
+
+
+def _grid(panels: int) -> tuple[int, int]:
+    return -(-panels // _PANELS_IN_A_ROW), min(panels, _PANELS_IN_A_ROW)
+
+
+def _x_axis(axes: Axes, name: str, values: Sequence[Any]) -> np.ndarray:
+    """Label the axis, and return where each value stands on it."""
+    numeric = all(isinstance(x, numbers.Real) and np.isfinite(float(x)) for x in values)
+    places = np.array(values, float) if numeric else np.arange(len(values))
+    if places.min() > 0 and places.max() > _LOG_BEYOND * places.min():
+        axes.set_xscale("log")
+        axes.tick_params("x", which="minor", bottom=False)
+    if len(values) <= _MOST_TICKS or not numeric:
+        axes.set_xticks(places, list(map(label, values)))
+    axes.set_xlabel({"ues": "UEs"}.get(name, name.replace("_", " ")))
+    return places
+
+
+def _line(axes: Axes, places: np.ndarray, rows: Sequence[Row], measure: str, index: int) -> None:
+    order = np.argsort(places)
+    rows = [rows[place] for place in order]
+    means = np.nan_to_num(column(rows, measure), nan=np.nan, posinf=np.nan, neginf=np.nan)
+    errors = column(rows, f"{measure}_ci")
+    if measure == "infeasible":
+        errors = np.abs([column(rows, f"infeasible_{end}") - means for end in ("low", "high")])
+    axes.errorbar(
+        places[order],
+        means,
+        errors,
+        color=f"C{index}",
+        marker=_MARKERS[index % len(_MARKERS)],
+        linestyle=_DASHES[index % len(_DASHES)],
+        markerfacecolor="none",
+        markersize=4.5,
+        linewidth=1.1,
+        elinewidth=0.7,
+        capsize=2,
+    )

@@ -1,0 +1,151 @@
+"""From the outcomes of all draws to means and paired differences, and their tables."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fredi_jax.experiments._compare.trials import Trials
+from fredi_jax.experiments._output.section import Column, Table
+from fredi_jax.experiments._output.statistics import Row, mean_interval, wilson_interval
+
+_TIE = 1e-9
+_UTILITIES = {"tpr": "TPR", "f1": "F1", "saving": "saving", "load": "1 − load"}
+
+
+class Measure(NamedTuple):
+    """How people read a measure. U in its title stands for the utility, such as TPR."""
+
+    title: str
+    spec: str = ".3f"
+
+
+MEANS = {
+    "objective": Measure("Σ ρ ln U"),
+    "gap": Measure("gap to the bound", ".4f"),
+    "geometric_mean": Measure("geometric mean U", ".4f"),
+    "mean_utility": Measure("mean U", ".4f"),
+    "least_utility": Measure("least U"),
+    "jain_utility": Measure("Jain's index of U", ".4f"),
+    "served": Measure("share of UEs served"),
+}
+MEASURES = MEANS | {
+    "infeasible": Measure("infeasible", ".0%"),
+    "seconds": Measure("median time (s)", ".2g"),
+}
+
+
+def title(measure: str, metric: str | None) -> str:
+    """The title of a measure where the utility is `metric`; None if that varies."""
+    utility = _UTILITIES.get(metric or "", "utility")
+    utility = f"({utility})" if " " in utility else utility
+    return " ".join(utility if word == "U" else word for word in MEASURES[measure].title.split())
+
+
+def summarise(trials: Trials, against: str) -> list[list[Row]]:
+    """A row for each point and method, over the draws in which some plan is possible."""
+    values = {
+        method: {key: trials.values(method, key) for key in (*MEANS, "seconds", "possible")}
+        for method in trials.methods
+    }
+    rows: list[list[Row]] = []
+    for point, possible in enumerate(values[against]["possible"].astype(bool)):
+        theirs = {key: x[point, possible] for key, x in values[against].items()}
+        rows.append([])
+        for method in trials.methods:
+            own = {key: x[point, possible] for key, x in values[method].items()}
+            failed = sum(bool(draw[point][method]["failure"]) for draw in trials.outcomes)
+            low, high = wilson_interval(failed, len(possible))
+            rows[-1].append(
+                {"method": method, "draws": int(possible.sum())}
+                | _means({key: own[key] for key in MEANS})
+                | {"infeasible": failed / len(possible)}
+                | {"infeasible_low": low, "infeasible_high": high}
+                | {"seconds": float(np.median(values[method]["seconds"][point]))}
+                | _paired(own, theirs)
+            )
+    return rows
+
+
+def _means(samples: dict[str, np.ndarray]) -> Row:
+    """Unlike `mean_interval`, this leaves nothing out: one infinite value is the mean."""
+    row = {}
+    for key, sample in samples.items():
+        with np.errstate(invalid="ignore"):
+            whole = np.isfinite(sample).all()
+            row[key], row[f"{key}_ci"] = (
+                mean_interval(sample) if whole else (sample.sum(), math.nan)
+            )
+    return row
+
+
+def _paired(own: dict[str, np.ndarray], theirs: dict[str, np.ndarray]) -> Row:
+    with np.errstate(invalid="ignore"):
+        # Two methods that both fail a draw are level in it.
+        apart = {k: np.where(own[k] == theirs[k], 0, own[k] - theirs[k]) for k in MEANS}
+    lead = apart["objective"]
+    return _means({f"{key}_diff": x for key, x in apart.items() if key != "gap"}) | {
+        "wins": int((lead > _TIE).sum()),
+        "ties": int((np.abs(lead) <= _TIE).sum()),
+        "losses": int((lead < -_TIE).sum()),
+    }
+
+
+def label(value: Any) -> str:
+    """A varied value as a table shows it."""
+    if isinstance(value, float):
+        return f"{value:g}"
+    return "none" if value is None else str(value)
+
+
+def tables(
+    rows: Sequence[Row], varied: Sequence[str], against: str, metric: str | None, seeds: int
+) -> list[Table]:
+    """The means, and with several methods their paired differences, narrow enough for a page."""
+
+    def mean(key: str, interval: bool = True) -> Column:
+        return Column(key, title(key, metric), MEASURES[key].spec, interval)
+
+    def apart(key: str) -> Column:
+        return Column(f"{key}_diff", f"Δ {title(key, metric)}", f"+{MEASURES[key].spec}", True)
+
+    shown = [
+        row | {key: label(row[key]) for key in varied} | {"ms": 1e3 * row["seconds"]}
+        for row in rows
+    ]
+    first = [*(Column(key, key.replace("_", " ")) for key in varied), Column("method", "method")]
+    refusing = any(0 < row["served"] < 1 - row["infeasible"] - _TIE for row in rows)
+    means = [
+        mean("objective"),
+        Column("gap", "gap", MEANS["gap"].spec, interval=True),
+        mean("mean_utility"),
+        *[Column("served", "served", ".0%")] * refusing,
+        mean("infeasible", interval=False),
+        Column("ms", "time (ms)", ".1f"),
+    ]
+    caption = (
+        f"Means over {seeds} shared draw{'s' * (seeds != 1)}, with 95% intervals, and the median "
+        "time. A draw that a method fails counts as detecting nothing."
+    )
+    found = [Table("compare", caption, first + means, shown, _best(rows))]
+    if others := [row for row in shown if row["method"] != against]:
+        counts = [Column(key, key, "d") for key in ("wins", "ties", "losses")]
+        caption = (
+            f"Each method minus {against} on the same draws, with paired 95% intervals. Wins, "
+            "ties and losses count draws by their objective."
+        )
+        columns = [*first, apart("objective"), apart("geometric_mean"), *counts]
+        found.append(Table("compare_paired", caption, columns, others))
+    return found
+
+
+def _best(rows: Sequence[Row]) -> set[tuple[int, str]]:
+    """The cells that show the highest objective or mean utility of their point."""
+    methods, best = len({row["method"] for row in rows}), set()
+    for start in range(0, len(rows) if methods > 1 else 0, methods):
+        for key in ("objective", "mean_utility"):
+            shown = [float(format(row[key], MEANS[key].spec)) for row in rows[start:][:methods]]
+            top = max(shown)
+            best |= {(start + i, key) for i, x in enumerate(shown) if x == top > -math.inf}
+    return best
