@@ -13,11 +13,6 @@ from fredi_jax.cli._output import print_json, print_table, say
 if TYPE_CHECKING:
     from fredi_jax.runtime import Screening
 
-Split = _run_options.Split
-NoCache = Annotated[
-    bool, typer.Option("--no-cache", help="Do not keep compilations for the next run.")
-]
-
 
 def command(
     run: _run_options.RunOrExport,

@@ -1,16 +1,17 @@
-"""Exported files against the plain network at 224 px, in ONNX Runtime on one thread.
+"""Exports against the plain network at 224 px in the same runtime, on one thread.
 
-MobileNetV2's exits are chosen among 96, 160 and 224 px. Each file gets the thresholds that its own
-traces of half the test images give for a saving of 0.7, and is timed and scored on the other half.
-All start from a decoded picture. The plain network has the same layers and the same quantisation,
-and gets its picture from Pillow, which resizes faster than a file can. FREDI_RUN names a trained
-run, or else one is trained first.
+MobileNetV2 has the exits that --sizes 96,160,224 chooses for cats and dogs, with heads from a fifth
+of the training images. The thresholds save 0.7 on 500 test images, and the exports are timed and
+scored on 500 others. All start from a decoded picture. The plain network has the same layers and
+the same quantisation, and Pillow resizes for it as for the stages.
 """
 
-import os
+import sys
 import tempfile
 import time
+import zipfile
 from collections.abc import Callable
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -22,56 +23,90 @@ import fredi_jax as fj
 from fredi_jax import runtime, training
 from fredi_jax._images.decoding import resize
 from fredi_jax._images.sources import open_splits
+from fredi_jax.models._exits import Exit
 from fredi_jax.models._layers import Head
-from fredi_jax.runtime.device.onnx.assemble import without_rule
+from fredi_jax.runtime.device.onnx.description import INDEX, Index, StageFile
 from fredi_jax.runtime.device.onnx.int8 import quantised
-from fredi_jax.runtime.device.onnx.network import exit_nodes
+from fredi_jax.runtime.device.onnx.network import as_planes, exit_nodes
 from fredi_jax.runtime.device.onnx.nodes import Node, op
-from fredi_jax.runtime.device.onnx.runners import as_float32
+from fredi_jax.runtime.device.onnx.runners import StageFiles
 from fredi_jax.runtime.device.onnx.sessions import open_session
+from fredi_jax.runtime.device.onnx.staged import in_stages
 from fredi_jax.runtime.device.stages import Part
 
 SAVING = 0.7
 IN_A_ROW = 25  # images for each turn, so that a model meets the cache as it would on a device
 CAMERA = (640, 480)
+EXITS = "96:14,160:16,160:18,224:18"
 
-Work = Callable[[Image.Image], object]
+Work = Callable[[Any], Any]
 
 
-def plain_network(run: training.Run, calibration: list[Image.Image]) -> Work:
+class OpenVino:
+    """A stage in OpenVINO, called as in ONNX Runtime."""
+
+    def __init__(self, file: Path) -> None:
+        sys.modules["openvino_telemetry"] = None  # type: ignore[assignment]  # so it sends nothing
+        import openvino
+
+        options = {"INFERENCE_NUM_THREADS": 1, "INFERENCE_PRECISION_HINT": "f32"}
+        self._model = openvino.Core().compile_model(file, "CPU", options)
+
+    def run(self, _: None, inputs: dict[str, np.ndarray]) -> Any:
+        return self._model(inputs).to_tuple()
+
+
+class OpenCv:
+    """The same in OpenCV."""
+
+    def __init__(self, file: Path) -> None:
+        import cv2
+
+        cv2.setNumThreads(1)
+        self._net = cv2.dnn.readNetFromONNX(str(file))
+
+    def run(self, _: None, inputs: dict[str, np.ndarray]) -> Any:
+        self._net.setInput(inputs["x"], "x")
+        return self._net.forward(["margin", "features"])
+
+
+RUNTIMES: dict[str, tuple[str, Callable[[Path], Any]]] = {
+    "ONNX Runtime": ("onnxruntime", lambda file: open_session(file.read_bytes())),
+    "OpenVINO": ("openvino", OpenVino),
+    "OpenCV": ("cv2", OpenCv),
+}
+
+
+def write_plain(run: training.Run, file: Path, calibration: list[Image.Image]) -> None:
     """All stages and one head, with no exit rule; in int8 if there are pictures to calibrate it."""
     size, image, model = run.recipe.size, Node("Input"), run.model
-    pixels = {size: op("Reshape", image, [1, size, size, 3])}
-    exits = exit_nodes([Part(0, list(model.stages), Head(model.channels[-1]))], [size], pixels)
+    planes = {size: as_planes(op("Reshape", image, [1, size, size, 3]))}
+    whole = Part(0, list(model.stages), Head(model.channels[-1]))
+    exits = exit_nodes([whole], [size], planes, planar=True)
     if calibration:
         exits = quantised(image, exits, [resize(picture, size) for picture in calibration])
-    session = open_session(without_rule(image, [exits[0].margin]))
-    return lambda picture: session.run(None, {"image": resize(picture, size)})
+    [plain] = in_stages([Exit(size, len(model.stages))], planes, exits).models.values()
+    file.write_bytes(plain.SerializeToString())
 
 
-def gate(
-    exported: runtime.Exported, traces: fj.Traces, known: np.ndarray, held: np.ndarray
-) -> tuple[Work, harness.Row]:
-    """The file at the thresholds that the `known` events give, and its figures on the `held`."""
-    point = fj.frontier(traces.take(known), min_saving=SAVING).at(budget=0.5)
-    assert point.margin_low is not None and point.margin_high is not None
-    critical, exits = fj.decide(
-        traces.take(held), point.margin_low, point.margin_high, margins=True
-    )
-    thresholds = as_float32(point.margin_low, point.margin_high)
-    start = time.perf_counter()
-    session = open_session(exported.path.read_bytes())
-    session.run(None, {"image": np.zeros((200, 200, 3), np.uint8), **thresholds})
-    figures = {
-        "loading and first call, ms": 1e3 * (time.perf_counter() - start),
-        "MB": exported.path.stat().st_size / 1e6,
-        "saving": float(1 - exported.macs[exits].mean() / exported.full_macs),
-        "accuracy": float((critical == traces.labels[held]).mean()),
-    }
-    return lambda picture: session.run(None, {"image": np.asarray(picture), **thresholds}), figures
+def plain_network(file: Path, size: int, opened: Callable[[Path], Any]) -> Work:
+    stage = StageFile(file=file.name, size=size, reads="picture")
+    runner = StageFiles({file.name: opened(file)}, [stage], None)
+    return lambda picture: runner.run(picture, (np.inf, np.inf))[0]
 
 
-def timed(works: dict[str, Work], pictures: list[Image.Image]) -> dict[str, np.ndarray]:
+def stages(folder: Path, opened: Callable[[Path], Any]) -> Work:
+    index = Index.model_validate_json((folder / INDEX).read_bytes())
+    runner = StageFiles({x: opened(folder / x) for x in index.files()}, index.stages, None)
+    return lambda picture: runner.run(picture, (index.margin_low, index.margin_high))[0]
+
+
+def single_file(file: Path) -> Work:
+    gate = runtime.Exported.load(file)
+    return lambda picture: gate._runner.run(picture, gate.thresholds)[0]
+
+
+def timed(works: dict[str, Work], pictures: list[Any]) -> dict[str, np.ndarray]:
     """Each work's milliseconds for each picture."""
     turns = [
         [harness.in_turns([work], pictures[start : start + IN_A_ROW])[0] for work in works.values()]
@@ -80,38 +115,63 @@ def timed(works: dict[str, Work], pictures: list[Image.Image]) -> dict[str, np.n
     return dict(zip(works, 1e3 * np.concatenate(turns, axis=1), strict=True))
 
 
-def compare(run: training.Run, data: Path, folder: Path, quick: bool) -> list[harness.Row]:
-    splits = open_splits(data)
-    calibration = list(map(splits["train"].picture, range(0, len(splits["train"]), 500)))
-    known, held = np.split(np.random.default_rng(0).permutation(len(splits["test"])), 2)
-    held = held[: 200 if quick else None]
-    works = {"plain, float": plain_network(run, []), "plain, int8": plain_network(run, calibration)}
-    figures = {}
-    for name, int8 in {"exits, float": None, "exits, int8": data}.items():
-        exported = runtime.export(run, folder / "gate.onnx", int8=int8)
-        traces = runtime.extract_traces(exported, data)
-        works[name], figures[name] = gate(exported, traces, known, held)
-    pictures = list(map(splits["test"].picture, held))
-    larger = [picture.resize(CAMERA, Image.Resampling.BICUBIC) for picture in pictures[:200]]
-    works["Pillow's resizing alone"] = lambda picture: resize(picture, run.recipe.size)
-    timed(works, pictures[:IN_A_ROW])
-    return [
-        {
-            "case": f"{name}; {len(some)} pictures of {some[0].width}×{some[0].height}",
-            "mean, ms": ms.mean(),
-            "median": np.median(ms),
-            "99th percentile": np.quantile(ms, 0.99),
-            "times as fast": times["plain, float"].mean() / ms.mean(),
-            **{
-                key: figures.get(name, {}).get(key)
-                for key in figures["exits, float"]
-                if some is pictures
-            },
-        }
-        for some in (pictures, larger)
-        for times in [timed(works, some)]
-        for name, ms in times.items()
-    ]
+def write_exports(corpus: Path, weights: Path, folder: Path) -> Path:
+    """Train on a part of the corpus, which is returned, and write every model into `folder`."""
+    with zipfile.ZipFile(corpus) as archive:
+        names, data = sorted(archive.namelist()), folder / "data"
+        archive.extractall(
+            data, [x for n, x in enumerate(names) if n % (2 if "test" in x else 5) == 0]
+        )
+    run = training.train(data, folder / "run", heads_only=True, weights=weights, exits=EXITS)
+    train = open_splits(data)["train"]
+    calibration = list(map(train.picture, range(0, len(train), len(train) // 16)))
+    traces = runtime.extract_traces(run, data)
+    point = fj.frontier(traces.take(slice(0, None, 2)), min_saving=SAVING).at(budget=0.5)
+    pair: dict[str, Any] = {"thresholds": (point.margin_low, point.margin_high), "margins": True}
+    for kind, int8 in {"float": None, "int8": data}.items():
+        write_plain(run, folder / f"plain-{kind}.onnx", calibration if int8 else [])
+        runtime.export(run, folder / f"{kind}.onnx", int8=int8, **pair)
+        runtime.export(run, folder / kind, int8=int8, stages=True, **pair)
+    return data
+
+
+def compare(name: str, data: Path, folder: Path, count: int) -> list[harness.Row]:
+    """The rows of one runtime, on `count` test images that did not choose the thresholds."""
+    gate, test = runtime.Exported.load(folder / "float"), open_splits(data)["test"]
+    test = test.take(np.random.default_rng(0).permutation(range(1, len(test), 2))[:count])
+    pictures, labels = list(map(test.picture, range(len(test)))), test.labels(["dogs"])
+    opened, size = RUNTIMES[name][1], gate._record.recipe.size
+    forms: dict[str, Callable[[str], Work]] = {
+        "plain": lambda kind: plain_network(folder / f"plain-{kind}.onnx", size, opened),
+        "stages": lambda kind: stages(folder / kind, opened),
+    }
+    if name == "ONNX Runtime":
+        forms["one file"] = lambda kind: single_file(folder / f"{kind}.onnx")
+    works, first, verdicts = {}, {}, dict[str, list[Any]]()
+    for case in (f"{form}, {kind}" for form in forms for kind in ("float", "int8")):
+        start, (form, kind) = time.perf_counter(), case.split(", ")
+        (work := forms[form](kind))(pictures[0])
+        first[case], verdicts[case] = time.perf_counter() - start, []
+        works[case] = lambda x, work=work, kept=verdicts[case]: kept.append(work(x))
+    larger = timed(works, [x.resize(CAMERA, Image.Resampling.BICUBIC) for x in pictures[:100]])
+    times, rows = timed(works, pictures), []
+    for case, ms in times.items():
+        exits, _, offloads = zip(*verdicts[case][-len(pictures) :], strict=True)
+        right = np.array([x is not None for x in offloads]) == labels
+        saving = float(1 - gate.macs[list(exits)].mean() / gate.full_macs)
+        rows.append(
+            {
+                "case": f"{name}: {case}",
+                "mean, ms": ms.mean(),
+                "99th percentile": np.quantile(ms, 0.99),
+                "times as fast": times["plain, float"].mean() / ms.mean(),
+                "on 640×480": larger["plain, float"].mean() / larger[case].mean(),
+                "loading and first call, ms": 1e3 * first[case],
+                "accuracy": None if "plain" in case else float(right.mean()),
+                "saving": 0 if "plain" in case else saving,
+            }
+        )
+    return rows
 
 
 def measure(quick: bool) -> list[harness.Row]:
@@ -119,16 +179,14 @@ def measure(quick: bool) -> list[harness.Row]:
     if not (data and weights):
         return [{"case": "export", "not run": "needs the corpus and weights in FREDI_DATA"}]
     with tempfile.TemporaryDirectory() as scratch:
-        if folder := os.environ.get("FREDI_RUN"):
-            run = training.Run.load(folder)
-        else:
-            options: dict[str, Any] = {
-                "heads_only": True,
-                "weights": weights,
-                "sizes": (96, 160, 224),
-            }
-            run = training.train(data, Path(scratch, "run"), **options)
-        return compare(run, data, Path(scratch), quick)
+        data = write_exports(data, weights, Path(scratch))
+        rows = []
+        for name, (module, _) in RUNTIMES.items():
+            if find_spec(module):
+                rows += compare(name, data, Path(scratch), 100 if quick else 500)
+            else:
+                rows.append({"case": name, "not run": f"needs {module}"})
+        return rows
 
 
 if __name__ == "__main__":

@@ -176,7 +176,10 @@ def test_a_video_prints_its_incidents_with_their_times(fredi, gates, tmp_path):
     clip = videos.write(tmp_path / "clip.mkv", frames, **videos.LOSSLESS)
     arguments = ["screen", gates["file"].path, clip]
     incidents = fredi(*arguments, "--json").json["incidents"]
-    assert [(x["start"], x["end"], x["frames"]) for x in incidents] == [(0.6, 0.8, 3), (2.4, 2.4, 1)]
+    assert [(x["start"], x["end"], x["frames"]) for x in incidents] == [
+        (0.6, 0.8, 3),
+        (2.4, 2.4, 1),
+    ]
     printed = fredi(*arguments, "--sheet", tmp_path / "sheet.png", "--fps", 5).out
     assert printed.splitlines()[2].split()[:4] == ["clip.mkv", "0:00.60", "0:00.80", "2"]
     assert "2 incidents" in printed and "3 of 15" in printed

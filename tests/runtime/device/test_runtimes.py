@@ -126,7 +126,9 @@ sys.modules["onnxruntime"].InferenceSession(sys.argv[1])
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
 
 
-@pytest.mark.parametrize("package", ["onnxruntime-node", pytest.param("onnxruntime-web", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "package", ["onnxruntime-node", pytest.param("onnxruntime-web", marks=pytest.mark.slow)]
+)
 def test_thresholds_for_one_call_take_effect_in_javascript(sized_run, file, package):
     node = shutil.which("node")
     lookup = [node, "-e", "require.resolve(process.argv[1])", package]
