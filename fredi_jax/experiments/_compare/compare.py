@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from fredi_jax._base.errors import InputError, check_choice
-from fredi_jax.experiments._compare.methods import Method, attempt_all, checked_methods
+from fredi_jax.experiments._compare.measures import attempt_all
+from fredi_jax.experiments._compare.methods import Method, checked_methods
 from fredi_jax.experiments._compare.study import Study
 from fredi_jax.experiments._compare.sweep import Networks, Sweep
 from fredi_jax.experiments._compare.trials import run_trials, searched

@@ -1,9 +1,7 @@
-"""The methods of a comparison, built in or a user's, and the measures of what they return."""
+"""The methods of a comparison, built in or a user's."""
 
 import copy
 import inspect
-import math
-import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,40 +13,12 @@ from fredi_jax._base.errors import InputError, check_choice
 from fredi_jax._base.functions import cause, find_function, names_function
 from fredi_jax._network.links import feasible_links
 from fredi_jax.experiments._compare.sweep import SOLVING
-from fredi_jax.experiments._compare.trials import Case, Measures
+from fredi_jax.experiments._compare.trials import Case
 from fredi_jax.solvers import Allocation, Plan
 from fredi_jax.solvers._methods import METHODS
 from fredi_jax.solvers._score import score_from
-from fredi_jax.solvers.results.welfare import Welfare
 
 Method = str | Callable[..., Any] | Mapping[str, Any]
-
-# What a draw without a valid plan counts as: nobody is served, and nothing is detected.
-FAILED = {
-    "objective": -math.inf,
-    "gap": math.inf,
-    "geometric_mean": 0.0,
-    "mean_utility": 0.0,
-    "least_utility": 0.0,
-    "jain_utility": 0.0,
-    "served": 0.0,
-}
-
-
-@dataclass(frozen=True)
-class Attempt:
-    """A method's answer to one case. `failure` says why there is no valid plan."""
-
-    seconds: float
-    plan: Plan | None = None
-    failure: str = ""
-
-    @classmethod
-    def of(cls, plan: Plan, seconds: float) -> "Attempt":
-        if plan.solved:
-            return cls(seconds, plan)
-        broken = [f"Violation: {violation}." for violation in plan.violations]
-        return cls(seconds, failure=" ".join(broken or plan.reasons) or f"It is {plan.status}.")
 
 
 @dataclass(frozen=True)
@@ -58,13 +28,11 @@ class BuiltIn:
     method: str
     options: Mapping[str, Any]
 
-    def attempt(self, case: Case) -> Attempt:
+    def answer(self, case: Case) -> Plan:
         record, options = METHODS[self.method], {**case.solving, **self.options}
         if not (record.any_fairness or "fairness" in self.options):
             options["fairness"] = 1  # so that a varied α can stand beside the other methods
-        began = time.perf_counter()
-        plan = case.plan(self.method, **options, quick_bound=True)
-        return Attempt.of(plan, time.perf_counter() - began)
+        return case.plan(self.method, **options, quick_bound=True)
 
 
 def _needed_hz(case: Case) -> np.ndarray:
@@ -86,24 +54,23 @@ class Own:
 
     function: Callable[..., Any]
 
-    def attempt(self, case: Case) -> Attempt:
+    def answer(self, case: Case) -> Plan | str:
+        """The checked plan, or why there is none."""
         assert case.responses is not None
         asked = {key: extra(case) for key, extra in _EXTRAS.items() if key in self._parameters}
-        scenario, began = copy.copy(case.scenario), time.perf_counter()
         try:
-            answer = self.function(scenario, **asked)
+            answer = self.function(copy.copy(case.scenario), **asked)
         except (Exception, SystemExit) as error:
-            file = Path(getattr(getattr(self.function, "__code__", None), "co_filename", "")).name
-            return Attempt(time.perf_counter() - began, failure=f"Raised {cause(error, file)}")
-        seconds = time.perf_counter() - began
+            code = getattr(getattr(self.function, "func", self.function), "__code__", None)
+            return f"Raised {cause(error, Path(code.co_filename).name if code else '')}"
         try:
             choices = _association_and_capacity(answer)
             plan = score_from(case.scenario, case.responses, *choices, quick_bound=True)
         except InputError as error:
-            return Attempt(seconds, failure=f"Its answer cannot be scored. {error}")
+            return f"Its answer cannot be scored. {error}"
         if plan.solved and not plan.served.all() and not case.solving.get("admit"):
-            return Attempt(seconds, failure="Refused UEs, which only admit (--admit) allows.")
-        return Attempt.of(plan, seconds)
+            return "Refused UEs, which only admit (--admit) allows."
+        return plan
 
     @property
     def _parameters(self) -> Mapping[str, Any]:
@@ -173,36 +140,3 @@ def _checked(name: str, method: Any) -> BuiltIn | Own:
     for option in options:
         check_choice("option of a single method", option, sorted(SOLVING - {"admit"}))
     return BuiltIn(chosen, options)
-
-
-def attempt_all(methods: Mapping[str, BuiltIn | Own], case: Case) -> dict[str, Measures]:
-    """Each method's measures. `possible` is false where it is proven that no plan exists."""
-    attempts = {name: method.attempt(case) for name, method in methods.items()}
-    plans = [one.plan for one in attempts.values() if one.plan]
-    bounding, possible = [plan for plan in plans if plan.fairness == 1], True
-    if all(plan.solver == "none" for plan in bounding):  # rules of thumb bring only a quick bound
-        judge = case.plan("fredi", fairness=1)
-        bounding += [judge] * judge.solved
-        possible = bool(plans) or judge.status != "infeasible"
-    return {
-        name: {"possible": possible, "failure": one.failure, "seconds": one.seconds}
-        | (_measures(one.plan, case.scenario.weight, bounding) if one.plan else FAILED)
-        for name, one in attempts.items()
-    }
-
-
-def _measures(plan: Plan, weight: np.ndarray, bounding: Sequence[Plan]) -> Measures:
-    utility, objective = np.where(plan.served, plan.utility, 0), float(plan.welfare(fairness=1))
-    served = float(weight[plan.served].sum()) or math.nan
-    # A bound is for the UEs that its plan serves.
-    peers = [other for other in bounding if np.array_equal(other.served, plan.served)]
-    best = min(peers, key=lambda other: other.bound, default=None)
-    return {
-        "objective": objective,
-        "gap": max(Welfare(weight[plan.served], 1).gap(best.bound, objective), 0) if best else math.nan,
-        "geometric_mean": float(np.nan_to_num(np.exp(objective / served))),
-        "mean_utility": float(utility.mean()),
-        "least_utility": float(utility.min()),
-        "jain_utility": float(np.nan_to_num(plan.jain_utility)),
-        "served": float(plan.served.mean()),
-    }

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
 
 from fredi_jax.experiments._compare.summary import label
 from fredi_jax.experiments._output.statistics import Row, column
@@ -52,9 +53,10 @@ def draw(
         axes.set_title(", ".join(words), fontsize="medium")
         axes.grid(alpha=0.25)
         if measure == "infeasible":
-            axes.yaxis.set_major_formatter(PercentFormatter(1))
+            axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         if measure == "seconds":
             axes.set_yscale("log")
+            _plain_ticks(axes.yaxis)
     for axes in grid[:, 0]:
         axes.set_ylabel(title)
 
@@ -86,11 +88,18 @@ def _x_axis(axes: Axes, name: str, values: Sequence[Any]) -> np.ndarray:
     places = np.array(values, float) if numeric else np.arange(len(values))
     if places.min() > 0 and places.max() > _LOG_BEYOND * places.min():
         axes.set_xscale("log")
-        axes.tick_params("x", which="minor", bottom=False)
+        _plain_ticks(axes.xaxis)
     if len(values) <= _MOST_TICKS or not numeric:
         axes.set_xticks(places, list(map(label, values)))
     axes.set_xlabel({"ues": "UEs"}.get(name, name.replace("_", " ")))
     return places
+
+
+def _plain_ticks(axis: Axis) -> None:
+    """Numbers on a logarithmic axis, whose own labels would need the mathematics that is off."""
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
 
 
 def _line(axes: Axes, places: np.ndarray, rows: Sequence[Row], measure: str, index: int) -> None:

@@ -36,7 +36,7 @@ class Study:
     | `mean_utility`, `least_utility`, `jain_utility` | of all UEs; a refused one has 0 | 0 |
     | `served` | the share of the UEs that have a server | 0 |
     | `infeasible` | whether the method gave no valid plan | 1 |
-    | `seconds` | the method's own time, without the threshold search | as measured |
+    | `seconds` | from the network to the checked plan, less the threshold search | as measured |
 
     Attributes:
         methods: their names.

@@ -107,8 +107,10 @@ def tables(
     def mean(key: str, interval: bool = True) -> Column:
         return Column(key, title(key, metric), MEASURES[key].spec, interval)
 
-    def apart(key: str) -> Column:
-        return Column(f"{key}_diff", f"Δ {title(key, metric)}", f"+{MEASURES[key].spec}", True)
+    def apart(key: str, words: str) -> Column:
+        return Column(f"{key}_diff", f"Δ {words}", f"+{MEASURES[key].spec}", interval=True)
+
+    methods = len({row["method"] for row in rows})
 
     shown = [
         row | {key: label(row[key]) for key in varied} | {"ms": 1e3 * row["seconds"]}
@@ -117,7 +119,7 @@ def tables(
     first = [*(Column(key, key.replace("_", " ")) for key in varied), Column("method", "method")]
     refusing = any(0 < row["served"] < 1 - row["infeasible"] - _TIE for row in rows)
     means = [
-        mean("objective"),
+        Column("objective", "objective", MEANS["objective"].spec, interval=True),
         Column("gap", "gap", MEANS["gap"].spec, interval=True),
         mean("mean_utility"),
         *[Column("served", "served", ".0%")] * refusing,
@@ -126,23 +128,29 @@ def tables(
     ]
     caption = (
         f"Means over {seeds} shared draw{'s' * (seeds != 1)}, with 95% intervals, and the median "
-        "time. A draw that a method fails counts as detecting nothing."
+        f"time. The objective is {title('objective', metric)}. A draw that a method fails counts as "
+        "detecting nothing."
     )
-    found = [Table("compare", caption, first + means, shown, _best(rows))]
+    found = [Table("compare", caption, first + means, shown, _best(rows, methods), methods)]
     if others := [row for row in shown if row["method"] != against]:
         counts = [Column(key, key, "d") for key in ("wins", "ties", "losses")]
         caption = (
             f"Each method minus {against} on the same draws, with paired 95% intervals. Wins, "
             "ties and losses count draws by their objective."
         )
-        columns = [*first, apart("objective"), apart("geometric_mean"), *counts]
-        found.append(Table("compare_paired", caption, columns, others))
+        columns = [
+            *first,
+            apart("objective", "objective"),
+            apart("mean_utility", title("mean_utility", metric)),
+            *counts,
+        ]
+        found.append(Table("compare_paired", caption, columns, others, block=methods - 1))
     return found
 
 
-def _best(rows: Sequence[Row]) -> set[tuple[int, str]]:
+def _best(rows: Sequence[Row], methods: int) -> set[tuple[int, str]]:
     """The cells that show the highest objective or mean utility of their point."""
-    methods, best = len({row["method"] for row in rows}), set()
+    best = set()
     for start in range(0, len(rows) if methods > 1 else 0, methods):
         for key in ("objective", "mean_utility"):
             shown = [float(format(row[key], MEANS[key].spec)) for row in rows[start:][:methods]]

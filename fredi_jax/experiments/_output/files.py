@@ -1,6 +1,7 @@
 """Tables as CSV and LaTeX, and pictures as PNG and PDF."""
 
 import csv
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -14,6 +15,8 @@ _SYMBOLS = {
     ord(sign): rf"\ensuremath{{\{macro}}}"
     for sign, macro in zip("αηθκλμρτΔΣΦ±×≤≥≈∞", _MACROS.split(), strict=True)
 } | {ord("−"): r"\ensuremath{-}"}
+# About what fits one of two columns, and the text of a page with one, in \footnotesize.
+_COLUMN_LETTERS, _PAGE_LETTERS = 55, 78
 
 
 def save(folder: Path, tables: Iterable[Table], pictures: Iterable[Picture] = ()) -> None:
@@ -41,38 +44,49 @@ def write_latex(folder: Path, table: Table) -> None:
 
 
 def latex(table: Table) -> str:
-    """A floating table in the style of booktabs."""
-
-    def text(words: str) -> str:
-        return latex_text(words).translate(_SYMBOLS)
-
-    def cell(words: str, number: int, key: str) -> str:
-        if not isinstance(table.rows[number].get(key), str):
-            words = words.replace("inf", "∞")
-            words = "−" + words[1:] if words.startswith("-") else words
-        return rf"\textbf{{{text(words)}}}" if (number, key) in table.bold else text(words)
-
-    def line(row: Iterable[str]) -> str:
-        return " & ".join(row) + r" \\"
-
-    keys = [column.key for column in table.columns]
-    worded = [any(isinstance(row.get(key), str) for row in table.rows) for key in keys[1:]]
+    """A floating table in the style of booktabs. A wide one spans both columns of a paper."""
+    titles, cells = [column.title for column in table.columns], table.cells()
+    width = sum(max(map(len, column)) + 1 for column in zip(titles, *cells, strict=True))
+    floating = "table*" if width > _COLUMN_LETTERS else "table"
+    size = "scriptsize" if width > _PAGE_LETTERS else "footnotesize"
+    worded = [any(isinstance(row.get(c.key), str) for row in table.rows) for c in table.columns]
+    body = []
+    for number, row in enumerate(cells):
+        body += [r"\addlinespace"] * bool(number and table.block > 1 and number % table.block == 0)
+        body.append(
+            _line(
+                _cell(words, is_text, (number, column.key) in table.bold)
+                for words, is_text, column in zip(row, worded, table.columns, strict=True)
+            )
+        )
     lines = [
         r"% Needs \usepackage{booktabs}.",
-        r"\begin{table}",
-        r"\centering\footnotesize\setlength{\tabcolsep}{3pt}",
-        rf"\caption{{{text(table.caption)}}}",
+        rf"\begin{{{floating}}}",
+        rf"\centering\{size}\setlength{{\tabcolsep}}{{3pt}}",
+        rf"\caption{{{_text(table.caption)}}}",
         rf"\label{{tab:{table.name}}}",
-        rf"\begin{{tabular}}{{l{''.join('l' if x else 'r' for x in worded)}}}",
+        rf"\begin{{tabular}}{{l{''.join('l' if x else 'r' for x in worded[1:])}}}",
         r"\toprule",
-        line(text(column.title) for column in table.columns),
+        _line(map(_text, titles)),
         r"\midrule",
-        *(
-            line(cell(words, number, key) for words, key in zip(row, keys, strict=True))
-            for number, row in enumerate(table.cells())
-        ),
+        *body,
         r"\bottomrule",
         r"\end{tabular}",
-        r"\end{table}",
+        rf"\end{{{floating}}}",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _text(words: str) -> str:
+    return latex_text(words).translate(_SYMBOLS)
+
+
+def _cell(words: str, is_text: bool, bold: bool) -> str:
+    if not is_text:
+        words = re.sub("^-", "−", words).replace("inf", "∞")
+    value, *spread = map(_text, [words] if is_text else words.split(" ± "))
+    return r"\,$\pm$\,".join([rf"\textbf{{{value}}}" if bold else value, *spread])
+
+
+def _line(cells: Iterable[str]) -> str:
+    return " & ".join(cells) + r" \\"

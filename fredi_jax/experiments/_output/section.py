@@ -41,6 +41,7 @@ class Table:
     """Saved as `name`.csv and `name`.tex. A cell that is missing, None or NaN stays empty.
 
     `bold` has the (row number, key) of each cell that LaTeX and the report set in bold.
+    With `block`, LaTeX sets so many rows at a time apart.
     """
 
     name: str
@@ -48,6 +49,7 @@ class Table:
     columns: Sequence[Column]
     rows: Sequence[Mapping[str, Any]]
     bold: Collection[tuple[int, str]] = ()
+    block: int = 0
 
     @property
     def keys(self) -> list[str]:
