@@ -24,6 +24,7 @@ from fredi_jax._images.reading import NONE, Reading
 FOLDER = "folder"
 
 _MISSING = {"nan", "n/a", "#n/a", "na", "null", "none", "?", "<na>", "#ref!", "#value!", "#div/0!"}
+_OTHERS = " --groups names others, or none."
 _LATEST_S = 1e11  # the year 5138
 _SPREADSHEET_DAYS = 30_000, 60_000  # the years 1982 to 2064
 
@@ -42,6 +43,8 @@ def assign(splits: dict[str, Images], labels: Labels | None, reading: Reading) -
     corpus = _Corpus(splits, labels)
     groups, sequences = corpus.find("groups", reading), corpus.find("sequences", reading)
     if groups:
+        count = counted(len(set(groups.values.values())), "group")
+        _log.info("%s from %s.%s", count, groups.origin, _OTHERS * (not reading.groups))
         splits = {
             split: replace(part, groups=_of(part, groups.values), grouping=groups.origin)
             for split, part in splits.items()

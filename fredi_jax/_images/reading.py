@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike
+from fredi_jax._base.sheets import Sheet
 
 NONE = "none"  # as groups or sequences: use none that are named, and look for no twins
 
@@ -80,6 +81,11 @@ class Reading:
             critical=trained.critical,
             inherited=frozenset(kept),
         )
+
+    def chosen_in(self, sheet: Sheet) -> int | None:
+        """The column of classes that was named, if one was."""
+        title = self.label_column
+        return None if title is None else sheet.column(title, "--label-column")
 
     def replace(self, **changes: Any) -> Self:
         """A copy with other values in some fields."""

@@ -82,9 +82,8 @@ def _cells(sheet: Sheet, title: str) -> list[str]:
 def _kinds(seen: Sheet, reading: Reading) -> list[str]:
     """Each observation's type, such as animal; or its species, if that is critical or asked for."""
     types, species = _cells(seen, "observationType"), _cells(seen, "scientificName")
-    chosen = types
-    if reading.label_column:
-        chosen = _cells(seen, seen.header[seen.column(reading.label_column, "--label-column")])
+    column = reading.chosen_in(seen)
+    chosen = types if column is None else _cells(seen, seen.header[column])
     wanted = set(map(spelling, reading.critical))
     kinds = (
         name if spelling(name) in wanted else cell or kind

@@ -58,15 +58,13 @@ class LabelColumns:
 
 def find_columns(sheet: Sheet, names: FileNames, reading: Reading) -> LabelColumns:
     """The columns of `sheet`, by their content and their titles."""
-    title = reading.label_column
-    chosen = None if title is None else sheet.column(title, "--label-column")
+    chosen = reading.chosen_in(sheet)
     values = {i: set(map(spelling, set(cells))) for i, cells in enumerate(sheet.columns)}
     free = [i for i in values if values[i] != {""} and i != chosen]
     file = _file_column(sheet, names, free)
     boxes = _box_columns(sheet, {i: values[i] for i in free if i != file})
     free = [i for i in free if i != file and i not in boxes]
-    wanted = set() if _is_untitled(sheet) else set(map(spelling, reading.critical))
-    asked = [i for i in values if spelling(sheet.header[i]) in wanted and is_flag(values[i])]
+    asked = _critical_columns(sheet, values, chosen, reading.critical)
     split = _split_column(sheet, {i: values[i] for i in free if i not in asked}, bool(asked))
     roles = ("groups", "sequences", "time", "frame")
     placing = {
@@ -75,14 +73,24 @@ def find_columns(sheet: Sheet, names: FileNames, reading: Reading) -> LabelColum
     placing |= {i for role in roles for i in titled(role, sheet.header)}
     free = [i for i in free if i != split]
     free = [i for i in free if i not in placing] or ([] if boxes else free)
-    named = titled("label", sheet.header)[:1] if chosen is None else [chosen]
-    if asked and not any(wanted & values[i] for i in named):
+    if asked:
         others = [i for i in free if values[i] <= YES | NO and chosen is None]
         return LabelColumns(file, sorted({*asked, *others}), split, boxes, flags=True)
     if chosen is not None or (boxes and not free):
         return LabelColumns(file, [] if chosen is None else [chosen], split, boxes, flags=False)
     label = _label_columns(sheet, {i: values[i] for i in free})
     return LabelColumns(file, label, split, boxes, flags=len(label) > 1)
+
+
+def _critical_columns(
+    sheet: Sheet, values: dict[int, set[str]], chosen: int | None, critical: Sequence[str]
+) -> list[int]:
+    """The columns of 0 and 1 that critical classes title, unless a column of classes has those."""
+    wanted = set(map(spelling, critical))
+    named = titled("label", sheet.header)[:1] if chosen is None else [chosen]
+    if _is_untitled(sheet) or any(wanted & values[i] for i in named):
+        return []
+    return [i for i in values if spelling(sheet.header[i]) in wanted and is_flag(values[i])]
 
 
 def _is_untitled(sheet: Sheet) -> bool:
