@@ -27,9 +27,8 @@ class Space:
     engine: Engine
 
     @classmethod
-    def checked(cls, grid: Grid | float | None, policy: str, engine: str) -> "Space":
+    def checked(cls, grid: Grid, policy: str, engine: str) -> "Space":
         """From users' arguments."""
-        grid = grid if isinstance(grid, Grid) else Grid.checked(grid)
         check_choice("policy", policy, POLICIES)
         if (
             policy == "single"

@@ -135,9 +135,8 @@ def sweep(
         ([0.0, 0.5, 1.0, 0.5, 1.0, 1.0], [1, 1, 0, 1, 0, 0])
     """
     space, events = Space.checked(Grid.checked(step, grid), policy, engine), batches.lengths(traces)
-    conditions = Conditions.checked(events, prevalence=prevalence)
-    if space.grid.per_ue:
-        conditions = conditions._replace(grid_row=space.grid.rows(len(events)))
+    grid_rows = space.grid.rows(len(events))
+    conditions = Conditions.checked(events, prevalence=prevalence, grid_rows=grid_rows)
     groups, rows = batches.group(traces, conditions)
     reweighted = not np.isnan(conditions.prevalence).all()
 

@@ -33,7 +33,7 @@ class Demands(NamedTuple):
     max_cost: Int[np.ndarray, " ue"]
     weights: Int[np.ndarray, "ue class"]  # of a false and a true positive in the load
     # For each limit, the price of a unit of cost, that of a unit of load, and the most to spend.
-    energy: Float[np.ndarray, "ue limit 3"] | None
+    spending: Float[np.ndarray, "ue limit 3"] | None
     max_loads: Int[np.ndarray, "ue capacity"] | None  # if given, slots are capacities
 
     def load(self, tally: Tally) -> Array:
@@ -43,10 +43,9 @@ class Demands(NamedTuple):
     def met_by(self, tally: Tally) -> Array:
         """Which pairs keep every limit."""
         met = (tally.tp >= self.min_tp) & (tally.fp <= self.max_fp) & (tally.cost <= self.max_cost)
-        if self.energy is None:
+        if self.spending is None:
             return met
-        prices = self.energy.reshape(3, -1, self.energy.shape[-1])
-        for per_cost, per_load, most in zip(*prices, strict=True):
+        for per_cost, per_load, most in zip(*self.spending, strict=True):
             met &= per_cost * tally.cost + per_load * self.load(tally) <= most
         return met
 

@@ -13,11 +13,8 @@ from fredi_jax._base.errors import InputError, check_choice
 from fredi_jax._base.files import PathLike
 from fredi_jax._base.text import counted
 from fredi_jax._search.question import axis as axes
-from fredi_jax._search.question.axis import Pairs as Pairs
 from fredi_jax._search.question.capacity import check_share
 from fredi_jax._search.question.grid_values import checked_thresholds, read_thresholds
-
-Axis = axes.ThresholdAxis
 
 DEFAULT_STEP = 0.0025
 FINEST_STEP = 1e-5
