@@ -1,5 +1,7 @@
 """`count`, `decide` and `water_fill`, as a user composes them."""
 
+import re
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -34,6 +36,23 @@ def test_counting_needs_no_loop_on_a_gpu(ues):
     count = jax.jit(jax.vmap(kernels.count, (0, 0, None, None)))
     lowered = count.trace(*ues, jnp.array(COSTS), GRID).lower(lowering_platforms=("cuda",))
     assert "scatter" in lowered.as_text() and "while" not in lowered.as_text()
+    assert not re.search(
+        r"f32\[[\d,]*\] = scatter-add",
+        str(jax.make_jaxpr(kernels.count)(ues[0][0], ues[1][0], jnp.array(COSTS), GRID)),
+    )
+
+
+def test_costs_of_any_size_sum_to_float32_precision_and_have_a_gradient(ues):
+    scores, labels, costs = ues[0][0], ues[1][0], np.float32([1e-3, 0.7, 3e8, 3.1e8])
+    total = jax.jit(lambda costs: kernels.count(scores, labels, costs, GRID)[2])
+    lows, highs = np.triu_indices(len(GRID))
+    expected = [
+        outcome(scores, labels, costs.tolist(), *pair)[2]
+        for pair in zip(GRID[lows], GRID[highs], strict=True)
+    ]
+    np.testing.assert_allclose(np.asarray(total(costs))[lows, highs], expected, rtol=1e-6)
+    leaving = np.bincount([classify(event, GRID[1], GRID[7])[1] for event in scores], minlength=4)
+    np.testing.assert_array_equal(jax.grad(lambda costs: total(costs)[1, 7])(costs), leaving)
 
 
 def test_decisions_for_many_pairs_at_once(ues):
