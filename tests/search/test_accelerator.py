@@ -21,9 +21,9 @@ def calls(monkeypatch):
 
     def spy(name, program, *arguments):
         traced.append(program.trace(*arguments))
-        return arguments[4] if name == "_best_in_strip" else program(*arguments)
+        return arguments[3] if name == "_best_in_strip" else program(*arguments)
 
-    for name in ("_arrange", "_marks", "_best_in_strip"):
+    for name in ("_ranks", "_best_in_strip"):
         monkeypatch.setattr(engines, name, partial(spy, name, getattr(engines, name)))
     return traced
 
@@ -36,7 +36,7 @@ def loops(traced):
 
 def test_a_thousand_ues_take_a_few_calls_and_no_loop(calls):
     fj.frontier(drifting_traces(0, events=100, exits=18, ues=1000), engine="accelerator")
-    assert 3 <= len(calls) <= 50
+    assert 2 <= len(calls) <= 50
     assert loops(calls) == 0
 
 

@@ -7,26 +7,27 @@ highest F1, at any prevalence. For the saving, a slot is the least capacity that
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from fredi_jax._search.engines.tally import Sizes, Tally
 from fredi_jax._search.packing import WORD_BITS, pack, unpack, word_count
+from fredi_jax._search.question.batches import Batch
 
 _EMPTY = 2**WORD_BITS  # above every key
 
-Keys = list[Int[Array, "slot ue"]]  # the words of each slot's least key
+T = TypeVar("T")
+Keys = list[Int[Array, "*ue slot"]]  # the words of each slot's least key
 
-# Takes a table, and the tally [..., ue] of some pairs, their numbers and which of them exist.
+# Takes a table, and the tally of some pairs, their numbers and which of them exist.
 Offer = Callable[[Array, Tally, Array, Array], Array]
 
 
 class Demands(NamedTuple):
-    """What each UE asks of a pair, in whole units. The engines get the UEs on the last axis."""
+    """What each UE asks of a pair, in whole units. An engine sees those of one UE."""
 
     min_tp: Int[np.ndarray, " ue"]
     max_fp: Int[np.ndarray, " ue"]
@@ -45,7 +46,7 @@ class Demands(NamedTuple):
         met = (tally.tp >= self.min_tp) & (tally.fp <= self.max_fp) & (tally.cost <= self.max_cost)
         if self.spending is None:
             return met
-        for per_cost, per_load, most in zip(*self.spending, strict=True):
+        for per_cost, per_load, most in self.spending:
             met &= per_cost * tally.cost + per_load * self.load(tally) <= most
         return met
 
@@ -70,48 +71,76 @@ class Argmin:
     slots: int
     bits: tuple[int, ...]
     index_bound: int
+    limited: bool  # whether any pair can fail the demands
 
     @classmethod
-    def of(cls, demands: Demands, events: int, sizes: Sizes) -> "Argmin":
-        """For UEs with at most so many events."""
-        fp, pair = events.bit_length(), 2 * (sizes.index_bound - 1).bit_length()
+    def of(cls, demands: Demands, batch: Batch, sizes: Sizes) -> "Argmin":
+        """For the UEs of a batch."""
+        events, bound = batch.values.shape[1], sizes.index_bound
+        fp, pair = events.bit_length(), 2 * (bound - 1).bit_length()
+        binds = (demands.min_tp > 0) | (demands.max_fp < batch.events - batch.positives)
+        binds |= demands.max_cost < 2**sizes.cost_bits
+        limited = bool(binds.any()) or demands.spending is not None
         if demands.max_loads is None:
-            return cls(events + 1, (fp, sizes.cost_bits, pair), sizes.index_bound)
+            return cls(events + 1, (fp, sizes.cost_bits, pair), bound, limited)
         load = int(demands.max_loads.max()).bit_length()
-        return cls(demands.max_loads.shape[1], (sizes.cost_bits, load, fp, pair), sizes.index_bound)
+        return cls(demands.max_loads.shape[1], (sizes.cost_bits, load, fp, pair), bound, limited)
 
-    def no_keys(self, groups: int, lanes: int) -> list[np.ndarray]:
-        """The keys of each group of UEs before any pair has competed."""
-        return [np.full((groups, self.slots, lanes), _EMPTY, np.int64)] * word_count(self.bits)
+    def no_keys(self, ues: int) -> list[Any]:
+        """The keys of so many UEs before any pair has competed."""
+        return [np.full((ues, self.slots), _EMPTY, np.int64)] * word_count(self.bits)
 
-    def run(self, demands: Demands, offer_all: Callable[[Offer, Array], Array], best: Keys) -> Keys:
-        """The least of `best` and the keys of the pairs that `offer_all` puts to its argument.
+    def pair(self, low: Any, high: Any) -> Any:
+        """The number of a pair of threshold indices."""
+        return low.astype("int64") * self.index_bound + high
+
+    def improved(
+        self, keys: Keys, demands: Demands, tally: Tally, pair: Array, exists: Array
+    ) -> Keys:
+        """The least of `keys` and those of the pairs that exist."""
+        least, _ = self.least(demands, lambda offer, table: (offer(table, tally, pair, exists), ()))
+        return lesser(keys, least)
+
+    def least(
+        self, demands: Demands, offer_all: Callable[[Offer, Array], tuple[Array, T]]
+    ) -> tuple[Keys, T]:
+        """The least keys of the pairs that `offer_all` puts to its argument, and its other result.
 
         Keys longer than a word take one pass for each word, among the pairs that tie so far.
         """
-        ues = best[0].shape[-1]
         least: list[Array] = []
 
         def offer(table: Array, tally: Tally, pair: Array, exists: Array) -> Array:
             slot, fields = _slot_and_key(demands, tally, pair)
-            slot = slot.astype(jnp.int32) * ues + jnp.arange(ues, dtype=jnp.int32)
-            words, competes = pack(fields, self.bits), exists & demands.met_by(tally)
+            slot = slot.astype(jnp.int32)
+            words = pack(fields, self.bits)
+            competes = exists & demands.met_by(tally) if self.limited else exists
             for word, settled in zip(words, least, strict=False):
                 competes &= word == settled.at[slot].get(mode="clip", wrap_negative_indices=False)
-            keys = jnp.where(competes, words[len(least)], _EMPTY).ravel()
-            return table.at[slot.ravel()].min(keys, mode="drop", wrap_negative_indices=False)
+            slot, keys = jnp.where(competes, slot, len(table)).ravel(), words[len(least)].ravel()
+            return table.at[slot].min(keys, mode="drop", wrap_negative_indices=False)
 
-        for _ in best:
-            least.append(offer_all(offer, jnp.full(best[0].size, _EMPTY, jnp.int64)))
-        return _lesser(best, [word.reshape(-1, ues) for word in least])
+        for _ in range(word_count(self.bits)):
+            table, other = offer_all(offer, jnp.full(self.slots, _EMPTY, jnp.int64))
+            least.append(table)
+        return least, other
 
-    def winners(self, keys: list[Int[np.ndarray, "ue slot"]], demands: Demands) -> Winners:
-        """What the least keys say."""
+    def renumbered(self, keys: Keys, local: "Argmin", pair_at: Callable[[Array], Array]) -> Keys:
+        """The `keys` of a `local` argmin, whose last field is a place that stands for a pair."""
+        *fields, place = unpack(keys, local.bits)
+        words = pack([*fields, pair_at(place)], self.bits)
+        return [jnp.where(keys[0] == _EMPTY, _EMPTY, word) for word in words]
+
+    def winners(self, least: Keys, demands: Demands) -> Winners:
+        """What the least keys say, up to the last slot that any UE has filled."""
+        keys = list(map(np.asarray, least))
+        used = np.flatnonzero((keys[0] != _EMPTY).any(0)).max(initial=0) + 1
+        keys = [word[:, :used] for word in keys]
         found = keys[0] != _EMPTY
         fields = unpack([word * found for word in keys], self.bits)
         if demands.max_loads is None:
             fp, cost, pair = fields
-            tp = np.arange(self.slots) * found
+            tp = np.arange(used) * found
         else:
             cost, load, fp, pair = fields
             tp = (load - demands.weights[:, :1] * fp) // demands.weights[:, 1:]
@@ -122,16 +151,13 @@ class Argmin:
 def _slot_and_key(demands: Demands, tally: Tally, pair: Array) -> tuple[Array, tuple[Array, ...]]:
     if demands.max_loads is None:
         return tally.tp, (tally.fp, tally.cost, pair)
-
-    def least_capacity(max_loads: ArrayLike, load: Array) -> Array:
-        return jnp.searchsorted(max_loads, load, method="scan_unrolled")
-
     load = demands.load(tally)
-    slot = jax.vmap(least_capacity, -1, -1)(demands.max_loads, load)
+    slot = jnp.searchsorted(demands.max_loads, load, method="scan_unrolled")
     return slot, (tally.cost, load, tally.fp, pair)
 
 
-def _lesser(first: Keys, second: Keys) -> Keys:
+def lesser(first: Keys, second: Keys) -> Keys:
+    """The lesser key of each slot."""
     second_wins = jnp.zeros(first[0].shape, bool)
     for a, b in zip(reversed(first), reversed(second), strict=True):
         second_wins = (b < a) | ((b == a) & second_wins)

@@ -1,5 +1,6 @@
 """Which form of the search runs, and how much one call may hold."""
 
+import math
 from dataclasses import dataclass
 
 import jax
@@ -8,10 +9,9 @@ from fredi_jax._base.errors import check_choice
 
 ENGINES = ("auto", "vmap", "accelerator")
 
-_CPU_PLANE_CELLS = 2**22
+_CPU_PLANE_CELLS = 2**21
 _CPU_PLAIN_CELLS = 2**21
 _CPU_SHARD_SCORES = 2**21
-_CPU_LANES = 4  # UEs whose planes fit in a core's cache together
 
 _BYTES_PER_CELL = 64  # above XLA's scratch memory for one pair of one UE; a test holds it to that
 _CELLS_PER_SCORE = 3  # what a score's ranks, corners and weights take, counted in cells
@@ -44,9 +44,14 @@ class Engine:
         cells = min(int(memory * _MEMORY_SHARE) // _BYTES_PER_CELL, _MOST_CELLS)
         return cls(name == "vmap", loops=False, cells=cells)
 
-    def lanes(self, ues: int) -> int:
-        """UEs that go through the engine side by side. The others wait their turn in a loop."""
-        return min(ues, _CPU_LANES) if self.loops else ues
+    def at_once(self, ues: int) -> int:
+        """How many of a call's UEs are in the engine together. On a CPU they take turns."""
+        return 1 if self.loops else ues
+
+    def strip_columns(self, rows: int, columns: int, ues: int) -> int:
+        """How many of a plane's columns one call takes."""
+        strips = math.ceil(rows * columns * self.at_once(ues) / self.cells)
+        return math.ceil(columns / strips)
 
     def shard_ues(self, scores: int, thresholds: int, listed: bool) -> int:
         """UEs for one call, if each has so many scores, and its pairs are `listed` or not."""

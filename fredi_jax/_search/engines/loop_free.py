@@ -3,45 +3,41 @@
 XLA drives a GPU's loops from the host, at microseconds a turn, so this form has none.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
-import jax
+import jax.numpy as jnp
 from jaxtyping import Array, Int
 
+from fredi_jax._search.engines.best import Argmin, Demands, Keys
+from fredi_jax._search.engines.marks import Frame
 from fredi_jax._search.engines.tally import RankedEvents, Sizes, Tally
 from fredi_jax.kernels._count import count
-
-T = TypeVar("T")
 
 
 class Plane(NamedTuple):
     """The counterpart of `prefix.Plane`."""
 
-    cells: Tally  # [high, low, ue]
-    diagonal: Tally  # [low, ue], of the pairs (low, low)
+    cells: Tally  # [low, high]
+    diagonal: Tally  # [low], of the pairs (low, low)
+    frame: Frame
 
-    def fold(
-        self, visit: Callable[[T, Tally, Array], T], state: T, highs: Array, index_bound: int
-    ) -> T:
-        """Pass `state` through `visit(state, tally, high)` once, for all columns together."""
-        return visit(state, self.cells, highs[:, None])
+    def at(self, row: Int[Array, " pair"], column: Int[Array, " pair"]) -> Tally:
+        """The tally of these cells."""
+        return Tally(*(field[row, column] for field in self.cells))
 
-    def tally(self) -> Tally:
-        """The whole plane, [low, high, ue]."""
-        return Tally(*(field.swapaxes(0, 1) for field in self.cells))
+    def best(self, argmin: Argmin, demands: Demands, keys: Keys) -> Keys:
+        """`keys`, improved by the pairs with low < high."""
+        low, high = self.frame.lows.indices[:, None], self.frame.highs.indices
+        exists = (low < high) & (high < argmin.index_bound)
+        return argmin.improved(keys, demands, self.cells, argmin.pair(low, high), exists)
 
 
-def plane(
-    events: RankedEvents, lows: Int[Array, "low ue"], highs: Int[Array, "high ue"], sizes: Sizes
-) -> Plane:
-    """The pairs of `lows` and `highs`, ascending threshold indices from any part of the axis."""
-
-    def one_ue(ranks: Array, critical: Array, costs: Array, lows: Array, highs: Array) -> Plane:
-        cells = count(ranks.T, critical, costs.T, 2 * lows, 2 * highs)
-        # Under the lowest α_u the first exit decides by α_l alone, as it does on the diagonal.
-        diagonal = count(ranks[:1].T, critical, costs[:1].T, 2 * lows, 0 * highs[:1])
-        return Plane(Tally(*(x.T for x in cells)), Tally(*(x[:, 0] for x in diagonal)))
-
-    costs = events.own(events.costs)
-    return jax.vmap(one_ue, -1, -1)(events.ranks, events.critical, costs, lows, highs)
+def plane(events: RankedEvents, frame: Frame, sizes: Sizes) -> Plane:
+    """One UE's pairs in a `frame`, which may hold any part of the axis."""
+    ranks, critical = events.ranks.T, events.critical
+    costs = jnp.where(critical[:, None], events.costs[1], events.costs[0])
+    lows, highs = 2 * frame.lows.indices, 2 * frame.highs.indices
+    # Under the lowest α_u the first exit decides by α_l alone, as it does on the diagonal.
+    diagonal = count(ranks[:, :1], critical, costs[:, :1], lows, 0 * highs[:1])
+    cells = count(ranks, critical, costs, lows, highs)
+    return Plane(Tally(*cells), Tally(*(field[:, 0] for field in diagonal)), frame)

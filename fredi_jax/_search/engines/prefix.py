@@ -1,156 +1,210 @@
 """The tally of a plane of pairs, in the form for a CPU.
 
-It is the method of `kernels.count`, with loops over exits, rows and columns, which keep the work in
-a CPU's cache, and with TP, FP and cost packed into one word, which one scatter adds at once.
+It is the method of `kernels.count`, with TP, FP and cost packed into one word, which one scatter
+adds at once. Both cumulative sums advance together, one slant of the plane at a time: each step
+is then a few vector operations on memory that stays in the cache. A step of single numbers would
+be shorter still, but XLA compiles such loops well in some releases and very badly in others.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from dataclasses import replace
+from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
-from jaxtyping import Array, Int
+from jaxtyping import Array, Bool, Int
 
-from fredi_jax._search.engines.corners import Corner, add, look_up
+from fredi_jax._search.engines.best import Argmin, Demands, Keys, Offer, lesser
+from fredi_jax._search.engines.marks import Corner, Frame
 from fredi_jax._search.engines.tally import RankedEvents, Sizes, Tally
-from fredi_jax._search.packing import pack, unpack
+from fredi_jax._search.packing import WORD_BITS, pack, unpack
 
-T = TypeVar("T")
 Words = list[Array]  # a packed Tally
+
+_LEAST_BLOCK_BITS = 4  # shorter blocks of steps cost more than a second word of the keys
+
+
+class _Sums(NamedTuple):
+    """The corners summed so far, for the cell that each column has reached."""
+
+    down_column: Words
+    over_quadrant: Words
+
+    def after(self, corners: Words) -> "_Sums":
+        """One step on. A cell's left neighbour was reached in the step before."""
+        down = [a + b for a, b in zip(self.down_column, corners, strict=True)]
+        return _Sums(down, [a + _shifted(b) for a, b in zip(down, self.over_quadrant, strict=True)])
 
 
 class Plane(NamedTuple):
-    """Packed tallies, summed along α_l. The sum along α_u is made as the columns are visited."""
+    """The corners of later exits, by slants: a step holds the rows `column + lead − step`."""
 
-    steps: list[Int[Array, "low high ue"]]  # change from the column before; valid where low < high
-    diagonal: Tally  # [low, ue], of the pairs (low, low)
+    corners: list[Int[Array, "step high"]]
+    frame: Frame
+    first_exit: _Sums  # which the later ones add to
+    diagonal: Tally  # of the pairs (low, low)
     bits: Tally  # the width of each packed field
 
-    def fold(
-        self, visit: Callable[[T, Tally, Array], T], state: T, highs: Array, index_bound: int
-    ) -> T:
-        """Pass `state` through `visit(state, tally, high)` for each column of real `highs`."""
+    def at(self, row: Int[Array, " pair"], column: Int[Array, " pair"]) -> Tally:
+        """The tally of these cells, which is valid where low < high."""
 
-        def step(column: Array, carry: tuple[Words, T]) -> tuple[Words, T]:
-            words, state = carry
-            words = [w + _slice(s, column, 1) for w, s in zip(words, self.steps, strict=True)]
-            return words, visit(state, Tally(*unpack(words, self.bits)), highs[column])
+        def step(sums: _Sums, corners: Words) -> tuple[_Sums, Words]:
+            sums = sums.after(corners)
+            return sums, sums.over_quadrant
 
-        zeros = [jnp.zeros_like(steps[:, 0]) for steps in self.steps]
-        return lax.fori_loop(0, (highs < index_bound).sum(0).max(), step, (zeros, state))[1]
+        plane = lax.scan(step, self.first_exit, self.corners)[1]
+        return Tally(
+            *unpack([word[column - row + self.frame.lead, column] for word in plane], self.bits)
+        )
 
-    def tally(self) -> Tally:
-        """The whole plane, [low, high, ue]."""
-        words = [
-            _sum_upwards(steps.swapaxes(0, 1)[::-1])[::-1].swapaxes(0, 1) for steps in self.steps
-        ]
-        return Tally(*unpack(words, self.bits))
+    def best(self, argmin: Argmin, demands: Demands, keys: Keys) -> Keys:
+        """`keys`, improved by the pairs with low < high.
+
+        A pair's number would often outgrow the keys' one word. So the steps go in blocks, within
+        which a cell's place stands for it.
+        """
+        steps, columns = self.corners[0].shape
+        block_bits = _block_bits(sum(argmin.bits[:-1]), steps, columns)
+        length = 1 << block_bits
+        row_bits = (columns + length - 2).bit_length()
+        local = replace(argmin, bits=(*argmin.bits[:-1], row_bits + block_bits))
+        column = np.arange(columns, dtype=np.int32)
+        places = (column.astype(np.int64) + length - 1) * length  # in a block's first step
+        lows, highs, rows_below, lead, end = self.frame
+
+        def search_block(state: tuple[Array, _Sums, Keys]) -> tuple[Array, _Sums, Keys]:
+            start, before, keys = state
+            lowest_row = lead - start - (length - 1)
+
+            def offer_all(offer: Offer, table: Array) -> tuple[Array, _Sums]:
+                def visit(step: Array, state: tuple[Array, _Sums]) -> tuple[Array, _Sums]:
+                    sums = state[1].after([_slice(word, step) for word in self.corners])
+                    tally = Tally(*unpack(sums.over_quadrant, self.bits))
+                    row = column + (lead - step)
+                    place = places + (step - start).astype(jnp.int64) * (1 - length)
+                    return offer(state[0], tally, place, (row >= 0) & (row < rows_below)), sums
+
+                return lax.fori_loop(
+                    start, jnp.minimum(start + length, end), visit, (table, before)
+                )
+
+            def pair_at(place: Array) -> Array:
+                row = (place >> block_bits).astype(jnp.int32) + lowest_row
+                step = (place & (length - 1)).astype(jnp.int32) + start
+                low = _at(lows.indices, row, "clip")
+                return argmin.pair(low, _at(highs.indices, row - lead + step, "clip"))
+
+            least, after = local.least(demands, offer_all)
+            return start + length, after, lesser(keys, argmin.renumbered(least, local, pair_at))
+
+        state = jnp.int32(0), self.first_exit, keys
+        return lax.while_loop(lambda state: state[0] < end, search_block, state)[2]
 
 
-def plane(
-    events: RankedEvents, lows: Int[Array, "low ue"], highs: Int[Array, "high ue"], sizes: Sizes
-) -> Plane:
-    """The pairs of `lows` and `highs`, ascending threshold indices from any part of the axis."""
+def _block_bits(other_bits: int, steps: int, columns: int) -> int:
+    """The longest block, as a power of two, whose places fit in a word beside the other fields."""
+    whole = (steps - 1).bit_length()
+    for bits in range(whole, _LEAST_BLOCK_BITS - 1, -1):
+        if other_bits + (columns + (1 << bits) - 2).bit_length() + bits <= WORD_BITS:
+            return bits
+    return whole
+
+
+def plane(events: RankedEvents, frame: Frame, sizes: Sizes) -> Plane:
+    """The pairs of one UE in a `frame`, which may hold any part of the axis."""
     count_bits = len(events.critical).bit_length()
     bits = Tally(count_bits, count_bits, sizes.cost_bits)
-    grid = _Grid(
-        _count_below(lows, sizes.index_bound),
-        _count_below(highs, sizes.index_bound),
-        len(lows),
-        len(highs),
+    critical = events.critical.astype(jnp.int32)
+    offload = pack(Tally(critical, 1 - critical, 0 * critical), bits)
+
+    # The first exit offloads an event in the columns before its corner, and on the diagonal in
+    # the rows before it.
+    (rows,), (columns,) = frame.lows.indices.shape, frame.highs.indices.shape
+    length, first = max(rows, columns) + 1, Corner.of(events.ranks[0], events.ranks[0])
+    ends = jnp.stack(
+        [_at(frame.highs.below, first.start), length + _at(frame.lows.below, first.stop)]
     )
-
-    first = Corner.of(events.ranks[0])
-    offload = _words(events, bits, offloads=1, cost=0)
-    corners = [_first_exit(grid, first, word) for word in offload]
-    corners = _add_later_exits(corners, grid, events, bits)
-    steps = [_sum_upwards(word.reshape(grid.rows, grid.columns, -1)) for word in corners]
-
-    # On the diagonal, the first exit offloads every event whose score is above the threshold.
-    line = jnp.zeros(lows.shape, jnp.int64)
-    diagonal = [_sum_upwards(add(line, grid.last_row(first), word)) for word in offload]
-    return Plane(steps, Tally(*unpack(diagonal, bits)), bits)
-
-
-class _Grid(NamedTuple):
-    """Where corners fall in a flat table of rows × columns. Those outside fall past its end."""
-
-    lows_below: Int[Array, "index ue"]
-    highs_below: Int[Array, "index ue"]
-    rows: int
-    columns: int
-
-    def last_row(self, corner: Corner) -> Array:
-        row = look_up(self.lows_below, corner.stop) - 1
-        return jnp.where(row < 0, self.rows, row)
-
-    def cell(self, row: Array | int, corner: Corner) -> Array:
-        column = look_up(self.highs_below, corner.start)
-        inside = column < self.columns
-        return jnp.where(inside, row * self.columns + column, self.rows * self.columns)
-
-
-def _words(events: RankedEvents, bits: Tally, offloads: Array | int, cost: Array | int) -> Words:
-    """What each event adds to a tally, if it is offloaded so many times and at this cost."""
-    tp = offloads * events.critical.astype(jnp.int32)
-    return pack(Tally(tp, offloads - tp, jnp.broadcast_to(cost, tp.shape)), bits)
-
-
-def _first_exit(grid: _Grid, first: Corner, offload: Array) -> Array:
-    """A table of corners: offloaded under every pair, less those whose α_u is above the score."""
-    whole_plane = jnp.full_like(first.start, (grid.rows - 1) * grid.columns)
-    cells = jnp.stack([whole_plane, grid.cell(grid.rows - 1, first)])
-    empty = jnp.zeros((grid.rows * grid.columns, offload.shape[-1]), jnp.int64)
-    return add(empty, cells, jnp.stack([offload, -offload]))
+    counts = (_add(jnp.zeros(2 * length, jnp.int64), ends, word) for word in offload)
+    sent = [_sum_of_later(word.reshape(2, length)) for word in counts]
+    by_column = [word[0, :columns] for word in sent]
+    first_exit = _Sums([word - _shifted(word) for word in by_column], by_column)
+    diagonal = Tally(*unpack([word[1, :rows] for word in sent], bits))
+    return Plane(_corners(events, frame, offload, bits, sizes), frame, first_exit, diagonal, bits)
 
 
 class _Walk(NamedTuple):
     """The events at one exit, and the table of corners so far."""
 
-    corner: Corner
-    is_record_high: Int[Array, "event ue"]
+    lowest: Int[Array, " event"]
+    highest: Int[Array, " event"]
+    rose: Bool[Array, " event"]  # whether the exit raised the corner
     table: Words
 
 
-def _add_later_exits(table: Words, grid: _Grid, events: RankedEvents, bits: Tally) -> Words:
-    """Add each exit's corner, whose quadrant pays for the next stage.
+def _corners(
+    events: RankedEvents, frame: Frame, offload: Words, bits: Tally, sizes: Sizes
+) -> Words:
+    """[step, high]: what each exit's corner adds to the pairs of its quadrant.
 
-    A record high offloads the event on the quadrant before it, less the one after it.
+    They pay for the next stage. A record high offloads the event on the quadrant before it, less
+    the one after it.
     """
+    steps, columns, last = sizes.slants, len(frame.highs.indices), len(events.ranks) - 1
 
-    def add_exit(walk: _Walk, upcoming: tuple[Array, Array]) -> tuple[_Walk, None]:
-        rank, stage_costs = upcoming
-        following = walk.corner.then(Corner.of(rank))
-        rises = (following.start > walk.corner.start).astype(jnp.int32)
-        words = _words(events, bits, rises - walk.is_record_high, events.own(stage_costs))
-        cells = grid.cell(grid.last_row(walk.corner), walk.corner)
-        table = [add(t, cells, word) for t, word in zip(walk.table, words, strict=True)]
-        return _Walk(following, rises, table), None
+    def add_exit(index: Array, walk: _Walk) -> _Walk:
+        following = jnp.minimum(index + 1, last)  # after the last comes one that repeats it
+        rank = _slice(events.ranks, following)
+        lowest, highest = jnp.minimum(walk.lowest, rank), jnp.maximum(walk.highest, rank)
+        corner = Corner.of(walk.lowest, walk.highest)
+        rises = Corner.of(lowest, highest).start > corner.start
+        stage = _slice(events.costs.T, following) - _slice(events.costs.T, index)
+        cost = jnp.where(events.critical, stage[1], stage[0])
+        costs = pack(Tally(0 * cost, 0 * cost, cost), bits)
 
-    # After the last exit comes one that repeats it and costs nothing.
-    ranks = jnp.concatenate([events.ranks[1:], events.ranks[-1:]])
-    stage_costs = jnp.diff(events.costs, axis=0, append=events.costs[-1:])
-    start = _Walk(Corner.of(events.ranks[0]), jnp.zeros_like(events.ranks[0]), table)
-    return lax.scan(add_exit, start, (ranks, stage_costs))[0].table
+        row, column = _at(frame.lows.below, corner.stop) - 1, _at(frame.highs.below, corner.start)
+        cell = (column - row + frame.lead) * columns + column
+        cell = jnp.where((row >= 0) & (column < frame.slants - frame.lead), cell, steps * columns)
+        table = [
+            _add(whole, cell, paid + jnp.where(rises, sent, 0) - jnp.where(walk.rose, sent, 0))
+            for whole, paid, sent in zip(walk.table, costs, offload, strict=True)
+        ]
+        return _Walk(lowest, highest, rises, table)
 
-
-def _slice(table: Array, index: Array, axis: int) -> Array:
-    return lax.dynamic_index_in_dim(table, index, axis, False, allow_negative_indices=False)
-
-
-def _sum_upwards(table: Array) -> Array:
-    """Add each row to all rows before it. On a CPU this loop is several times as fast as cumsum."""
-
-    def add_row(done: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        table, total = state
-        row = len(table) - 1 - done
-        total += _slice(table, row, 0)
-        table = lax.dynamic_update_index_in_dim(table, total, row, 0, allow_negative_indices=False)
-        return table, total
-
-    return lax.fori_loop(0, len(table), add_row, (table, jnp.zeros_like(table[0])))[0]
+    empty = [jnp.zeros(steps * columns, jnp.int64)] * len(offload)
+    first = _Walk(events.ranks[0], events.ranks[0], jnp.zeros_like(events.critical), empty)
+    table = lax.fori_loop(0, last + 1, add_exit, first).table
+    return [word.reshape(steps, columns) for word in table]
 
 
-def _count_below(indices: Int[Array, "index ue"], index_bound: int) -> Int[Array, "index ue"]:
-    empty = jnp.zeros((index_bound + 1, indices.shape[-1]), jnp.int32)
-    return add(empty, indices + 1, 1).cumsum(0)
+def _sum_of_later(table: Int[Array, "row entry"]) -> Array:
+    """The sum of the entries after each, by doubling, which compiles sooner than `cumsum`."""
+    length = table.shape[1]
+
+    def padded(rows: Array) -> Array:
+        return jnp.pad(rows, [(0, 0), (0, length)])
+
+    def double(power: Array, sums: Array) -> Array:
+        later = lax.dynamic_slice_in_dim(
+            padded(sums), 1 << power, length, 1, allow_negative_indices=False
+        )
+        return sums + later
+
+    return lax.fori_loop(0, (length - 1).bit_length(), double, table)[:, 1:]
+
+
+def _shifted(word: Array) -> Array:
+    """What the column to the left of each holds."""
+    return jnp.pad(word[:-1], (1, 0))
+
+
+def _add(table: Array, index: Array, weight: Array) -> Array:
+    """Indices past the end are dropped."""
+    return table.at[index].add(weight, mode="drop", wrap_negative_indices=False)
+
+
+def _at(table: Array, index: Array, mode: str = "promise_in_bounds") -> Array:
+    return table.at[index].get(mode=mode, wrap_negative_indices=False)
+
+
+def _slice(table: Array, index: Array) -> Array:
+    return lax.dynamic_index_in_dim(table, index, 0, False, allow_negative_indices=False)

@@ -5,44 +5,62 @@ So an event is normal where rank ≤ 2·low and critical where rank ≥ 2·high,
 comparison is left to make.
 """
 
-import functools
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
 from fredi_jax._search.question.axis import ThresholdAxis
 
 
-def ranks_on(axis: ThresholdAxis, values: Float[np.ndarray, "ue event exit"], form: str) -> Array:
-    """Rank each of the scores or margins in `values`."""
-    edges = axis.edges(form, values.dtype)
-    if axis.step is not None:
-        return _grid_ranks(values, edges, axis.step, form)
-    ranks = []
-    for own, scores in zip(np.broadcast_to(edges, (len(values), edges.shape[-1])), values):
-        above = np.searchsorted(own, scores).astype(np.int32)
-        ranks.append(2 * above - 1 + (own[np.minimum(above, len(own) - 1)] == scores))
-    return jnp.asarray(np.stack(ranks))
+class Ruler(NamedTuple):
+    """Thresholds as integers that compare exactly with those of the scores."""
+
+    edges: Int[np.ndarray, "*ue index"]  # padded to a power of two, above every score
+    length: int  # before the padding
+    step: float | None
+
+    @classmethod
+    def of(cls, axis: ThresholdAxis, form: str, dtype: np.dtype) -> "Ruler":
+        """For traces of this `form` and `dtype`."""
+        edges = axis.edges(form, dtype)
+        nearest, length = edges.astype(dtype), edges.shape[-1]
+        keys = np.full((*edges.shape[:-1], axis.index_bound), np.iinfo(np.int64).max)
+        keys[..., :length] = _ordered(nearest) + (edges > nearest) - (edges < nearest)
+        return cls(keys, length, axis.step)
+
+    def ranks(self, values: Float[Array, "ue ..."], form: str) -> Int[Array, "ue ..."]:
+        """Rank each score or margin: find a neighbouring threshold, and compare with it."""
+        keys, bound = _ordered(values), self.edges.shape[-1]
+        edges = jnp.ravel(self.edges)
+        rows = jnp.arange(0, len(edges), bound, jnp.int32).reshape(-1, *[1] * (values.ndim - 1))
+
+        def edge(index: Array) -> Array:
+            return edges.at[rows + index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+        if self.step is None:  # bisection, unrolled so that an accelerator runs no loop
+            near = jnp.zeros(values.shape, jnp.int32)
+            for power in reversed(range(bound.bit_length() - 1)):
+                near += (edge(near + (1 << power) - 1) < keys).astype(jnp.int32) << power
+        else:
+            wide = values.astype(jnp.float64)
+            scores = wide if form == "scores" else jax.nn.sigmoid(wide)
+            guess = jnp.ceil(scores * (1 / self.step) - 0.25).astype(jnp.int32)
+            # The last gap can be short, which would put the guess two thresholds below a score of 1.
+            last = jnp.int32(self.length - 1)
+            near = jnp.where(scores > 1 - 1e-12, last, jnp.minimum(guess, last))
+        nearest = edge(near)
+        return 2 * near + (keys > nearest) - (keys < nearest)
 
 
-@functools.partial(jax.jit, static_argnames="form")
-def _grid_ranks(values: Array, edges: Array, step: float, form: str) -> Array:
-    """Guess a neighbouring threshold by arithmetic, then settle it with one exact comparison."""
-    wide = values.astype(jnp.float64)
-    scores = wide if form == "scores" else jax.nn.sigmoid(wide)
-    near = jnp.clip(jnp.ceil(scores / step - 0.25).astype(jnp.int32), 0, len(edges) - 1)
-    # The last gap can be short, which would put the guess two thresholds below a score of 1.
-    near = jnp.where(scores > 1 - 1e-12, len(edges) - 1, near)
-    key, edge = _ordered(values, wide), _ordered(edges, edges)[near]
-    return 2 * near + (key > edge) - (key < edge)
+def _ordered(values: Any) -> Any:
+    """Integers in the order of the floats. XLA would compare subnormal floats as zeros.
 
-
-def _ordered(values: Array, wide: Array) -> Array:
-    """Integers in the order of the floats. XLA would compare subnormal floats as zeros."""
-    own = lax.bitcast_convert_type(values, f"int{8 * values.dtype.itemsize}")
-    size = lax.bitcast_convert_type(wide, jnp.int64) & (2**63 - 1)
-    size = jnp.maximum(size, own << 1 != 0)
-    return jnp.where(own < 0, -size, size)
+    Those of narrow floats are even, which leaves a place for thresholds that lie between them.
+    """
+    width = 8 * values.dtype.itemsize
+    bits = values.view(f"int{width}").astype("int64")
+    size, sign = (bits & (2 ** (width - 1) - 1)) << int(width < 64), bits >> 63
+    return (size ^ sign) - sign

@@ -10,150 +10,130 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array
 
-from fredi_jax._search.engines import corners, loop_free, plain, prefix
-from fredi_jax._search.engines.best import Argmin, Demands, Keys, Offer, Winners
-from fredi_jax._search.engines.corners import Marks
+from fredi_jax._search.engines import loop_free, plain, prefix
+from fredi_jax._search.engines.best import Argmin, Demands, Keys, Winners
 from fredi_jax._search.engines.hardware import Engine
-from fredi_jax._search.engines.ranks import ranks_on
+from fredi_jax._search.engines.marks import Frame, Side, marks
+from fredi_jax._search.engines.ranks import Ruler
 from fredi_jax._search.engines.tally import RankedEvents, Sizes, Tally, round_up
+from fredi_jax._search.question.axis import Pairs, ThresholdAxis
 from fredi_jax._search.question.batches import Batch
-from fredi_jax._search.question.axis import ThresholdAxis, Pairs
 
 
 def tally(batch: Batch, pairs: Pairs, engine: Engine) -> Tally:
     """NumPy arrays of [ue, pair]."""
-    events, sizes = _prepare(batch, pairs.axis, engine)
+    events, sizes = _prepare(batch, pairs.axis)
     result = Tally(*np.empty((3, len(batch), len(pairs.low)), np.int64))
     for piece, part in _tallies(events, sizes, pairs.merged(batch), engine):
         for whole, values in zip(result, part, strict=True):
-            whole[:, piece] = _ungrouped(values, len(batch))[:, : len(piece)]
+            whole[:, piece] = np.asarray(values)[:, : len(piece)]
     return result
 
 
 def best_of_pairs(batch: Batch, pairs: Pairs, engine: Engine, demands: Demands) -> Winners:
     """The best of `pairs` in each slot."""
-    events, sizes = _prepare(batch, pairs.axis, engine)
-    argmin, keys = _start_argmin(events, demands, sizes)
+    events, sizes = _prepare(batch, pairs.axis)
+    argmin = Argmin.of(demands, batch, sizes)
+    keys = argmin.no_keys(len(batch))
     for piece, part in _tallies(events, sizes, pairs.merged(batch), engine):
         numbers = np.zeros(part.tp.shape[1], np.int64)
-        numbers[: len(piece)] = pairs.low[piece] * sizes.index_bound + pairs.high[piece]
+        numbers[: len(piece)] = argmin.pair(pairs.low[piece], pairs.high[piece])
         keys = _best_listed(part, numbers, len(piece), demands, keys, argmin)
-    return argmin.winners([_ungrouped(word, len(batch)) for word in keys], demands)
+    return argmin.winners(keys, demands)
 
 
 def best_of_plane(batch: Batch, axis: ThresholdAxis, engine: Engine, demands: Demands) -> Winners:
     """The best of all pairs on a `distinct` axis in each slot, among thresholds that can win."""
-    events, sizes = _prepare(batch, axis, engine)
-    argmin, keys = _start_argmin(events, demands, sizes)
-    marks = _marks(
-        events, np.broadcast_to(axis.lengths, len(batch)), sizes.index_bound, engine.loops
-    )
-    rows, columns = (round_up(int(np.asarray(side).sum(1).max())) for side in marks)
-    width = min(max(engine.cells // (rows * engine.lanes(len(batch))), 1), columns)
+    events, sizes = _prepare(batch, axis)
+    ues, count = events.critical.shape
+    exists = np.arange(sizes.index_bound) < np.broadcast_to(axis.lengths, ues)[:, None]
+    marked = [exists, exists]
+    if count < sizes.index_bound:  # more events would mark nearly every threshold
+        marked = [side & exists for side in marks(np.asarray(events.ranks), sizes.index_bound)]
+    rows, columns = (round_up(int(side.sum(1).max())) for side in marked)
+    lows, width = Side.of(marked[0], 0, rows), engine.strip_columns(rows, columns, ues)
+    argmin = Argmin.of(demands, batch, sizes)
+    keys = argmin.no_keys(ues)
     for start in range(0, columns, width):
-        keys = _best_in_strip(
-            events, marks, start, demands, keys, (rows, width), sizes, argmin, engine.loops
-        )
-    return argmin.winners([_ungrouped(word, len(batch)) for word in keys], demands)
+        frame = Frame.of(lows, Side.of(marked[1], start, width))
+        sizes = sizes._replace(slants=frame.most_slants)
+        keys = _best_in_strip(events, frame, demands, keys, sizes, argmin, engine.loops)
+    return argmin.winners(keys, demands)
 
 
-def _grouped(array: Any, lanes: int) -> Array:
-    """[ue, a, b] as [group, b, a, lane], repeating the last UE to fill the last group."""
-    padding = [(0, -len(array) % lanes)] + [(0, 0)] * (array.ndim - 1)
-    groups = jnp.pad(array, padding, "edge").reshape(-1, lanes, *array.shape[1:])
-    return groups.transpose(0, *range(array.ndim, 0, -1))
+def _each_ue(kernel: Callable[..., Any], loops: bool, *arrays: Any) -> Any:
+    """`kernel` on one UE after another, so that its plane stays in the cache, or on all at once."""
+    if loops and len(jax.tree.leaves(arrays)[0]) > 1:
+        return lax.map(lambda own: kernel(*own), arrays)
+    if loops:
+        return jax.tree.map(lambda x: x[None], kernel(*jax.tree.map(lambda x: x[0], arrays)))
+    return jax.vmap(kernel)(*arrays)
 
 
-def _ungrouped(array: Array, ues: int) -> np.ndarray:
-    """[group, a, lane] as [ue, a]."""
-    return np.asarray(array).swapaxes(1, 2).reshape(-1, array.shape[1])[:ues]
+@functools.partial(jax.jit, static_argnames="form")
+def _ranks(values: Array, ruler: Ruler, form: str) -> Array:
+    return ruler.ranks(values, form).swapaxes(1, 2)
 
 
-def _each_group(kernel: Callable[..., Any], *groups: Any) -> Any:
-    """`kernel` on one group after another. An accelerator has one group, and so no loop."""
-    if len(jax.tree.leaves(groups)[0]) > 1:
-        return lax.map(lambda group: kernel(*group), groups)
-    return jax.tree.map(lambda x: x[None], kernel(*jax.tree.map(lambda x: x[0], groups)))
+def _prepare(batch: Batch, axis: ThresholdAxis) -> tuple[RankedEvents, Sizes]:
+    ranks = _ranks(batch.values, Ruler.of(axis, batch.form, batch.values.dtype), batch.form)
+    arrays: list[Any] = [ranks, batch.labels == 1, batch.units.costs]
+    most = int(batch.units.costs.max()) * batch.values.shape[1]
+    return RankedEvents(*arrays), Sizes(axis.index_bound, most.bit_length())
 
 
-@functools.partial(jax.jit, static_argnames="lanes")
-def _arrange(ranks: Array, labels: Array, costs: Array, lanes: int) -> RankedEvents:
-    return RankedEvents(*(_grouped(array, lanes) for array in (ranks, labels == 1, costs)))
-
-
-def _prepare(batch: Batch, axis: ThresholdAxis, engine: Engine) -> tuple[RankedEvents, Sizes]:
-    ranks, costs = ranks_on(axis, batch.values, batch.form), batch.units.costs
-    most = int(costs.max()) * batch.values.shape[1]
-    events = _arrange(ranks, batch.labels, costs, engine.lanes(len(batch)))
-    return events, Sizes(axis.index_bound, most.bit_length())
-
-
-def _start_argmin(events: RankedEvents, demands: Demands, sizes: Sizes) -> tuple[Argmin, Any]:
-    groups, count, lanes = events.critical.shape
-    argmin = Argmin.of(demands, count, sizes)
-    return argmin, argmin.no_keys(groups, lanes)
-
-
-@jax.jit
-def _plain_tally(events: RankedEvents, low: Array, high: Array) -> Tally:
-    return _each_group(lambda group: plain.tally(group, low, high), events)
+@functools.partial(jax.jit, static_argnames="loops")
+def _plain_tally(events: RankedEvents, low: Array, high: Array, loops: bool) -> Tally:
+    return _each_ue(lambda own: plain.tally(own, low, high), loops, events)
 
 
 @functools.partial(jax.jit, static_argnames=("sizes", "loops"))
 def _plane_tally(
-    events: RankedEvents,
-    lows: Array,
-    highs: Array,
-    row: Array,
-    column: Array,
-    sizes: Sizes,
-    loops: bool,
+    events: RankedEvents, frame: Frame, row: Array, column: Array, sizes: Sizes, loops: bool
 ) -> Tally:
-    def kernel(group: RankedEvents) -> Tally:
-        lanes = group.critical.shape[-1]
-        own_lows, own_highs = (jnp.tile(indices[:, None], lanes) for indices in (lows, highs))
-        plane = (prefix if loops else loop_free).plane(group, own_lows, own_highs, sizes)
-        on_diagonal = (lows[row] == highs[column])[:, None]
+    shared = jax.tree.map(lambda x: x[0], frame)
+    on_diagonal = shared.lows.indices[row] == shared.highs.indices[column]
+
+    def kernel(events: RankedEvents) -> Tally:
+        plane = (prefix if loops else loop_free).plane(events, shared, sizes)
         return jax.tree.map(
-            lambda off, on: jnp.where(on_diagonal, on[row], off[row, column]),
-            plane.tally(),
+            lambda off, on: jnp.where(on_diagonal, on[row], off),
+            plane.at(row, column),
             plane.diagonal,
         )
 
-    return _each_group(kernel, events)
+    return _each_ue(kernel, loops, events)
 
 
-def _padded(indices: np.ndarray, length: int, filler: int) -> np.ndarray:
-    return np.pad(indices, (0, length - len(indices)), constant_values=filler).astype(np.int32)
+def _padded(indices: np.ndarray, length: int) -> np.ndarray:
+    return np.pad(indices, (0, length - len(indices))).astype(np.int32)
 
 
 def _tallies(
     events: RankedEvents, sizes: Sizes, pairs: Pairs, engine: Engine
 ) -> Iterator[tuple[np.ndarray, Tally]]:
-    """Positions in `pairs`, piece by piece, with their tally [group, pair, lane] and padding."""
-    _, count, lanes = events.critical.shape
+    """Positions in `pairs`, piece by piece, with their tally [ue, pair] and padding."""
+    ues, count = events.critical.shape
+    indices = pairs.low, pairs.high
     if engine.plain:
-        length = min(max(engine.cells // (count * lanes), 1), round_up(len(pairs.low)))
+        length = max(engine.cells // (count * engine.at_once(ues)), 1)
+        length = min(length, round_up(len(pairs.low)))
         for start in range(0, len(pairs.low), length):
             piece = np.arange(start, min(start + length, len(pairs.low)))
-            low, high = (_padded(side[piece], length, 0) for side in (pairs.low, pairs.high))
-            yield piece, _plain_tally(events, low, high)
+            low, high = (_padded(side[piece], length) for side in indices)
+            yield piece, _plain_tally(events, low, high, engine.loops)
         return
-    (lows, row), (highs, column) = _distinct(pairs.low), _distinct(pairs.high)
-    lows = _padded(lows, round_up(len(lows)), sizes.index_bound)
-    width = min(max(engine.cells // (len(lows) * lanes), 1), round_up(len(highs)))
+    marked = [np.bincount(side, minlength=sizes.index_bound)[None] > 0 for side in indices]
+    row, column = (mark.cumsum()[side] - 1 for mark, side in zip(marked, indices, strict=True))
+    rows, columns = round_up(int(row.max()) + 1), round_up(int(column.max()) + 1)
+    lows, width = Side.of(marked[0], 0, rows), engine.strip_columns(rows, columns, ues)
     length = round_up(int(np.bincount(column // width).max()))
-    for start in range(0, len(highs), width):
+    for start in range(0, column.max() + 1, width):
         piece = np.flatnonzero((column >= start) & (column < start + width))
-        strip = _padded(highs[start : start + width], width, sizes.index_bound)
-        cells = _padded(row[piece], length, 0), _padded(column[piece] - start, length, 0)
-        yield piece, _plane_tally(events, lows, strip, *cells, sizes, engine.loops)
-
-
-def _distinct(indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct indices, and the place of each index among them, without sorting."""
-    present = np.bincount(indices) > 0
-    return np.flatnonzero(present), (present.cumsum() - 1)[indices]
+        frame = Frame.of(lows, Side.of(marked[1], start, width))
+        cells = _padded(row[piece], length), _padded(column[piece] - start, length)
+        sizes = sizes._replace(slants=frame.most_slants)
+        yield piece, _plane_tally(events, frame, *cells, sizes, engine.loops)
 
 
 @functools.partial(jax.jit, static_argnames="argmin")
@@ -161,58 +141,28 @@ def _best_listed(
     part: Tally, numbers: Array, listed: int, demands: Demands, keys: Keys, argmin: Argmin
 ) -> Keys:
     """`keys`, improved by the first `listed` pairs of `part`."""
-    exists = jnp.arange(len(numbers))[:, None] < listed
-
-    def kernel(part: Tally, demands: Demands, keys: Keys) -> Keys:
-        return argmin.run(
-            demands, lambda offer, table: offer(table, part, numbers[:, None], exists), keys
-        )
-
-    lanes = keys[0].shape[-1]
-    return _each_group(kernel, part, jax.tree.map(lambda x: _grouped(x, lanes), demands), keys)
+    exists = jnp.arange(len(numbers)) < listed
+    improve = jax.vmap(argmin.improved, in_axes=(0, 0, 0, None, None))
+    return improve(keys, demands, part, numbers, exists)
 
 
-@functools.partial(jax.jit, static_argnames=("index_bound", "loops"))
-def _marks(events: RankedEvents, lengths: Array, index_bound: int, loops: bool) -> Marks:
-    _, count, lanes = events.critical.shape
-    exists = jnp.arange(index_bound)[:, None] < _grouped(lengths, lanes)[:, None]
-    if count >= index_bound:  # so many events would mark nearly every threshold
-        return Marks(exists, exists)
-    marks = _each_group(lambda group: corners.marks(group, index_bound, loops), events)
-    return Marks(marks.lows & exists, marks.highs & exists)
-
-
-@functools.partial(jax.jit, static_argnames=("shape", "sizes", "argmin", "loops"))
+@functools.partial(jax.jit, static_argnames=("sizes", "argmin", "loops"))
 def _best_in_strip(
     events: RankedEvents,
-    marks: Marks,
-    start: int,
+    frame: Frame,
     demands: Demands,
     keys: Keys,
-    shape: tuple[int, int],
     sizes: Sizes,
     argmin: Argmin,
     loops: bool,
 ) -> Keys:
-    """`keys`, improved by the diagonal and by the marked columns from the `start`-th on."""
+    """`keys`, improved by the diagonal and by the pairs in the `frame`."""
 
-    def kernel(group: RankedEvents, marks: Marks, demands: Demands, keys: Keys) -> Keys:
-        lows = corners.marked_indices(marks.lows, 0, shape[0])
-        highs = corners.marked_indices(marks.highs, start, shape[1])
-        plane = (prefix if loops else loop_free).plane(group, lows, highs, sizes)
-        row_numbers = lows.astype(jnp.int64) * sizes.index_bound
+    def kernel(events: RankedEvents, frame: Frame, demands: Demands, keys: Keys) -> Keys:
+        plane = (prefix if loops else loop_free).plane(events, frame, sizes)
+        low = frame.lows.indices
+        pair, exists = argmin.pair(low, low), low < sizes.index_bound
+        keys = argmin.improved(keys, demands, plane.diagonal, pair, exists)
+        return plane.best(argmin, demands, keys)
 
-        def offer_all(offer: Offer, table: Array) -> Array:
-            def offer_column(table: Array, part: Tally, high: Array) -> Array:
-                return offer(
-                    table, part, row_numbers + high, (lows < high) & (high < sizes.index_bound)
-                )
-
-            table = offer(table, plane.diagonal, row_numbers + lows, lows < sizes.index_bound)
-            return plane.fold(offer_column, table, highs, sizes.index_bound)
-
-        return argmin.run(demands, offer_all, keys)
-
-    lanes = keys[0].shape[-1]
-    demands = jax.tree.map(lambda x: _grouped(x, lanes), demands)
-    return _each_group(kernel, events, marks, demands, keys)
+    return _each_ue(kernel, loops, events, frame, demands, keys)

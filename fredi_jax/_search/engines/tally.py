@@ -2,20 +2,15 @@
 
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int
 
 
 class RankedEvents(NamedTuple):
-    """Ranked events. UEs come last, where the engines vectorise over them."""
+    """The events of a batch, or within an engine those of one UE."""
 
-    ranks: Int[Array, "exit event ue"]
-    critical: Bool[Array, "event ue"]
-    costs: Int[Array, "exit class ue"]  # beyond the first exit, of a normal and a critical event
-
-    def own(self, costs: Int[Array, "*exit class ue"]) -> Int[Array, "*exit event ue"]:
-        """For each event, the entry of its class."""
-        return jnp.where(self.critical, costs[..., 1:, :], costs[..., :1, :])
+    ranks: Int[Array, "*ue exit event"]
+    critical: Bool[Array, "*ue event"]
+    costs: Int[Array, "*ue class exit"]  # beyond the first exit, of a normal and a critical event
 
 
 class Sizes(NamedTuple):
@@ -23,6 +18,7 @@ class Sizes(NamedTuple):
 
     index_bound: int  # above every threshold index
     cost_bits: int  # enough for any pair's cost
+    slants: int = 0  # at least those of the frame
 
 
 class Tally(NamedTuple):
