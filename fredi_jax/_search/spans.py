@@ -4,6 +4,7 @@ The engines count events. A guarantee over groups has to weigh them, on few enou
 NumPy needs less time than a compilation would.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,8 @@ from jaxtyping import Float, Int
 
 from fredi_jax._search.question.axis import Pairs
 
-Plane = Float[np.ndarray, "sample row column"]
+Plane = Float[np.ndarray, "weighing sample row column"]
+Weights = Float[np.ndarray, "weighing event"]
 
 
 class Spans(NamedTuple):
@@ -40,20 +42,19 @@ class Spans(NamedTuple):
         (lows, row), (highs, column) = map(_distinct, (pairs.low, pairs.high))
         return cls.of(values, edges[lows], edges[highs]), row, column
 
-    def offloaded(self, sample: np.ndarray, samples: int, weights: np.ndarray) -> Plane:
-        """The weight of each sample's offloaded events. `sample` and `weights` are [event]."""
+    def offloaded(self, sample: np.ndarray, samples: int, weights: Weights) -> Plane:
+        """The weight of the offloaded events in each of so many samples. `sample` is [event]."""
         before = np.pad(self.columns[:, :-1], [(0, 0), (1, 0)])
-        event, exit = np.nonzero(before < self.columns)
-        columns = np.stack([before[event, exit], self.columns[event, exit]])
-        signed = np.array([[1], [-1]]) * weights[event]
-        return self._sums(sample[event], samples, self.rows[event, exit], columns, signed)
+        rises = before < self.columns
+        event = np.nonzero(rises)[0]
+        columns = np.stack([before[rises], self.columns[rises]])
+        signed = (np.array([[1], [-1]]) * one[event] for one in weights)
+        return self._sums(sample[event], samples, self.rows[rises], columns, signed)
 
-    def cost(
-        self, sample: np.ndarray, samples: int, weights: np.ndarray, costs: np.ndarray
-    ) -> Plane:
+    def cost(self, sample: np.ndarray, samples: int, weights: Weights, costs: np.ndarray) -> Plane:
         """The same for the cost beyond the first exit, given the cumulative `costs` [exit]."""
-        going_on = self.rows[:, :-1], self.columns[:, :-1]
-        return self._sums(sample[:, None], samples, *going_on, weights[:, None] * np.diff(costs))
+        steps = (np.outer(one, np.diff(costs)) for one in weights)
+        return self._sums(sample[:, None], samples, self.rows[:, :-1], self.columns[:, :-1], steps)
 
     def reach(self, row: int) -> Int[np.ndarray, " event"]:
         """In one row, each event is offloaded in the columns below this."""
@@ -65,13 +66,17 @@ class Spans(NamedTuple):
         samples: int,
         rows: np.ndarray,
         columns: np.ndarray,
-        weights: np.ndarray,
+        weighings: Iterable[np.ndarray],
     ) -> Plane:
         """Each weight, added to the rows below its row and the columns from its column on."""
         height, width = self.shape[0] + 1, self.shape[1] + 1
-        cells = (sample * height + rows) * width + columns
-        corners = np.bincount(cells.ravel(), weights.ravel(), samples * height * width)
-        return corners.reshape(samples, height, width)[:, :0:-1, :-1].cumsum(1)[:, ::-1].cumsum(2)
+        cells = ((sample * height + rows) * width + columns).ravel()
+        size = samples * height * width
+        sums = np.array([np.bincount(cells, weights.ravel(), size) for weights in weighings], float)
+        sums = sums.reshape(-1, samples, height, width)
+        for row in range(height - 2, 0, -1):  # several times as fast as cumsum along this axis
+            sums[:, :, row] += sums[:, :, row + 1]
+        return sums.cumsum(-1, out=sums)[:, :, 1:, :-1]
 
 
 def _distinct(indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -39,7 +39,7 @@ def test_ues_may_differ_in_events_exits_and_form(options):
     for ue, traces in enumerate(ues):
         alone = fj.frontier(traces, **options)
         for capacity in range(61):
-            assert curve[ue].at(capacity) == alone.at(capacity)
+            assert curve[ue]._point(capacity) == alone._point(capacity)
         assert curve.tp[ue, -1] == alone.tp[-1]
 
 
@@ -131,6 +131,12 @@ def test_a_sweep_compiles_once_and_leaves_x64_alone(caplog):
         (lambda t: fj.frontier(t, 0.02).at(-1), "at least 0"),
         (lambda t: fj.sweep(t, 1e-5), "too many to list"),
         (lambda t: fj.decide(t, 0.8, 0.2), "must not exceed"),
+        (lambda t: fj.evaluate(t, (0.8, 0.2)), "must not exceed"),
+        (lambda t: fj.evaluate(t, (-1, 2)), "lower threshold must be a share"),
+        (lambda t: fj.evaluate(t, 0.5), "or a pair of thresholds"),
+        (lambda t: fj.evaluate(t, "01"), "or a pair of thresholds"),
+        (lambda t: fj.evaluate(t, fj.frontier(t, 0.02)), "a point from Frontier.at"),
+        (lambda t: fj.frontier(t, 0.02).table([30]), "budget must be a share"),
     ],
 )
 def test_bad_arguments_are_named(call, message):

@@ -15,11 +15,12 @@ DRAWS, STEP = 100, 0.04
 def chosen_points(budget, **options):
     random = np.random.default_rng(1)
     samples = (POOL.take(random.integers(POOL.events, size=400)) for _ in range(DRAWS))
-    return [fj.frontier(sample, STEP, **options).at(budget=budget) for sample in samples]
+    curves = (fj.frontier(sample, **{"step": STEP, **options}) for sample in samples)
+    return [curve._point(budget * curve.period) for curve in curves]
 
 
 def true_rates(point):
-    critical, exits = fj.decide(POOL, point.alpha_low, point.alpha_high)
+    critical, exits = fj.decide(POOL, point.margin_low, point.margin_high, margins=True)
     load = critical.mean()
     return {
         "load": load,
@@ -33,6 +34,12 @@ def true_rates(point):
     ("budget", "options", "broken"),
     [
         (0.5, {}, lambda true: true["load"] > 0.5),
+        pytest.param(
+            0.3,
+            {"step": None, "grid": "quantiles"},
+            lambda true: true["load"] > 0.3,
+            marks=pytest.mark.slow,
+        ),
         (1.0, {"max_fpr": 0.15}, lambda true: true["fpr"] > 0.15),
         (0.45, {"min_saving": 0.6}, lambda true: true["saving"] < 0.6 or true["load"] > 0.45),
         (0.5, {"max_overflow": 0.2, "period": 50}, lambda true: true["overflow"] > 0.2),
@@ -41,7 +48,7 @@ def true_rates(point):
 def test_guarded_pairs_keep_limits_that_unguarded_pairs_break(budget, options, broken):
     guarded = [p for p in chosen_points(budget, confidence=0.95, **options) if p.found]
     assert len(guarded) >= 0.95 * DRAWS
-    assert np.mean([point.tpr for point in guarded]) > 0.55
+    assert np.mean([point.tpr for point in guarded]) > min(0.55, 1.5 * budget)
     by_chance = stats.binom.ppf(0.99, DRAWS, 0.05)
     assert sum(broken(true_rates(p)) for p in guarded) <= by_chance
     assert sum(broken(true_rates(p)) for p in chosen_points(budget, **options)) > by_chance
@@ -52,7 +59,7 @@ def test_guarded_points_are_scored_by_the_rule(options):
     traces = POOL.take(slice(400))
     curve = fj.frontier(traces, **{"step": STEP, **options}, confidence=0.9)
     assert (np.diff(curve.tp) >= 0).all()
-    point = curve.at(budget=0.7)
+    point = curve._point(280)
     scored = fj.evaluate(traces, point)
     assert (point.tp, point.fp, point.saving) == (
         scored.tp,
@@ -80,7 +87,7 @@ def test_overflow_is_the_binomial_tail_and_can_be_limited():
 
 
 def test_intervals_match_scipy_and_cover_the_truth():
-    point = fj.frontier(POOL, STEP).at(budget=0.5)
+    point = fj.frontier(POOL, STEP)._point(1500)
     scored = fj.evaluate(POOL, point)
     expected = stats.binomtest(scored.tp, 1500).proportion_ci(0.95)
     assert scored.tpr_interval == pytest.approx(tuple(expected))

@@ -54,7 +54,16 @@ def test_the_pair_is_the_best_before_the_first_failure_at_the_stated_risk(chains
     assert (better_after_a_failure > 0) == (policy == "single")  # a nested chain never recovers
 
 
-@pytest.mark.parametrize("options", [{}, {"min_tpr": 0.6, "objective": "saving"}, {"step": None}])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"min_tpr": 0.6, "objective": "saving"},
+        {"step": None},
+        {"step": None, "grid": "quantiles"},
+        {"step": None, "grid": "quantiles", "policy": "single"},
+    ],
+)
 def test_the_chain_knows_nothing_of_the_tested_events(chains, options):
     first, other = np.random.default_rng(0).integers(POOL.events, size=(2, 400))
     for events in (first, np.append(first[:100], other[100:]), other):

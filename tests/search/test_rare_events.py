@@ -51,7 +51,7 @@ def test_every_capacity_has_the_best_of_all_pairs(engine, objective):
         kept = [row for row in table.values() if row["tpr"] >= floor and row["saving"] >= frugal]
         for capacity in range(PERIOD + 1):
             allowed = [row for row in kept if row["load"] * PERIOD <= capacity]
-            point = curve.at(capacity)
+            point = curve._point(capacity)
             assert point.found == bool(allowed)
             if allowed:
                 own = table[point.alpha_low, point.alpha_high]

@@ -71,6 +71,7 @@ def test_a_limit_on_overflow_gives_the_best_of_all_pairs(options):
                 assert own == pytest.approx(max(allowed))
 
 
+@pytest.mark.slow
 def test_guarded_overflow_holds_for_new_cameras_where_the_binomial_tail_fails():
     world, broken, tprs = cameras(99, count=2000, shuffle=False), [0, 0], []
     for seed in range(20):

@@ -54,15 +54,8 @@ class Outcomes:
         spans, row, column = Spans.of_pairs(values, ue.form, pairs)
         costs = whole_costs(tuple(ue.macs[0].tolist()), (1, 1), len(values).bit_length())[0][0]
         sizes = np.array([np.bincount(sample, weights, samples) for weights in weighings])
-        offloaded, cost = np.array(
-            [
-                (
-                    spans.offloaded(sample, samples, weights)[:, row, column],
-                    spans.cost(sample, samples, weights, costs)[:, row, column],
-                )
-                for weights in weighings
-            ]
-        ).swapaxes(0, 1)
+        offloaded = spans.offloaded(sample, samples, weighings)[..., row, column]
+        cost = spans.cost(sample, samples, weighings, costs)[..., row, column]
         total = np.where(sizes > 0, sizes, 1)[..., None]
         depth = cost / (total * max(costs[-1], 1))
         return cls((offloaded / total).clip(0, 1), depth.clip(0, 1), sizes, ue)

@@ -31,15 +31,18 @@ def losses(
     curves: "Frontier", ues: np.ndarray, capacities: Capacities
 ) -> Float[np.ndarray, "ue n"]:
     """The utility that a finer grid adds at these capacities, or 0 where that is not notable."""
-    problem, lost = curves._problem, np.zeros(capacities.shape)
-    exact = len(np.unique(ues)) <= _MOST_EXACT_UES and _suit_exact_search(curves, ues)
-    if problem.space.grid in (_EXACT, _EXACT if exact else _QUANTILES):
+    distinct, grid, lost = np.unique(ues), curves._problem.space.grid, np.zeros(capacities.shape)
+    if grid == _EXACT:
         return lost
-    if not exact:
-        return _gains(curves, ues, capacities, _QUANTILES)
-    for i, ue in enumerate(ues):
-        if _may_lose(curves._of(ue), capacities[i]):
-            lost[i] = _gains(curves, ues[[i]], capacities[[i]], _EXACT)
+    if len(distinct) > _MOST_EXACT_UES:
+        return lost if grid == _QUANTILES else _gains(curves, ues, capacities, _QUANTILES)
+    for ue in distinct:
+        curve, own = curves._of(ue), ues == ue
+        # The guarantee tests only some hundred thresholds, so its exact search is never slow.
+        guarded = curve._problem.limits.confidence is not None
+        finer = _EXACT if guarded or curve.events <= _MOST_EXACT_EVENTS else _QUANTILES
+        if finer != grid and (guarded or _may_lose(curve, capacities[own].ravel())):
+            lost[own] = _gains(curve, ues[own], capacities[own], finer)
     return lost
 
 
@@ -63,12 +66,6 @@ def remedy(curve: "Frontier", lost: dict[int, float]) -> str:
     return _EXACT_REMEDY if (list(lost.values()) - won > _NOTABLE).any() else GRID_REMEDY
 
 
-def _suit_exact_search(curves: "Frontier", ues: np.ndarray) -> bool:
-    """The guarantee tests only some hundred thresholds, so it suits traces of any length."""
-    guarded = curves._problem.limits.confidence is not None
-    return guarded or max(curves._of(ue).events for ue in ues) <= _MOST_EXACT_EVENTS
-
-
 def _gains(
     curves: "Frontier", ues: np.ndarray, capacities: Capacities, grid: Grid, least: float = _NOTABLE
 ) -> np.ndarray:
@@ -77,7 +74,7 @@ def _gains(
     finer = problem.again(distinct, grid)
     at = row[:, None], np.minimum(capacities, finer.tp.shape[1] - 1)
     own = curves.utility[ues[:, None], capacities] if curves.tp.ndim > 1 else curves.utility[at[1]]
-    if problem.limits.confidence is not None:
+    if problem.limits.confidence is not None and (finer.utility[at] - own > least).any():
         # Two guarded searches also differ by chance. The grid is to blame only for what its best
         # pair lacks without any guarantee, at the load of the finer one's.
         plain = problem.again(distinct, limits=replace(problem.limits, confidence=None))
@@ -90,7 +87,7 @@ def _gains(
 def _may_lose(curve: "Frontier", capacities: np.ndarray) -> bool:
     """False if no pair at all has notably more TPR within the loads that these capacities allow."""
     problem, ue = curve._problem, int(curve._ue)
-    if problem.limits.objective != "tpr" or problem.limits.confidence is not None:
+    if problem.limits.objective != "tpr":
         return True
     if (key := ("most_tp", ue)) not in problem.remembered:
         traces = batches.of_ue(problem.traces, ue)
@@ -115,7 +112,7 @@ def _most_tp(values: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.nda
         np.union1d(x[(levels * (len(x) - 1)).astype(int)].astype(float), [-np.inf, np.inf])
         for x in records
     )
-    fp, tp = Spans.of(values, lows, highs).offloaded(labels, 2, np.ones(len(labels)))
+    fp, tp = Spans.of(values, lows, highs).offloaded(labels, 2, np.ones((1, len(labels))))[0]
     most = np.zeros(len(labels))
     np.maximum.at(most, fp[1:, 1:].astype(int).ravel(), tp[:-1, :-1].ravel())
     rises = np.flatnonzero(np.diff(np.maximum.accumulate(most), prepend=-1))

@@ -13,8 +13,6 @@ from fredi_jax._search.guarantee.bounds import Mean, rate_upper
 from fredi_jax._search.guarantee.split import LAYOUT_SHARE
 from fredi_jax._search.question.grouping import Draws
 from fredi_jax._search.question.limits import CRITICAL, NORMAL
-from fredi_jax._search.results.grid_loss import GRID_REMEDY as GRID_REMEDY
-from fredi_jax._search.results.grid_loss import GRID_TOLERANCE as GRID_TOLERANCE
 
 if TYPE_CHECKING:
     from fredi_jax._search.results.curve import Frontier
