@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fredi_jax._base.text import counted
 from fredi_jax.experiments._compare.trials import Trials
 from fredi_jax.experiments._output.section import Column, Table
 from fredi_jax.experiments._output.statistics import Row, mean_interval, wilson_interval
@@ -124,12 +125,12 @@ def tables(
         mean("mean_utility"),
         *[Column("served", "served", ".0%")] * refusing,
         mean("infeasible", interval=False),
-        Column("ms", "time (ms)", ".1f"),
+        Column("ms", "ms", ".1f"),
     ]
     caption = (
-        f"Means over {seeds} shared draw{'s' * (seeds != 1)}, with 95% intervals, and the median "
-        f"time. The objective is {title('objective', metric)}. A draw that a method fails counts as "
-        "detecting nothing."
+        f"Means over {counted(seeds, 'shared draw')} with 95% intervals, and the median time in "
+        f"ms. The objective is {title('objective', metric)}. A failed draw counts as detecting "
+        "nothing."
     )
     found = [Table("compare", caption, first + means, shown, _best(rows, methods), methods)]
     if others := [row for row in shown if row["method"] != against]:
