@@ -12,7 +12,7 @@ from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike, atomic_file
 from fredi_jax._network.scenario import Scenario
 from fredi_jax.solvers import _fields
-from fredi_jax.solvers._call import Call
+from fredi_jax.solvers._call import Call, told
 from fredi_jax.solvers._defaults import DEFAULT_GAP
 from fredi_jax.solvers._given import previous_servers
 from fredi_jax.solvers._keeping import from_start, spare_handovers
@@ -80,7 +80,7 @@ def allocate(
         >>> allocation.association.tolist(), allocation.capacity.round(6).tolist()
         ([0, 0, -1], [60.0, 30.0, 0.0])
     """
-    return allocate_from(
+    result = allocate_from(
         scenario._overridden(max_outage=outage),
         solver=solver,
         gap=gap,
@@ -89,6 +89,7 @@ def allocate(
         admit=admit,
         previous=previous,
     )
+    return told(result)
 
 
 def allocate_from(scenario: Scenario, previous: Any = None, **options: Any) -> Allocation:
@@ -118,7 +119,7 @@ def _allocate(scenario: Scenario, call: Call, effort: Effort) -> Allocation:
         gap=shortfall / float(problem.weight.sum()),
     )
     verify(scenario, result)
-    return result
+    return _fields.cut_short(problem, effort, result)
 
 
 def export_model(scenario: Scenario, path: PathLike, *, outage: float | None = None) -> None:

@@ -25,6 +25,7 @@ _SOLVERS_SHARE = 0.25
 Result = TypeVar("Result", bound=Allocation)
 
 _log = logging.getLogger(__name__)
+NOTES = logging.getLogger("fredi_jax.solvers.notes")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,6 +94,8 @@ class Call:
         return sealed(result)
 
 
-def start_effort(scenario: object, gap: float, time_limit: float | None) -> Call:
-    """Until S2 and the benchmarks call `plan_from`."""
-    return Call(gap=gap, time_limit=time_limit)
+def told(result: Result) -> Result:
+    """`result`, after its notes were logged as warnings."""
+    for note in result.notes:
+        NOTES.warning(note)
+    return result

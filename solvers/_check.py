@@ -158,6 +158,7 @@ def _held_to(
         fairness=None if fairness is None else check_fairness(fairness),
         limits=chosen.keywords(),
         grid=Grid.checked(step, grid).to_json() if known else None,
+        promise=None,
         theorem_gap=math.nan,
         jain_envelope=None,
     )

@@ -1,5 +1,6 @@
 """From an association and capacities to the fields of a result."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,8 @@ from fredi_jax._base.text import counted
 from fredi_jax._network.fields import DEFAULTS, listing
 from fredi_jax._network.links import LinkBudget
 from fredi_jax._network.scenario import Scenario
-from fredi_jax.solvers._call import Call
-from fredi_jax.solvers._problem import Problem, Solution
+from fredi_jax.solvers._call import Call, Result
+from fredi_jax.solvers._problem import ADMISSION_SECONDS, PACKED_SECONDS, Problem, Solution
 from fredi_jax.solvers.common.demand import NOBODY
 from fredi_jax.solvers.common.effort import Effort
 from fredi_jax.solvers.common.network import FULL, Incumbent
@@ -66,6 +67,23 @@ def solved(problem: Problem, solution: Solution) -> dict[str, Any]:
     }
 
 
+def cut_short(problem: Problem, effort: Effort, result: Result) -> Result:
+    """`result` with a note for each proof that admission left no time for."""
+    notes = []
+    if not problem.most_admitted:
+        notes.append("Admission was cut short: more UEs may fit.")
+    by_default = (
+        problem.packed and problem.call.time_limit is None and not effort.monitor.interrupted
+    )
+    if by_default and (notes or (not effort.left and result.status != "optimal")):
+        notes.append(
+            f"Bandwidth is so short that a proof may never end. By default admission stops after "
+            f"{ADMISSION_SECONDS} s, and the solve after {PACKED_SECONDS} s more. --time-limit "
+            "(time_limit) sets another time, or inf for none."
+        )
+    return dataclasses.replace(result, notes=(*result.notes, *notes))
+
+
 def reasons(scenario: Scenario, by_ue: dict[int, str]) -> dict[str, Any]:
     """The fields that say why UEs are refused, or detect nothing."""
     each = tuple(map(by_ue.get, range(len(scenario.ue_names))))
@@ -94,8 +112,6 @@ def binding(
     notes = []
     if len(held := np.flatnonzero(names == "link capacity")):
         notes.append(_link_note(scenario, problem.ues[held], spare[np.unique(server[held])]))
-    if not problem.most_admitted:
-        notes.append("Admission was cut short. With more time, more UEs may be served.")
     limited_by = tuple(name or None for name in problem.spread(names, "").tolist())
     return {"limited_by": limited_by, "notes": tuple(notes)}
 

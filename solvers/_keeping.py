@@ -8,8 +8,9 @@ from fredi_jax.solvers.common.demand import Demand
 from fredi_jax.solvers.common.effort import Effort
 from fredi_jax.solvers.common.local_search.annealing import Estimate
 from fredi_jax.solvers.common.local_search.handovers import Handovers
+from fredi_jax.solvers.common.local_search.moves import improve
 from fredi_jax.solvers.common.network import Incumbent, Network
-from fredi_jax.solvers.common.pricing.prices import price_bounds
+from fredi_jax.solvers.common.pricing.prices import PriceBound, price_bounds
 from fredi_jax.solvers.common.pricing.rounding import price_tables
 
 _SOLVERS_SHARE = 0.75  # of a time limit; the rest is for the handovers
@@ -26,9 +27,20 @@ def from_start(
     """Call `solve(network, demand, incumbent, effort)` from the problem's start, if it has one."""
     if problem.start is not None:
         incumbent.offer(problem.start, *demand.split(network, problem.start))
+    if problem.packed and problem.start is not None:  # rounded prices seldom fit such servers
+        priced = _priced(network, demand, effort)
+        tables = price_tables(network, demand, priced.capacity_price)
+        choice = improve(network, tables, problem.start, priced.surplus, priced.bound, effort)
+        if network.fits(choice):
+            incumbent.offer(choice, *demand.split(network, choice))
     if problem.stays is not None:
         effort = effort.within(_SOLVERS_SHARE * effort.left)
     solve(network, demand, incumbent, effort)
+
+
+def _priced(network: Network, demand: Demand, effort: Effort) -> PriceBound:
+    price = demand.pooled(network.pooled_capacity)[0]
+    return min(price_bounds(network, demand, price, effort), key=lambda priced: priced.bound)
 
 
 def spare_handovers(
@@ -46,8 +58,7 @@ def spare_handovers(
         return
 
     effort.monitor.phase = "handovers"
-    price = demand.pooled(network.pooled_capacity)[0]
-    priced = min(price_bounds(network, demand, price, effort), key=lambda priced: priced.bound)
+    priced = _priced(network, demand, effort)
     # The solve ended with the first bound that sufficed. A lower one leaves more choice.
     bounded = Incumbent(value=incumbent.value, bound=min(incumbent.bound, priced.bound))
     if few := is_sparse(network, effort.tuning) or network.is_small(effort.tuning):

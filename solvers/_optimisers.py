@@ -22,6 +22,7 @@ _ENVELOPE_SECONDS = 5
 # The gap of the proportionally fair plan that another α starts from. Its tolerance is at most 1,
 # which still proves that as few UEs as possible go without.
 _ROUGH_GAP = 0.02
+_LEAST_SHRINK, _ROUNDING = 0.1, 1e-8
 
 _log = logging.getLogger(__name__)
 
@@ -108,8 +109,11 @@ def _alpha_fair(
         before = found.value
         effort.monitor.follow("joint", found, worth.objective, welfare.gap)
         from_start(_joint.solve, problem, network, options, found, effort.to(tolerance))
-        # What the gap is in this worth, now that the plan has moved.
-        moved = effort.to(tolerance * (1 + power * (found.value - before) / ues))
+        # The plan has moved, and a gap is now this many times the tolerance that it was.
+        shrink = 1 + power * (found.value - before) / ues
+        if shrink < _LEAST_SHRINK:  # so far that rounding may hide a better one
+            found.bound = max(found.bound, found.value + _ROUNDING * ues)
+        moved = effort.to(tolerance * shrink * (shrink >= _LEAST_SHRINK))
         if found.value <= before + 1e-12 * ues or found.done(moved):
             break
     spare_handovers(problem, network, options, found, moved)

@@ -8,10 +8,12 @@ from fredi_jax._base.errors import InputError, check_choice
 from fredi_jax._base.files import PathLike
 from fredi_jax._network.scenario import Scenario
 from fredi_jax._search.question.grid import DEFAULT_STEP, GridLike
-from fredi_jax.solvers import _fields, _guarded, _methods
-from fredi_jax.solvers._call import Call
+from fredi_jax.solvers import _fields, _guarded
+from fredi_jax.solvers._advice import advised
+from fredi_jax.solvers._call import Call, told
 from fredi_jax.solvers._defaults import DEFAULT_GAP
 from fredi_jax.solvers._given import previous_servers
+from fredi_jax.solvers._methods import METHODS
 from fredi_jax.solvers._optimisers import judge
 from fredi_jax.solvers._problem import Problem
 from fredi_jax.solvers._response import Responses
@@ -121,14 +123,17 @@ def plan(
         max_overflow=max_overflow,
         stated_prevalence=prevalence,
     )
-    return call.run(functools.partial(_plan, scenario, responses, method))
+    if time_limit is not None:  # the search that `advised` needs must not come on top of it
+        responses.curves._grid_loss(responses.row, 0 * responses.row)
+    found = call.run(functools.partial(_plan, scenario, responses, method))
+    return told(advised(scenario, responses, found))
 
 
 def _check_method(name: str, solver: str, fairness: float) -> None:
-    check_choice("method", name, _methods.METHODS)
-    if _methods.METHODS[name].solver and solver in BACK_ENDS.keys() - {"highs"}:
+    check_choice("method", name, METHODS)
+    if METHODS[name].solver and solver in BACK_ENDS.keys() - {"highs"}:
         raise InputError(f"{solver} solves Stage A, and {name} has none. Leave the solver out.")
-    if fairness != 1 and not _methods.METHODS[name].any_fairness:
+    if fairness != 1 and not METHODS[name].any_fairness:
         raise InputError(f"The method {name} has no choice of fairness. Use the method joint.")
 
 
@@ -143,16 +148,8 @@ def plan_from(
     return call.run(functools.partial(_plan, scenario, responses, method))
 
 
-METHODS = ("fredi", "joint", "sum-utility")  # until S2 and the benchmarks name their own
-
-
-def plan_on(scenario: Scenario, responses: Responses, method: str, solver: str, call: Call) -> Plan:
-    """Until S2 and the benchmarks call `plan_from`."""
-    return plan_from(scenario, responses, method, **vars(call) | {"solver": solver})
-
-
 def _plan(scenario: Scenario, responses: Responses, name: str, call: Call, effort: Effort) -> Plan:
-    method = _methods.METHODS[name]
+    method = METHODS[name]
     fairness = None if method.sums else call.fairness
     forecasting = responses.limits.confidence is not None and method.reads_curves
 
@@ -185,4 +182,4 @@ def _plan(scenario: Scenario, responses: Responses, name: str, call: Call, effor
         **_fields.reasons(scenario, problem.refusals | responses.why_useless(*given)),
     )
     verify(scenario, found)
-    return found
+    return _fields.cut_short(problem, effort, found)

@@ -25,6 +25,9 @@ from fredi_jax.solvers.common.reasons import (
 
 # A UE's being served again counts for more in admission than its staying at the same server.
 _SERVED_AGAIN = 2
+# Where UEs are refused for lack of bandwidth, servers are packed so tightly that a proof can take
+# for ever. Unless the call has a time limit, admission and the solve get this long.
+ADMISSION_SECONDS, PACKED_SECONDS = 30, 15
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,7 @@ class Problem:
     Attributes:
         ues: their indices in the `scenario`.
         refusals: the reason for each other UE, by its index.
+        packed: whether any of them is refused for lack of bandwidth.
         most_admitted: whether it is proven that no more weight can be served.
         start: an association that fits, if the search should begin there.
         stays: with a previous plan, which links were in use.
@@ -44,6 +48,7 @@ class Problem:
     network: Network
     ues: Int[np.ndarray, " ue"]
     refusals: dict[int, str] = field(default_factory=dict)
+    packed: bool = False
     most_admitted: bool = True
     start: Choice | None = None
     stays: Bool[np.ndarray, " link"] | None = None
@@ -80,14 +85,16 @@ class Problem:
         if call.previous is not None:
             served_before = [call.previous.get(scenario.ue_names[ue]) is not None for ue in ues]
             preference = _SERVED_AGAIN * np.array(served_before)[network.ue] + 1.0 * linked._stays()
-        share = linked.sized(effort).within(effort.left / 2)
+        share = linked.sized(effort).within(
+            ADMISSION_SECONDS if call.time_limit is None else effort.left / 2
+        )
         choice, proven = admission.admit(network, linked.weight, share, preference)
         if (served := choice != NOBODY).all():
             return linked
         refusals |= why_crowded_out(scenario, network, ues, choice)
         admitted = network.take(served)
         start = admitted.link(np.arange(admitted.ues), network.server[choice[served]])
-        return cls(scenario, call, admitted, ues[served], refusals, proven, start)
+        return cls(scenario, call, admitted, ues[served], refusals, True, proven, start)
 
     def _stays(self) -> Bool[np.ndarray, " link"]:
         assert self.call.previous is not None
@@ -98,6 +105,8 @@ class Problem:
 
     def sized(self, effort: Effort) -> Effort:
         """`effort` with the call's gap as a tolerance. The solvers see weights with a mean of 1."""
+        if self.packed and self.call.time_limit is None:
+            effort = effort.within(PACKED_SECONDS)
         return effort.to(self.call.tolerance * self.network.ues)
 
     @cached_property

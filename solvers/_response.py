@@ -111,6 +111,7 @@ class Responses:
         """The fields of a plan that gives each UE this capacity. A refused UE does nothing."""
         places = self.row, whole(np.minimum(capacity, scenario.events))
         fields = {name: getattr(self.curves, name)[places] for name in FROM_CURVE}
+        fields["overflow"] = self.curves._overflow_at(*places)
         macs = scenario.events * self.curves.macs[places]
         fields["computing_j"] = np.nan_to_num(scenario.joules_per_mac) * macs
         return {
@@ -136,11 +137,11 @@ class Responses:
 
     def _why_useless(self, ue: int, capacity: float, cap: int) -> str:
         curve, metric = self.curves[self.row[ue]], self.limits.objective
-        point, enough = curve.at(capacity), np.flatnonzero(curve.tp > 0)
+        point, enough = curve._point(capacity), np.flatnonzero(curve.tp > 0)
         if point.tp:
             return f"meets its limits, but with a {metric} of {getattr(point, metric):.3g}."
         if not len(enough):
-            unmet = curve.at(cap).reason
+            unmet = curve._point(cap).reason
             why = unmet or "No threshold pair within the limits finds a critical event."
         elif len(enough := enough[enough > point.capacity]):
             limit = f", and a link may have {cap}" if enough[0] > cap else ""

@@ -10,8 +10,9 @@ from fredi_jax._network.fields import listing
 from fredi_jax._network.links import LinkBudget
 from fredi_jax._network.scenario import Scenario
 from fredi_jax.solvers import _fields, _given, _optimisers
+from fredi_jax.solvers._advice import advised
 from fredi_jax.solvers._baselines import equal_shares
-from fredi_jax.solvers._call import Call, Result
+from fredi_jax.solvers._call import Call, Result, told
 from fredi_jax.solvers._defaults import DEFAULT_GAP
 from fredi_jax.solvers._problem import Problem
 from fredi_jax.solvers._response import Responses
@@ -69,7 +70,8 @@ def score(
     scenario = scenario._overridden(max_outage=outage, prevalence=prevalence)
     association, capacity = _choices(scenario, association, capacity)  # before the long search
     responses = Responses.of(scenario, stated_prevalence=prevalence, **search)
-    return score_from(scenario, responses, association, capacity, fairness=fairness)
+    plan = score_from(scenario, responses, association, capacity, fairness=fairness)
+    return told(advised(scenario, responses, plan))
 
 
 def score_from(

@@ -1,5 +1,6 @@
 """`fredi check`."""
 
+import functools
 from pathlib import Path
 from typing import Annotated
 
@@ -7,6 +8,7 @@ import typer
 
 from fredi_jax.cli import _options, _search_options, _solving
 from fredi_jax.cli._output import note, say
+from fredi_jax.cli._solve_progress import solve_and_show
 from fredi_jax.cli._solve_report import show
 
 
@@ -50,6 +52,8 @@ def command(
     if search.objective == "tpr":
         del options["objective"]
     given = {name: value for name, value in options.items() if value is not None}
-    result = check(network, plan, rescore=rescore, **given)
-    show(network, result, outputs, as_json)
+    solve_and_show(
+        lambda progress: check(network, plan, rescore=rescore, **given),
+        functools.partial(show, network, outputs=outputs, as_json=as_json),
+    )
     (note if as_json else say)("No constraint is broken.")

@@ -1,17 +1,13 @@
 """`fredi plan`."""
 
 import functools
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from fredi_jax.cli import _options, _search_options, _solving
-from fredi_jax.cli._output import note
+from fredi_jax.cli import _options, _solving
 from fredi_jax.cli._solve_progress import solve_and_show
 from fredi_jax.cli._solve_report import show
-
-if TYPE_CHECKING:
-    from fredi_jax.solvers import Plan
 
 
 def command(
@@ -26,16 +22,7 @@ def command(
     from fredi_jax.solvers import plan
 
     network = _solving.open_scenario(scenario, outputs, planning.solving.outage)
-
-    def report(result: "Plan") -> None:
-        note_promise(result, planning.search.max_overflow)
-        show(network, result, outputs, as_json)
-
-    solve_and_show(functools.partial(plan, network, seed=seed, **planning.keywords()), report)
-
-
-def note_promise(result: "Plan", max_overflow: float | None) -> None:
-    """Say exactly what a plan with `--confidence` promises."""
-    if result.confidence is not None and result.solved:
-        ues = len(result.ue_names)
-        note(_search_options.assumption(result.confidence, max_overflow, ues, result.simultaneous))
+    solve_and_show(
+        functools.partial(plan, network, seed=seed, **planning.keywords()),
+        functools.partial(show, network, outputs=outputs, as_json=as_json),
+    )

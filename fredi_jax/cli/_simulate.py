@@ -12,7 +12,6 @@ from fredi_jax._base.errors import InputError
 from fredi_jax._base.text import listed
 from fredi_jax.cli import _input_options, _options, _run_options, _solving
 from fredi_jax.cli._output import NO_SOLUTION, note, print_json, print_table, say
-from fredi_jax.cli._plan import note_promise
 from fredi_jax.cli._solve_progress import printer
 
 if TYPE_CHECKING:
@@ -122,7 +121,8 @@ def command(
         **images.keywords(),
         **planning.keywords(),
     )
-    note_promise(result.plan, planning.search.max_overflow)
+    if result.plan.promise:
+        note(result.plan.promise)
     if as_json:
         print_json(result.to_dict())
     elif result.plan.solved:

@@ -43,9 +43,11 @@ def printer() -> Callable[["Progress"], None]:
 
 def solve_and_show(solve: Callable[..., Any], show: Callable[[Any], None]) -> None:
     """Show the result of `solve(progress=...)`, or after Ctrl-C the best one so far."""
+    from fredi_jax.solvers._call import NOTES
     from fredi_jax.solvers.common.effort import Interrupted
     from fredi_jax.solvers.common.native.worker import still_running
 
+    NOTES.disabled = True  # they are shown below the tables
     try:
         result = solve(progress=printer())
     except Interrupted as stop:
@@ -56,4 +58,6 @@ def solve_and_show(solve: Callable[..., Any], show: Callable[[Any], None]) -> No
             sys.stdout.flush()
             os._exit(_INTERRUPTED)  # a normal exit would wait for the solver
         raise
+    finally:
+        NOTES.disabled = False
     show(result)

@@ -20,6 +20,8 @@ _MOST_SENTENCES = 20
 
 def show(scenario: "Scenario", result: "Allocation", outputs: Outputs, as_json: bool) -> None:
     """Save and print a result. One that is no solution ends the command with its status."""
+    if promise := getattr(result, "promise", None):
+        note(promise)
     if outputs.out:
         result.save(outputs.out)
     if as_json:

@@ -1,7 +1,9 @@
-"""The most UEs by weight that the servers' bandwidth allows: a generalised assignment problem."""
+"""The most UEs by weight that the servers' bandwidth allows: a generalised assignment problem.
 
-import math
-from collections.abc import Iterator
+Branching on a whole city finds a good choice long before it can prove it. But bandwidth is short
+only in places. So the proof counts the bandwidth of a core of servers alone, and takes each UE that
+reaches another as served. The core grows until that bound meets the choice.
+"""
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -17,6 +19,7 @@ from fredi_jax.solvers.common.network import FULL, Choice, Incumbent, Network
 Links = Int[np.ndarray, " link"]
 
 _EXACT = 1e-8  # of the mean weight
+_ANY_NODES = 2**31 - 1
 
 
 def admit(
@@ -36,14 +39,23 @@ def admit(
     cheapest_first = np.argsort(np.minimum.reduceat(network.share, network.first) / weight)
     choice = in_turn(network, cheapest_first, lambda links, _: -network.share[links], weight)
     contested = _settle_uncontested(network, choice)
-    whole = Incumbent(value=float(weight[choice != NOBODY].sum()), bound=float(weight.sum()))
-    effort.monitor.follow("admission", whole, scale.__mul__, lambda top, own: 1 - own / top)
-    proven = True
-    for links in _districts(network, contested):
-        proven &= _admit_district(network, links, weight, choice, whole, effort)
-        if preference is not None and not effort.over():
-            _prefer(network, links, weight, preference, choice, effort)
-    return choice, proven
+    best = Incumbent(choice, value=_served(weight, choice), bound=float(weight.sum()))
+    effort.monitor.follow("admission", best, scale.__mul__, lambda bound, own: 1 - own / bound)
+
+    exact = effort.to(_EXACT)
+    _branch(network, contested, weight, best, exact, 1)
+    _grow_core(network, weight, best, exact)
+    _branch(network, contested, weight, best, exact, effort.tuning.admission_nodes)
+    # Where weights differ, the last digits of a proof can take for ever. Then the gap suffices.
+    _branch(network, contested, weight, best, effort, _ANY_NODES)
+    assert best.choice is not None
+    if preference is not None and not effort.over():
+        _prefer(network, contested, weight, preference, best.choice, effort)
+    return best.choice, best.settled(effort)
+
+
+def _served(weight: np.ndarray, choice: Choice) -> float:
+    return float(weight @ (choice != NOBODY))
 
 
 def _settle_uncontested(network: Network, choice: Choice) -> Links:
@@ -55,50 +67,63 @@ def _settle_uncontested(network: Network, choice: Choice) -> Links:
     return links
 
 
-def _districts(network: Network, links: Links) -> Iterator[Links]:
-    """`links` in parts that share no UE and no server, the smallest first."""
-    from scipy.sparse import coo_array, csgraph
-
-    nodes, ends = (
-        network.ues + network.servers,
-        (network.ue[links], network.ues + network.server[links]),
-    )
-    graph = coo_array((np.ones(len(links)), ends), (nodes, nodes))
-    district = csgraph.connected_components(graph, directed=False)[1][network.ue[links]]
-    labels, sizes = np.unique(district, return_counts=True)
-    return (links[district == label] for label in labels[np.argsort(sizes, kind="stable")])
-
-
-def _admit_district(
+def _branch(
     network: Network,
     links: Links,
     weight: np.ndarray,
-    choice: Choice,
-    whole: Incumbent,
+    best: Incumbent,
     effort: Effort,
-) -> bool:
-    """Improve `choice` on these links, and the `whole` with it. Returns whether it is proven."""
-    ues, values = np.unique(network.ue[links]), weight[network.ue[links]]
-    own = Incumbent(
-        value=float(weight[ues] @ (choice[ues] != NOBODY)), bound=float(weight[ues].sum())
-    )
-    others = whole.value - own.value, whole.bound - own.bound
+    nodes: int,
+    *,
+    first_gain: bool = False,
+) -> None:
+    """Improve `best` among the UEs of `links`, which share no server with the others."""
+    if best.done(effort) or not len(links):
+        return
+    assert best.choice is not None
+    others, values = best.choice.copy(), weight[network.ue[links]]
+    others[network.ue[links]] = NOBODY
+    offset, start = _served(weight, others), 1.0 * np.isin(links, best.choice)
+    # With equal weights, a choice serves a whole number.
+    step = 1 if np.ptp(weight) < _EXACT else _EXACT / 4
 
     def take(answer: MilpResult) -> None:
-        own.tighten(max(answer.bound, own.value))
-        if answer.taken is not None and values[answer.taken].sum() > own.value:
-            own.value, choice[ues] = float(values[answer.taken].sum()), NOBODY
+        best.tighten(max(offset + float(np.floor(answer.bound / step + 1e-6)) * step, best.value))
+        if answer.taken is not None:
+            choice = others.copy()
             choice[network.ue[links[answer.taken]]] = links[answer.taken]
-        whole.value, whole.bound = others[0] + own.value, others[1] + own.bound
+            best.offer(choice, best.capacity, _served(weight, choice))
 
-    # Where weights differ, the last digits of a proof can take for ever. Then the gap suffices.
-    loose = effort.to(max(effort.tolerance / network.ues * len(ues), _EXACT))
-    for phase, nodes in ((effort.to(_EXACT), effort.tuning.admission_nodes), (loose, math.inf)):
-        if not own.done(phase):
-            model = AssociationModel(network, links, values, optional=True)
-            model.set(mip_max_nodes=int(min(nodes, 2**31 - 1)))
-            model.solve(phase.to(phase.tolerance / 2), 1.0 * np.isin(links, choice), take)
-    return own.settled(loose)
+    model = AssociationModel(network, links, values, optional=True)
+    target = best.value + 1e-6 if first_gain else best.bound - effort.tolerance
+    model.set(mip_max_nodes=nodes, objective_target=target - offset)
+    model.solve(effort.to(max(effort.tolerance / 2, 0.99 * step)), start, take)
+
+
+def _grow_core(network: Network, weight: np.ndarray, best: Incumbent, effort: Effort) -> None:
+    """Lower the bound of `best`, for as long as the core leaves out most of the UEs."""
+    assert best.choice is not None
+    core = np.zeros(network.servers, bool)
+    confined = best.choice == NOBODY
+    while not best.done(effort):
+        core[network.server[confined[network.ue]]] = True
+        confined = np.logical_and.reduceat(core[network.server], network.first)
+        if confined.mean() > effort.tuning.admission_core:
+            return
+        relaxed = Incumbent(best.choice, value=best.value, bound=best.bound)
+        links = np.flatnonzero(confined[network.ue])
+        _branch(
+            network, links, weight, relaxed, effort, effort.tuning.admission_nodes, first_gain=True
+        )
+        best.tighten(relaxed.bound)
+        if relaxed.value <= best.value:
+            return
+        # The core can serve more if the others make way. Those that are in the way join it.
+        assert relaxed.choice is not None
+        served = relaxed.choice != NOBODY
+        over = network.bandwidth_used(relaxed.choice[served]) > FULL
+        best.offer(relaxed.choice, best.capacity, relaxed.value if not over.any() else -np.inf)
+        confined = served & over[network.server[relaxed.choice]] | (best.choice == NOBODY)
 
 
 def _prefer(

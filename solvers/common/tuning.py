@@ -139,7 +139,7 @@ class Handovers:
     """
 
     bonuses: tuple[float, float, int] = (0.5, 1e-6, 30)
-    turns: int = 300
+    turns: int = 200
     first_bonus: float = 0.05
     step: float = 1.04
     noise: float = 0.2
@@ -153,11 +153,13 @@ class Tuning:
         few_ues, few_servers: up to these, branching on links ends at once. The joint problem of
             so few UEs is solved by a table of their subsets.
         admission_nodes: the nodes after which admission settles for the gap.
+        admission_core: the share of the UEs up to which its proof tries a core of servers.
     """
 
     few_ues: int = 10
     few_servers: int = 4
     admission_nodes: int = 1000
+    admission_core: float = 0.6
     pricing: Pricing = Pricing()
     moves: Moves = Moves()
     annealing: Annealing = Annealing()

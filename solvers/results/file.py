@@ -1,8 +1,6 @@
 """The JSON form of an `Allocation` or a `Plan`."""
 
-import csv
 import hashlib
-import io
 import json
 import math
 from collections.abc import Callable, Collection, Sequence
@@ -15,7 +13,6 @@ from fredi_jax._base.decoding import read_text
 from fredi_jax._base.errors import suggestion
 from fredi_jax._base.files import PathLike
 from fredi_jax._base.formats.records import read_record
-from fredi_jax._base.text import csv_text
 from fredi_jax._network.files.documents import MAX_BYTES
 
 if TYPE_CHECKING:
@@ -35,6 +32,7 @@ _STORED = (
         "stated_prevalence",
         "confidence",
         "simultaneous",
+        "promise",
         "limits",
         "grid",
         "checksum",
@@ -45,10 +43,10 @@ _DERIVED = (
     *("unused_capacity", "unused_reservation"),
 )
 THRESHOLDS = ("alpha_low", "alpha_high", "margin_low", "margin_high")
-FROM_CURVE = (*THRESHOLDS, "tpr", "fpr", "f1", "saving", "offloaded", "overflow", "energy_j")
+FROM_CURVE = (*THRESHOLDS, "tpr", "fpr", "f1", "saving", "offloaded", "energy_j")
 _PER_UE = (
     *("bandwidth_hz", "power_w", "capacity", "events", "weight", "delay_s", "outage"),
-    *(*FROM_CURVE, "computing_j", "sending_j", "prevalence"),
+    *(*FROM_CURVE, "computing_j", "sending_j", "overflow", "prevalence", "grid_loss"),
 )
 # A UE's key for each tuple of texts.
 _TEXTS = {"limited_by": "limited_by", "ue_reasons": "reason", "previous_servers": "previous_server"}
@@ -110,17 +108,6 @@ def taken(result: "Allocation", ues: Sequence[int]) -> dict[str, Any]:
 def _rows(columns: dict[str, Any]) -> list[dict[str, Any]]:
     cells = (c.tolist() if isinstance(c, np.ndarray) else c for c in columns.values())
     return [dict(zip(columns, row, strict=True)) for row in zip(*cells, strict=True)]
-
-
-def as_csv(columns: dict[str, Any]) -> str:
-    """Columns as CSV text, in which NaN and None are empty."""
-    writer = csv.writer(text := io.StringIO())
-    writer.writerow(columns)
-    for row in _rows(columns):
-        writer.writerow(
-            csv_text(x) if isinstance(x, str) else x if x == x else None for x in row.values()
-        )
-    return text.getvalue()
 
 
 def as_tree(result: "Allocation") -> dict[str, Any]:
@@ -237,14 +224,14 @@ def _from_version_2(tree: dict[str, Any]) -> dict[str, Any]:
     method, guarded = tree.get("method"), tree.get("confidence") is not None
     no_theorem = method == "sum-utility" or (method == "joint" and guarded)
     return {
-        **dict.fromkeys(["stated_prevalence", "limits", "grid", "checksum"]),
+        **dict.fromkeys(["stated_prevalence", "promise", "limits", "grid", "checksum"]),
         "violations": [],
         "notes": [],
         "admit": False,
         "fairness": None if method == "sum-utility" else 1.0,
         "infinite": _NUMBERS[: 3 if no_theorem else 4] if tree["ues"] else [],
         **tree,
-        "ues": [{"weight": None} | ue for ue in tree["ues"]],
+        "ues": [{"weight": None, "grid_loss": None} | ue for ue in tree["ues"]],
     }
 
 

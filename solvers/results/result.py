@@ -184,7 +184,9 @@ class Allocation:
             path: the file. If its name ends in .csv, `table()` is written instead.
         """
         if Path(path).suffix.lower() == ".csv":
-            write_text(path, file.as_csv(self.table()))
+            from fredi_jax._search.results.columns import write_columns
+
+            write_columns(path, self.table())
         else:
             write_text(path, strict_json(self.to_dict(), indent=1) + "\n")
 
@@ -226,6 +228,7 @@ class Allocation:
             bound=math.nan,
             gap=math.nan,
             notes=(_EDITED,),
+            **({"promise": None} if isinstance(result, Plan) else {}),
             checksum=None,
         )
 
@@ -286,6 +289,8 @@ class Plan(Allocation):
         limits: the keywords `objective`, `confidence` and all limits, as they were given.
         grid: its `kind`, with the `step` or the `thresholds`. It and `limits` are None in a file of
             a format before version 3.
+        grid_loss: the utility that a finer grid would add for each UE, or 0 if that is at most
+            0.01. For a UE that detects nothing, it is taken at an equal share of its server.
         theorem_gap: Theorem 1's bound on what the objective loses, with Stage A's gap.
         jain_envelope: for "sum-utility", the least and greatest `jain_utility` of the plans with
             this objective.
@@ -302,6 +307,7 @@ class Plan(Allocation):
         confidence: the probability that a UE's true rates keep its limits, or None if nothing is
             promised.
         simultaneous: whether that holds for all UEs at once.
+        promise: exactly what it promises and on what condition, in words.
 
     Examples:
         >>> from fredi_jax import draw_scenario, solvers
@@ -330,8 +336,10 @@ class Plan(Allocation):
     computing_j: PerUE = field(default_factory=_nothing)
     confidence: float | None = None
     simultaneous: bool = False
+    promise: str | None = None
     fairness: float | None = 1.0
     stated_prevalence: float | None = None
+    grid_loss: PerUE = field(default_factory=_nothing)
     limits: dict[str, Any] | None = None
     grid: dict[str, Any] | None = None
 

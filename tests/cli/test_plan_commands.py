@@ -105,3 +105,55 @@ def test_bad_input_exits_with_2_and_one_line(fredi, saved, tmp_path):
         outcome = fredi(*arguments)
         assert (outcome.status, outcome.out, outcome.err.count("\n")) == (2, "", 1)
         assert words in outcome.err
+
+
+def test_check_passes_a_saved_plan_and_names_what_an_edit_breaks(fredi, saved, tmp_path):
+    path, out = saved(), tmp_path / "plan.json"
+    made = fredi("plan", path, *FAST, "--min-saving", 0.2, "--out", out, "--json").json
+    outcome = fredi("check", path, out)
+    assert outcome.status == 0 and "No constraint is broken" in outcome.out
+    assert fredi("check", path, out, "--json").json["objective"] == pytest.approx(made["objective"])
+    assert "min_saving of" in fredi("check", path, out, "--min-saving", 0.9).out
+
+    made["ues"][0]["capacity"] = 1
+    out.write_text(json.dumps(made))
+    outcome = fredi("check", path, out)
+    assert outcome.status == 3 and "Violation: offloaded load of 'gate'" in outcome.out
+    rescored = fredi("check", path, out, "--rescore", "--json")
+    assert rescored.status == 0 and rescored.json["ues"][0]["offloaded"] <= 1
+    assert rescored.json["limits"] == made["limits"]
+
+
+@pytest.mark.parametrize(
+    ("content", "status", "words"),
+    [
+        ({"association": [0, 1, 0]}, 0, "bound"),
+        (
+            {"ues": [{"name": name, "server": "south"} for name in ("yard", "gate", "door")]},
+            0,
+            "bound",
+        ),
+        (
+            {"association": ["north"] * 3, "capacity": [15] * 3},
+            3,
+            "45 events a period, over the limit of 15",
+        ),
+        ({"association": [0, 1, 7]}, 2, "own.json: association: UE 'door' has 7"),
+        ({"ues": [{"name": "gate"}]}, 2, "'server' is missing"),
+    ],
+)
+def test_check_scores_a_bare_association(fredi, saved, tmp_path, content, status, words):
+    (tmp_path / "own.json").write_text(json.dumps(content))
+    outcome = fredi("check", saved(), tmp_path / "own.json", "--step", 0.05)
+    assert outcome.status == status and words in outcome.out + outcome.err
+
+
+@pytest.mark.parametrize("command", [("allocate",), ("plan", *FAST)])
+def test_a_network_is_planned_again_in_place_after_a_server_fails(fredi, saved, tmp_path, command):
+    out = tmp_path / "plan.json"
+    before = fredi(*command, saved(), "--out", out, "--json").json
+    failed = saved(server_capacity=[0, 9], security=[1, 1, 9])
+    outcome = fredi(*command, failed, "--admit", "--previous", out, "--out", out)
+    moved = sum(ue["server"] == "north" for ue in before["ues"][:2])
+    assert outcome.status == 0 and f"2 UEs served, 1 refused, {moved} handover" in outcome.out
+    assert "(refused)" in outcome.out and json.loads(out.read_text())["handovers"] == moved

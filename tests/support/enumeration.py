@@ -101,3 +101,17 @@ def assert_meets_constraints(scenario, result):
         here = result.association == server
         assert result.bandwidth_hz[here].sum() <= bandwidth
         assert result.capacity[here].sum() <= scenario.server_capacity[server] + 1e-9
+
+
+def most_weight(scenario):
+    """The most weight that any choice of UEs and servers fits into the bandwidth."""
+    needed = np.where(scenario.server_capacity > 0, needed_bandwidth(scenario), np.inf)
+
+    def best(ue, left):
+        if ue == len(needed):
+            return 0
+        fitting = np.flatnonzero(needed[ue] <= left)
+        served = (best(ue + 1, left - needed[ue, j] * (np.arange(len(left)) == j)) for j in fitting)
+        return max([best(ue + 1, left), *(scenario.weight[ue] + rest for rest in served)])
+
+    return best(0, scenario.server_bandwidth_hz)

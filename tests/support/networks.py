@@ -82,3 +82,39 @@ def awkward(seed):
         return scenario
     least = np.nan_to_num(needed_bandwidth(scenario).min(1), posinf=0).sum()
     return scenario.replace(server_bandwidth_hz=least * random.uniform(0.35, 1.1, servers))
+
+
+def overloaded(seed):
+    """Too little bandwidth for all, and now and then a UE that no server may or can serve."""
+    random = np.random.default_rng([23, seed])
+    ues, servers = random.integers(4, 9), random.integers(1, 5)
+    gains = random.uniform(-108, -88, (ues, servers))
+    gains[random.random(gains.shape) < 0.12 * servers] = -np.inf
+    return Scenario(
+        gain_db=gains,
+        eavesdropper_gain_db=-120,
+        server_bandwidth_hz=random.uniform(0.2, 1.1, servers) * 2e6 * ues / servers,
+        server_capacity=random.integers(4, 30, servers) * (random.random(servers) > 0.05),
+        server_security=random.choice([1, 2], servers, p=[0.25, 0.75]),
+        security=random.choice([1, 2], ues, p=[0.75, 0.25]),
+        weight=1 if seed % 3 == 0 else random.uniform(0.3, 4, ues),
+        events=20,
+        traces=[POOL[index] for index in random.integers(len(POOL), size=ues)],
+    )
+
+
+def part(scenario, ues=slice(None), servers=slice(None)):
+    """Some of the UEs and servers of a scenario that has gains, under their names."""
+    ues = np.arange(len(scenario.ue_names))[ues]
+    servers = np.arange(len(scenario.server_names))[servers]
+    by_ue = "eavesdropper_gain_db", "events", "weight", "security"
+    by_server = "server_bandwidth_hz", "server_capacity", "server_security"
+    return Scenario(
+        gain_db=scenario.gain_db[ues][:, servers],
+        ue_names=[scenario.ue_names[ue] for ue in ues],
+        server_names=[scenario.server_names[server] for server in servers],
+        traces=[scenario.traces[ue] for ue in ues],
+        max_capacity=scenario.max_capacity,
+        **{key: getattr(scenario, key)[ues] for key in by_ue},
+        **{key: getattr(scenario, key)[servers] for key in by_server},
+    )

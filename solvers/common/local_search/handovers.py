@@ -100,9 +100,10 @@ class Handovers:
             return unions(kept, moved, server, source) + bonus * staying
 
         exchanges, choice = Exchanges(network, seed, effort.tuning.annealing), start
-        bonus = tuning.first_bonus
+        # If every UE could stay, the one plan without a handover has been tried.
+        bonus, fewest = tuning.first_bonus, int(self.stays.sum() == network.ues)
         for _ in range(tuning.turns):
-            if not self.count() or effort.over():
+            if self.count() <= fewest or effort.over():
                 return
             choice, value = exchanges.turn(
                 functools.partial(sticky, bonus), choice, tuning.noise * bonus
