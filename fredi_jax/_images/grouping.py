@@ -96,7 +96,7 @@ class _Corpus:
                 _log.warning("Column %s does not give the %s: %s.", title, role, error)
                 continue
             # All images of a test corpus may well be of one site. Those of training may not.
-            if role == "sequences" or reading.inherited or len(set(found.values.values())) > 1:
+            if role in {"sequences", *reading.inherited} or len(set(found.values.values())) > 1:
                 return found
         return None
 

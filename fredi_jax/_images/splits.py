@@ -50,6 +50,8 @@ def as_trained(
 ) -> tuple[Images, Images]:
     """The training and validation images as a run divided them, with the groups of `given`."""
     own = given.replace(groups=None, sequences=None).after(trained)
+    # Groups that the run found by itself must be found as strictly as they were then.
+    own = own.replace(inherited=own.inherited - (set() if own.groups else {"groups"}))
     training, validation = training_and_validation(open_splits(data, own), seed)
     if given.groups in (None, trained.groups) and given.sequences in (None, trained.sequences):
         return training, validation

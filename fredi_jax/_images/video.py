@@ -24,6 +24,7 @@ _OPTIONS = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "none"}
 _OPEN_AT_ONCE = 4
 _KEPT_FRAMES = 24  # that were decoded on the way to another; threads ask a little out of order
 _WORTH_A_SEEK = 150  # frames that it passes over
+_MISSING_S = 0.5  # by which a whole video may fall short of the length that it states
 _SLACK_S = 1e-3  # Matroska rounds times to this
 
 
@@ -42,7 +43,7 @@ class Clip:
     """
 
     def __init__(self, open_file: Callable[[], IO[bytes]], fps: float | None) -> None:
-        self._open_file, self.fault = open_file, ""
+        self._av, self._open_file, self.fault = library(), open_file, ""
         self._keyframes: list[int] = []  # empty where frames can only be counted from the start
         with self.stream() as stream:
             self._stamps, times = self._listed(stream)
@@ -54,11 +55,10 @@ class Clip:
     @contextlib.contextmanager
     def stream(self) -> Iterator[Any]:
         """The file's video stream, at its start."""
-        av = library()
         with self._open_file() as file:
             try:
-                container = av.open(file, "r", options=_OPTIONS, metadata_errors="replace")
-            except (av.FFmpegError, OSError, ValueError) as error:
+                container = self._av.open(file, "r", options=_OPTIONS, metadata_errors="replace")
+            except (self._av.FFmpegError, OSError, ValueError) as error:
                 raise InputError(
                     "this is no video that can be opened. If its recording or download was cut "
                     "off, an MP4 file lacks the index at its end; fetch it again."
@@ -75,16 +75,20 @@ class Clip:
         kind = stream.container.format.name.split(",")[0]
         in_order = not stream.codec_context.has_b_frames
         if kind in ("mov", "matroska") or (kind == "avi" and in_order):
-            packets = [(x.pts, x.is_keyframe, x.is_discard) for x in self._packets(stream)]
-            timed = [packet for packet in packets if packet[0] is not None]
-            self._keyframes = sorted(stamp for stamp, is_key, _ in timed if is_key)
-            first = self._keyframes[0] if self._keyframes else math.inf
-            stamps = sorted({stamp for stamp, _, hidden in timed if stamp >= first and not hidden})
+            lengths = {}
+            for packet in (packet for packet in self._packets(stream) if packet.pts is not None):
+                if packet.is_keyframe:
+                    bisect.insort(self._keyframes, packet.pts)
+                # A file that was trimmed without encoding keeps frames that are not to be shown.
+                if self._keyframes and packet.pts >= self._keyframes[0] and not packet.is_discard:
+                    lengths[packet.pts] = packet.duration or 0
+            stamps = sorted(lengths)
+            last_s = float(lengths[stamps[-1]] * stream.time_base) if stamps else 0.0
             times = [float((stamp - stamps[0]) * stream.time_base) for stamp in stamps]
         else:
             times = _steady([x.pts for x in self._frames(stream)], stream, kind)
-            stamps = list(range(len(times)))
-        if times and _declared_s(stream) > times[-1] + max(np.diff(times).max(initial=0), 0.5) * 2:
+            stamps, last_s = list(range(len(times))), max(np.diff(times), default=0.0)
+        if times and _declared_s(stream) > times[-1] + last_s + _MISSING_S:
             self.fault = self.fault or "It is cut off."
         return stamps, times
 
@@ -96,7 +100,7 @@ class Clip:
                     self.fault = "It is cut off or damaged."
                 elif packet.size:
                     yield packet
-        except (library().FFmpegError, OSError, EOFError) as error:
+        except (self._av.FFmpegError, OSError, EOFError) as error:
             self.fault = f"It is cut off or damaged ({error})."
 
     def _frames(self, stream: Any) -> Iterator[Any]:
@@ -104,7 +108,7 @@ class Clip:
         for packet in itertools.chain(self._packets(stream), [None]):
             try:
                 yield from stream.codec_context.decode(packet)
-            except library().FFmpegError:
+            except self._av.FFmpegError:
                 self.fault = self.fault or "It is damaged."
 
     def decoded_from(self, stream: Any, number: int) -> Iterator[tuple[int, Any]]:
@@ -176,12 +180,12 @@ class _Cursor:
         self._frames: Iterator[tuple[int, Any]] = iter(())
         self._opened = contextlib.ExitStack()
         self._stream: Any = None
-        self._next = math.inf
+        self._next = self._end = math.inf  # no frame from `_end` on can be decoded
         self._passed: OrderedDict[int, Any] = OrderedDict()
 
     def frame(self, number: int) -> Any:
         with self._lock:
-            if number not in self._passed:
+            if number not in self._passed and number < self._end:
                 if not self._clip.start_for(number) - _WORTH_A_SEEK <= self._next <= number:
                     self._jump(number)
                 self._advance(number)
@@ -206,7 +210,7 @@ class _Cursor:
                     self._passed.popitem(last=False)
             if found >= number:
                 return
-        self._next = math.inf
+        self._next, self._end = math.inf, number
 
 
 class Player:

@@ -1,4 +1,4 @@
-"""Options that say how to read tables and images."""
+"""Options that say how to read images."""
 
 import shlex
 from dataclasses import asdict, dataclass
@@ -10,34 +10,11 @@ import typer
 Data = Annotated[
     str,
     typer.Argument(
-        metavar="DATA", help="Folder or zip with class folders or --labels, or tfds:NAME."
+        metavar="DATA",
+        help="Folder or zip of images or videos, by class or with --labels; or tfds:NAME.",
     ),
 ]
 
-
-CriticalLabels = Annotated[
-    list[str] | None,
-    typer.Option("--critical", metavar="LABEL", help="A table's critical label; repeatable."),
-]
-LabelColumn = Annotated[
-    str | None, typer.Option(metavar="TITLE", help="The table's column of true labels.")
-]
-ScoreColumns = Annotated[
-    str | None, typer.Option(metavar="GLOB", help="The table's scores, such as 'conf_*'.")
-]
-PredictionColumns = Annotated[
-    str | None,
-    typer.Option(metavar="GLOB", help="Its predicted classes; the scores are their confidences."),
-]
-
-Labels = Annotated[
-    Path | None,
-    typer.Option(metavar="TABLE", help="CSV, TSV or xlsx with each image's name and class."),
-]
-Ignore = Annotated[
-    list[str] | None,
-    typer.Option(metavar="GLOB", help="Leave out these files or folders; repeatable."),
-]
 PixelRange = Annotated[
     tuple[float, float] | None,
     typer.Option(
@@ -100,8 +77,7 @@ class GroupedImageOptions(ImageOptions):
         str | None,
         typer.Option(
             metavar="SPEC",
-            help="Each image's site or burst: a column, folder, a regular expression "
-            "or none.",
+            help="Each image's site or burst: a column, folder, a regular expression or none.",
             show_default="a column such as site, or else near twins",
         ),
     ] = None

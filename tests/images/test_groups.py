@@ -166,6 +166,15 @@ def test_a_run_keeps_its_split_when_other_groups_are_asked_for(cameras):
     assert sorted(after.names) == sorted(before.names) and after.sequences == camera_of(after)
 
 
+def test_one_site_is_no_group_in_training_but_is_one_in_a_test(cameras, tmp_path):
+    cells = [[*row[:2], "north"] for row in rows(cameras)]
+    given = Reading(table(tmp_path / "t.csv", ["file", "kind", "site"], cells))
+    _, validation = training_and_validation(open_splits(cameras, given), 1)
+    assert validation.grouping == twins.BY_TWINS
+    assert as_trained(cameras, given, Reading(), 1)[1].names == validation.names
+    assert set(open_splits(cameras, given.after(Reading()))["all"].groups) == {"north"}
+
+
 @pytest.mark.parametrize("groups", [None, "folder"])
 def test_a_group_in_training_and_test_is_reported(cameras, tmp_path, groups, caplog):
     shutil.copytree(cameras, tmp_path / "train")

@@ -20,6 +20,8 @@ FRAMES = videos.burst(0, 60)
 KINDS = {
     "h264.mp4": {"bf": "3"},
     "open_gop.mp4": {"x264-params": "open-gop=1:bframes=3:b-adapt=0:scenecut=0"},
+    "fragments.mp4": {"muxer": {"movflags": "frag_keyframe+empty_moov"}},
+    "live.mkv": {"muxer": {"live": "1"}},
     "h264.mkv": {"bf": "3"},
     "vp9.webm": {"codec": "libvpx-vp9", "deadline": "realtime"},
     "mpeg4.avi": {"codec": "mpeg4"},
@@ -105,6 +107,19 @@ def test_a_cut_off_file_gives_its_good_frames_and_a_warning(tmp_path, name, opti
     np.testing.assert_array_equal(
         pixels(images), whole[np.rint(np.array(images.times) * 10).astype(int)]
     )
+
+
+def test_a_file_that_was_trimmed_without_encoding_starts_where_it_is_shown(tmp_path, caplog):
+    path = videos.write(tmp_path / "whole.mp4", FRAMES, bf="3")
+    with av.open(str(path)) as whole, av.open(str(tmp_path / "a.mp4"), "w") as trimmed:
+        stream = trimmed.add_stream_from_template(whole.streams[0])
+        for packet in (packet for packet in whole.demux() if packet.size):
+            shift = round(0.5 / packet.time_base)
+            packet.pts, packet.dts, packet.stream = packet.pts - shift, packet.dts - shift, stream
+            trimmed.mux(packet)
+    images = opened(tmp_path / "a.mp4")
+    np.testing.assert_array_equal(pixels(images), decoded(path)[5:])
+    assert images.times[0] == 0 and not caplog.messages
 
 
 def test_a_video_that_cannot_be_opened_is_named(tmp_path, caplog):

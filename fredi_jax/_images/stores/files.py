@@ -107,7 +107,9 @@ class Files:
         if isinstance(entry, Path):
             return entry.open("rb")
         assert self._archive
-        return self._archive.open(entry)
+        file = self._archive.open(entry)
+        vars(file)["MAX_SEEK_READ"] = 2**20  # it seeks by reading, 16 MiB at a time
+        return file
 
     def read(self, name: str) -> bytes:
         """The bytes of one file that is short enough to be an image."""
