@@ -1,53 +1,75 @@
-"""The manual's way from photographs to a device, with the hub's ResNet-18."""
+"""The manual's ways from photographs and from clips to a device."""
 
-import re
-import shlex
 import shutil
-import subprocess
-import sys
-from pathlib import Path
 
-import huggingface_hub
+import numpy as np
 import pytest
+from PIL import Image
 
-from fredi_jax import runtime
-from support import tiny
+from fredi_jax import runtime, training
+from support import pages, tiny
 
-PAGE = Path(__file__).parents[2] / "docs/device.md"
-# What the last example adds to the modules that Python starts with, apart from its own library.
-IMPORTED = """
-import sys
-print(*{name.partition(".")[0] for name in sys.modules} - sys.stdlib_module_names - before)
-"""
+DEVICE = pages.blocks("device")
+PROGRAMS = [text for language, text, _ in DEVICE if language == "python"]
+
+
+@pytest.fixture(autouse=True)
+def _workplace(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def striped(upright, number):
+    """Smoke rises, and haze lies flat: turned on its side, one is the other."""
+    pixels = np.random.default_rng(number).integers(0, 60, (16, 16, 3), np.uint8)
+    pixels[:, number % 2 :: 2] += 180
+    return Image.fromarray(pixels if upright else pixels.transpose(1, 0, 2))
+
+
+def test_the_device_code_turns_a_photograph_upright_as_screen_does(tmp_path):
+    pytest.importorskip("cv2")
+    for kind in ("clear", "smoke"):
+        (tmp_path / "photos" / kind).mkdir(parents=True)
+        for number in range(16):
+            striped(kind == "smoke", number).save(f"photos/{kind}/{number}.png")
+    options = {"model": "tiny", "weights": tiny.write_weights("w.safetensors"), "heads_only": True}
+    run = training.train("photos", "run", critical="smoke", exits="16:1", groups="none", **options)
+    gate = runtime.export(run, "gate.onnx", thresholds=(0.5, 0.5))
+    runtime.export(run, "gate", thresholds=(0.5, 0.5), stages=True)
+    sideways, exif = striped(True, 99).transpose(Image.Transpose.ROTATE_90), Image.Exif()
+    exif[0x0112] = 6
+    sideways.save("visitor.jpg", exif=exif, quality=95)
+    assert not runtime.screen(gate, np.asarray(sideways)).critical[0]
+    assert runtime.screen(gate, "visitor.jpg").critical[0]
+    for program in PROGRAMS:
+        printed, imported = pages.run_program(program)
+        assert printed.startswith("critical at exit 0")
+        assert imported <= {"numpy", "onnxruntime", "PIL", "defusedxml", "cv2"}
+
+
+def test_the_javascript_runs(sized_run):
+    runtime.export(sized_run, "gate.onnx", thresholds=(1, 1))
+    [program] = [text for language, text, _ in DEVICE if language == "js"]
+    assert pages.run_node(program) == "true\n"
 
 
 @pytest.mark.slow
-def test_the_page_runs_and_its_last_example_needs_no_toolkit(fredi, tmp_path, monkeypatch):
-    try:
-        huggingface_hub.hf_hub_download("timm/resnet18.a1_in1k", "model.safetensors")
-    except Exception as error:
-        pytest.skip(f"needs the Hugging Face hub: {type(error).__name__}")
-    monkeypatch.chdir(tmp_path)
+def test_from_photographs_to_a_device(fredi, tmp_path):
+    pages.need_the_hub()
     tiny.write_corpus(tmp_path / "photos")
     shutil.copy("photos/test/dogs/100.png", "visitor.jpg")
-    *steps, last = re.findall(r"^```(sh|python)\n(.*?)^```", PAGE.read_text("utf-8"), re.M | re.S)
-    for language, text in steps:
-        if language == "python":
-            exec(text, {})
-            continue
-        for program, *arguments in map(shlex.split, text.replace("\\\n", "").splitlines()):
-            if program == "fredi":
-                outcome = fredi(*arguments)
-                assert outcome.status == 0, outcome.err
-    program = f"import sys; before = set(sys.modules)\n{last[1]}{IMPORTED}"
-    printed = subprocess.check_output([sys.executable, "-c", program], text=True).splitlines()
-    assert {x for x in printed[-1].split() if x[0] != "_"} <= {
-        "numpy",
-        "onnxruntime",
-        "PIL",
-        "defusedxml",
-    }
-    result = runtime.screen("gate.onnx", "visitor.jpg")
-    assert printed[0].startswith(
-        f"{'critical' if result.critical[0] else 'normal'} at exit {result.exit[0]}"
-    )
+    for text in (text for language, text, _ in DEVICE if language == "sh"):
+        pages.run_commands(fredi, text)
+    for program, gate in zip(PROGRAMS, ["gate.onnx", "gate"], strict=True):
+        result = runtime.screen(gate, "visitor.jpg")
+        decision = "critical" if result.critical[0] else "normal"
+        assert pages.run_program(program)[0].startswith(f"{decision} at exit {result.exit[0]}")
+
+
+@pytest.mark.slow
+def test_from_clips_to_a_camera(fredi):
+    pages.need_the_hub()
+    for language, text, shown in pages.blocks("cameras"):
+        printed = (
+            pages.run_commands(fredi, text) if language == "sh" else pages.run_program(text)[0]
+        )
+        assert not shown or pages.shows(shown, printed), printed

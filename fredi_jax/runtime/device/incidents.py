@@ -51,4 +51,4 @@ def clock(seconds: float) -> str:
         return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%d %H:%M:%S}"
     minutes, hundredths = divmod(round(100 * abs(seconds)), 6000)
     whole = f"{minutes // 60}:{minutes % 60:02}" if minutes >= 60 else str(minutes)
-    return f"{'-' * (seconds < 0)}{whole}:{hundredths / 100:05.2f}"
+    return f"{'-' if seconds < 0 else ''}{whole}:{hundredths / 100:05.2f}"

@@ -14,6 +14,7 @@ from PIL import Image
 
 from fredi_jax import InputError, runtime, training
 from support.exit_rule import classify
+from support.pages import run_node
 from support.pictures import assorted, margins_of, separating_pairs
 from support.runtimes import RUNTIMES, import_openvino, margins_in
 
@@ -130,18 +131,12 @@ sys.modules["onnxruntime"].InferenceSession(sys.argv[1])
     "package", ["onnxruntime-node", pytest.param("onnxruntime-web", marks=pytest.mark.slow)]
 )
 def test_thresholds_for_one_call_take_effect_in_javascript(sized_run, file, package):
-    node = shutil.which("node")
-    lookup = [node, "-e", "require.resolve(process.argv[1])", package]
-    if not node or subprocess.run(lookup, capture_output=True).returncode:
-        pytest.skip(f"needs node, and {package} on NODE_PATH")
     [trace], picture = margins_of(sized_run, PICTURES[2:3]), PICTURES[2]
     pairs = [(99, 99), (-99, 99), (-99, trace.max() - 0.01), (None, None), (None, 99)]
     given = {"shape": picture.shape, "pixels": picture.ravel().tolist(), "pairs": pairs}
-    command = [node, "-e", IN_JAVASCRIPT, package, file.path]
-    done = subprocess.run(command, input=json.dumps(given), capture_output=True, text=True)
-    assert (done.returncode, done.stderr) == (0, "")
+    printed = run_node(IN_JAVASCRIPT, package, file.path, package=package, given=json.dumps(given))
     expected = [classify(trace, low or -99, high or -99) for low, high in pairs]
-    assert list(map(tuple, json.loads(done.stdout))) == expected and len(set(expected)) > 2
+    assert list(map(tuple, json.loads(printed))) == expected and len(set(expected)) > 2
 
 
 @pytest.mark.slow
