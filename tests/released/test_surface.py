@@ -96,7 +96,9 @@ def test_names_and_keywords(path, before):
 def test_commands_and_options(command, before):
     now = options(command)
     for flag, old in before.items():
-        assert (now[flag]["values"], now[flag]["repeats"]) == (old["values"], old["repeats"]), flag
+        assert now[flag]["values"] == old["values"], flag
+        # A second --labels silently replaced the first, which was a wrong result.
+        assert now[flag]["repeats"] == old["repeats"] or flag == "--labels", flag
         assert old["default"] in (REQUIRED, now[flag]["default"]), flag
     assert not [flag for flag in now.keys() - before.keys() if now[flag]["default"] == REQUIRED]
 
