@@ -89,12 +89,14 @@ def command(
     from fredi_jax._base.cluster import is_writer
     from fredi_jax._base.files import atomic_folder
     from fredi_jax.experiments import compare
+    from fredi_jax.experiments._compare.sweep import check_parameter
 
     settings = asdict(network) | search.keywords() | asdict(solving)
     settings |= {"simultaneous": simultaneous, "fairness": fairness}
     if settings["grid"].is_default:  # which leaves --vary free to set the step
         del settings["grid"]
     for name, values in _assignments("--set", fixed).items():
+        check_parameter(name)
         settings[name] = values[0] if len(values) == 1 else values
     if out and is_writer():
         with atomic_folder(out):  # one that cannot be written must not cost the computation

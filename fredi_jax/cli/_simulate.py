@@ -129,7 +129,7 @@ def command(
         _print_result(result)
     else:
         say(f"Nothing was simulated: the plan's status is {result.plan.status}.")
-    for reason in (*result.plan.reasons, *result.plan.notes):
+    for reason in result.plan.reasons:
         (note if as_json else say)(reason)
     if not result.plan.solved:
         raise typer.Exit(NO_SOLUTION)

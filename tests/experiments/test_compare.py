@@ -161,6 +161,12 @@ def test_a_given_scenario_is_drawn_from_or_said_to_be_the_same():
     assert first.ue_names != second.ue_names and not np.isin(first.gain_db, given.gain_db).any()
 
 
+def test_a_grid_that_costs_tpr_is_named():
+    sure = fj.Traces.from_margins(30 * POOL.margins, POOL.labels)
+    found = compare(["strongest"], seeds=1, load=5, **SMALL | {"traces": sure})
+    assert "the grid costs" in found.notes[0] and "--grid quantiles" in found.notes[0]
+
+
 def test_the_figure_shows_the_table(study):
     axes = study.plot("mean_utility").axes[0]
     assert (axes.get_xlabel(), axes.get_ylabel()) == ("server capacity", "mean TPR")
@@ -216,7 +222,7 @@ def test_two_processes_share_the_seeds_and_equal_one(study, arguments, pair, tmp
         ({"vary": {"ues": 4}}, "Give a list"),
         ({"vary": {"ues": [4, 4]}}, "each value once"),
         ({"vary": {"ues": [2.5]}}, "ues"),
-        ({"vary": {"server_capacity": ["much"]}}, "capacity"),
+        ({"vary": {"gap": ["small"]}}, "gap takes numbers"),
         ({"vary": {"load": [1]}, "server_capacity": 9}, "Give one of them"),
         ({"seeds": 0}, "seeds is 0"),
         ({"seeds": [1, 1]}, "distinct"),

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from fredi_jax._base.cluster import is_writer
 from fredi_jax._base.errors import InputError, check_choice
-from fredi_jax.experiments._compare.measures import attempt_all
+from fredi_jax.experiments._compare.measures import attempt_all, with_grid_loss
 from fredi_jax.experiments._compare.methods import Method, checked_methods
 from fredi_jax.experiments._compare.study import Study
 from fredi_jax.experiments._compare.sweep import Networks, Sweep
-from fredi_jax.experiments._compare.trials import run_trials, searched
+from fredi_jax.experiments._compare.trials import Case, run_trials, searched
 
 _log = logging.getLogger(__name__)
 
@@ -72,16 +73,17 @@ def compare(
     against = next(iter(named)) if against is None else against
     check_choice("method to compare against", against, named)
     sweep = Sweep(scenario, settings, vary, fading)
+    chosen = _checked_seeds(seeds, seed)
+
+    def draw(one: int) -> list[Case]:
+        cases = searched(sweep.cases(one))
+        return list(map(with_grid_loss, cases)) if one == chosen[0] else cases
+
     with _each_note_once():
-        trials = run_trials(
-            lambda one: searched(sweep.cases(one)),
-            functools.partial(attempt_all, named),
-            _checked_seeds(seeds, seed),
-            "Draws",
-            keep_on_interrupt=True,
-        )
-        study = Study(sweep, trials, against)
-    for note in study._warnings:
+        attempt = functools.partial(attempt_all, named)
+        trials = run_trials(draw, attempt, chosen, "Draws", keep_on_interrupt=True)
+    study = Study(sweep, trials, against)
+    for note in study._warnings if is_writer() else ():
         _log.warning("%s", note)
     return study
 

@@ -3,10 +3,12 @@
 import math
 import time
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from fredi_jax._search.question.capacity import whole
 from fredi_jax.experiments._compare.methods import BuiltIn, Own
 from fredi_jax.experiments._compare.trials import Case, Measures
 from fredi_jax.solvers import Plan
@@ -79,3 +81,12 @@ def _measures(plan: Plan, weight: np.ndarray, bounding: Sequence[Plan]) -> Measu
         "jain_utility": float(np.nan_to_num(plan.jain_utility)),
         "served": float(plan.served.mean()),
     }
+
+
+def with_grid_loss(case: Case) -> Case:
+    """The case with the TPR that its grid costs a UE on average, if all get the same capacity."""
+    assert case.responses is not None
+    scenario, responses = case.scenario, case.responses
+    share = min(scenario.server_capacity.sum() / len(scenario.events), scenario.max_capacity)
+    lost = responses.curves._grid_loss(responses.row, whole(np.minimum(scenario.events, share)))
+    return replace(case, facts={"grid_loss": float(lost.mean())})

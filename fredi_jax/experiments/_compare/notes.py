@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from fredi_jax._base.text import counted
+from fredi_jax._search.results.grid_loss import GRID_REMEDY, GRID_TOLERANCE
 from fredi_jax.experiments._compare.summary import label
 from fredi_jax.experiments._compare.sweep import Sweep
 from fredi_jax.experiments._compare.trials import Trials
@@ -34,6 +35,9 @@ def warnings(sweep: Sweep, trials: Trials, results: Sequence[Row]) -> Iterator[s
             f"{method} left a UE with no detection in {count} of {networks}, which makes its "
             "objective −∞."
         )
+    lost = np.nan_to_num(trials.values(trials.methods[0], "grid_loss")).max()
+    if lost > GRID_TOLERANCE:
+        yield f"In the first draw the grid costs {lost:.3f} of mean utility. {GRID_REMEDY}"
     for name in _without_effect(sweep, trials):
         yield f"Varying {name} changed no result."
 
@@ -54,7 +58,11 @@ def remarks(sweep: Sweep, trials: Trials) -> Iterator[str]:
     yield sweep.describe(trials.seeds[0])
     least = np.fmin.reduce([trials.values(method, "gap") for method in trials.methods])
     if (least[np.isfinite(least)] > sweep.fixed.get("gap", DEFAULT_GAP)).any():
+        guarded = "confidence" in sweep.fixed | sweep.varied
         yield (
             "In some networks no method reached the bound, so a gap may overstate the distance to "
-            "the optimum. The method joint, with enough time, proves the optimum."
-        )
+            "the optimum. "
+        ) + ("Under a confidence none can be proven." if guarded else "The method joint proves it.")
+    served = np.array([trials.values(method, "served") for method in trials.methods])
+    if ((served > 0) & (served < 1)).any():
+        yield "The objective is over the served UEs. In the other means a refused UE counts as 0."

@@ -11,7 +11,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
 
-from fredi_jax.experiments._compare.summary import label
+from fredi_jax.experiments._compare.summary import heading, label
 from fredi_jax.experiments._output.statistics import Row, column
 
 # Lines differ in more than colour, for print and for the colour-blind.
@@ -49,7 +49,7 @@ def draw(
             _line(axes, np.array([index]) if places is None else places, own, measure, index)
         if places is None:
             axes.set(xticks=[], xlim=(-0.5, len(methods) - 0.5))
-        words = (f"{key.replace('_', ' ')} {label(value)}" for key, value in panel.items())
+        words = (f"{heading(key)}: {label(value)}" for key, value in panel.items())
         axes.set_title(", ".join(words), fontsize="medium")
         axes.grid(alpha=0.25)
         if measure == "infeasible":
@@ -91,7 +91,7 @@ def _x_axis(axes: Axes, name: str, values: Sequence[Any]) -> np.ndarray:
         _plain_ticks(axes.xaxis)
     if len(values) <= _MOST_TICKS or not numeric:
         axes.set_xticks(places, list(map(label, values)))
-    axes.set_xlabel({"ues": "UEs"}.get(name, name.replace("_", " ")))
+    axes.set_xlabel(heading(name))
     return places
 
 

@@ -20,7 +20,7 @@ from fredi_jax.experiments._output import files
 from fredi_jax.experiments._output.section import Column, Picture, Table
 from fredi_jax.experiments._output.statistics import Row
 
-_SAVED_FIGURES = ("objective", "gap", "geometric_mean", "mean_utility", "infeasible", "seconds")
+_OF_A_DRAW = (*summary.MEANS, "seconds", "possible", "failure")
 
 
 class Study:
@@ -135,7 +135,7 @@ class Study:
 
         Args:
             folder: gets `table()` as compare.csv and `draws()` as compare_draws.csv, the LaTeX
-                tables compare.tex and compare_paired.tex, and compare_MEASURE.png and .pdf.
+                tables compare.tex and compare_paired.tex, and each measure's .png and .pdf.
         """
         if not cluster.is_writer():
             return
@@ -145,7 +145,7 @@ class Study:
                 files.write_csv(draft, Table(name, "", columns, self._plain(rows)))
             for table in self._tables:
                 files.write_latex(draft, table)
-            files.save(draft, [], map(self._picture, _SAVED_FIGURES))
+            files.save(draft, [], map(self._picture, summary.MEASURES))
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain values.
@@ -168,7 +168,7 @@ class Study:
     @functools.cached_property
     def _each(self) -> list[Row]:
         return [
-            {"seed": seed, **point, "method": method, **measures}
+            {"seed": seed, **point, "method": method} | {key: measures[key] for key in _OF_A_DRAW}
             for seed, draw in zip(self.seeds, self._trials.outcomes, strict=True)
             for point, case in zip(self._sweep.points, draw, strict=True)
             for method, measures in case.items()

@@ -12,6 +12,7 @@ from fredi_jax.experiments._output.section import Column, Table
 from fredi_jax.experiments._output.statistics import Row, mean_interval, wilson_interval
 
 _TIE = 1e-9
+_UNITS = {"s": "s", "hz": "Hz", "w": "W", "j": "J", "m": "m", "db": "dB", "bits": "bits"}
 _UTILITIES = {"tpr": "TPR", "f1": "F1", "saving": "saving", "load": "1 − load"}
 
 
@@ -93,6 +94,13 @@ def _paired(own: dict[str, np.ndarray], theirs: dict[str, np.ndarray]) -> Row:
     }
 
 
+def heading(parameter: str) -> str:
+    """A varied parameter as a table or an axis names it, such as "deadline (s)"."""
+    name, _, last = parameter.rpartition("_")
+    words = f"{name} ({_UNITS[last]})" if last in _UNITS and "_per" not in name else parameter
+    return "UEs" if parameter == "ues" else words.replace("_", " ")
+
+
 def label(value: Any) -> str:
     """A varied value as a table shows it."""
     if isinstance(value, float):
@@ -117,7 +125,7 @@ def tables(
         row | {key: label(row[key]) for key in varied} | {"ms": 1e3 * row["seconds"]}
         for row in rows
     ]
-    first = [*(Column(key, key.replace("_", " ")) for key in varied), Column("method", "method")]
+    first = [*(Column(key, heading(key)) for key in varied), Column("method", "method")]
     refusing = any(0 < row["served"] < 1 - row["infeasible"] - _TIE for row in rows)
     means = [
         Column("objective", "objective", MEANS["objective"].spec, interval=True),

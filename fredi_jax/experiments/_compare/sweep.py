@@ -35,7 +35,12 @@ _CHANNEL = {*(checked_channel({"eavesdropper_distance_m": 0}) or ())}
 _NETWORK = _keywords(Scenario) | {"outage"}
 _PLANNING = _keywords(plan) - _NETWORK - {"method", "progress", "seed"}
 SOLVING = _PLANNING & _keywords(Call)
-_PARAMETERS = sorted(_DRAWING | _SIZING | _CHANNEL | _NETWORK | _PLANNING)
+_WORDED = {"layout", "traces", "grid", "objective", "solver", "previous"}
+
+
+def check_parameter(name: str) -> None:
+    """Refuse what no step of a comparison knows."""
+    check_choice("parameter", name, sorted(_DRAWING | _SIZING | _CHANNEL | _NETWORK | _PLANNING))
 
 
 class Sweep:
@@ -49,12 +54,7 @@ class Sweep:
         fading: bool,
     ) -> None:
         self.varied = _checked_values({} if vary is None else vary)
-        self.fixed = {
-            key: value
-            for key, value in fixed.items()
-            if value is not None or key == "step"  # there None asks for the exact search
-            if key not in self.varied
-        }
+        self.fixed = {key: x for key, x in _given(fixed).items() if key not in self.varied}
         self.points = [
             dict(zip(self.varied, values, strict=True))
             for values in itertools.product(*self.varied.values())
@@ -67,7 +67,10 @@ class Sweep:
     def _check(self) -> None:
         named = self.fixed.keys() | self.varied.keys()
         for name in sorted(named):
-            check_choice("parameter", name, _PARAMETERS)
+            check_parameter(name)
+            words = [x for x in self._values(name) if isinstance(x, str) and name not in _WORDED]
+            if words:
+                raise InputError(f"{name} takes numbers, but got {words[0]!r}.")
         for ues in self._values("ues"):
             checked("ues", ues, COUNT)
         for load in self._values("load"):
@@ -94,7 +97,7 @@ class Sweep:
         wholes: dict[tuple[Any, ...], Scenario] = {}
         cases = []
         for point in self.points:
-            settings = self.fixed | point
+            settings = self.fixed | _given(point)
             source = tuple(id(settings.get(key)) for key in (*_DRAWING, "traces"))
             if source not in wholes:
                 wholes[source] = self._whole(seed, settings)
@@ -176,6 +179,11 @@ class Sweep:
         )
         other = self.varied.keys() & {"server_capacity", "servers"}
         return f"{words} The servers stay as they are while the UEs vary{'' if other else total}."
+
+
+def _given(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """None leaves a setting at its default, but as the step it asks for the exact search."""
+    return {key: value for key, value in settings.items() if value is not None or key == "step"}
 
 
 def _among(settings: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
