@@ -164,7 +164,7 @@ def test_a_given_scenario_is_drawn_from_or_said_to_be_the_same():
 def test_a_grid_that_costs_tpr_is_named():
     sure = fj.Traces.from_margins(30 * POOL.margins, POOL.labels)
     found = compare(["strongest"], seeds=1, load=5, **SMALL | {"traces": sure})
-    assert "the grid costs" in found.notes[0] and "--grid quantiles" in found.notes[0]
+    assert "the grid costs" in found.notes[1] and "--grid quantiles" in found.notes[1]
 
 
 def test_the_figure_shows_the_table(study):
