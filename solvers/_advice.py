@@ -9,14 +9,13 @@ from fredi_jax._base.text import counted
 from fredi_jax._network.scenario import Scenario
 from fredi_jax._search.question.capacity import whole
 from fredi_jax._search.results import grid_loss, reasons
-from fredi_jax._search.results.promise import promise
 from fredi_jax.solvers._baselines import equal_shares
 from fredi_jax.solvers._response import Responses
 from fredi_jax.solvers.results.result import Plan
 
 
 def advised(scenario: Scenario, responses: Responses, plan: Plan) -> Plan:
-    """`plan` with its `promise` and `grid_loss`, and with notes on its grid and its limits."""
+    """`plan` with its `grid_loss`, and with notes on its grid and its limits."""
     if not plan.ue_names:
         return plan
     capacity = whole(np.minimum(plan.capacity, scenario.events))
@@ -26,10 +25,7 @@ def advised(scenario: Scenario, responses: Responses, plan: Plan) -> Plan:
     asked = np.where(plan.utility == 0, np.maximum(capacity, share), capacity)
     lost = responses.curves._grid_loss(responses.row, asked) * plan.served
     notes = (*_on_the_grid(responses, plan, asked, lost), *_on_limits(responses, plan, capacity))
-    limits, words = responses.limits, None
-    if limits.confidence is not None:
-        words = promise(limits.confidence, limits.max_overflow, scenario.traces, plan.simultaneous)
-    return dataclasses.replace(plan, promise=words, grid_loss=lost, notes=(*plan.notes, *notes))
+    return dataclasses.replace(plan, grid_loss=lost, notes=(*plan.notes, *notes))
 
 
 def _on_the_grid(

@@ -19,6 +19,11 @@ from fredi_jax.solvers.results import file
 from fredi_jax.solvers.results.result import Allocation, Plan, opened, sealed
 from fredi_jax.solvers.results.welfare import check_fairness
 
+_EDITED = (
+    "The plan was edited, and is checked as it stands. --rescore (rescore=True) chooses links and "
+    "thresholds anew for its servers and capacities."
+)
+
 
 def check(
     scenario: Scenario, plan: Allocation | PathLike, *, rescore: bool = False, **options: Any
@@ -57,6 +62,7 @@ def check(
             return _anew(scenario, *file.read_choices(plan), options, any(scenario._sources))
         if not given.ue_names:
             raise InputError(f"its status is {given.status}, so it has no UEs to check.")
+        unedited = given.checksum == file.checksum(given)
         given = _in_order(scenario, given)
     except InputError as error:
         named = str(error).startswith(place)
@@ -64,7 +70,7 @@ def check(
     options = _recorded(given, options) | options
     if rescore:
         return _anew(scenario, given.association, given.capacity, options, isinstance(given, Plan))
-    return _as_it_stands(scenario, given, **options)
+    return _as_it_stands(scenario, given, unedited, **options)
 
 
 def _anew(
@@ -94,7 +100,7 @@ def _in_order(scenario: Scenario, given: Allocation) -> Allocation:
         twice = [ue for ue, name in enumerate(given.ue_names) if place[name] != ue]
         raise InputError(f"it lists {listing('UE', given.ue_names, twice)} twice. Keep one entry.")
     order = [place[name] for name in scenario.ue_names]
-    changes = file.taken(given, order) | {
+    changes: dict[str, Any] = file.taken(given, order) | {
         "association": association,
         "server_names": scenario.server_names,
         "server_bandwidth_hz": scenario.server_bandwidth_hz,
@@ -119,7 +125,9 @@ def _recorded(given: Allocation, options: dict[str, Any]) -> dict[str, Any]:
     return recorded
 
 
-def _as_it_stands(scenario: Scenario, given: Allocation, **options: Any) -> Allocation:
+def _as_it_stands(
+    scenario: Scenario, given: Allocation, unedited: bool, **options: Any
+) -> Allocation:
     if isinstance(given, Plan):
         scenario = scenario._overridden(
             max_outage=options.pop("outage"), prevalence=options.pop("prevalence")
@@ -133,9 +141,10 @@ def _as_it_stands(scenario: Scenario, given: Allocation, **options: Any) -> Allo
         bound=math.nan,
         gap=math.nan,
         max_outage=scenario.max_outage,
-        notes=given.notes[:1] * (given.status == "edited"),
+        notes=() if unedited else (_EDITED,),
     )
-    return sealed(judged(scenario, given, may_refuse=given.admit and given.status != "edited"))
+    # A solver's own admission stands, also if a time limit cut it short.
+    return sealed(judged(scenario, given, may_refuse=given.admit and given.solved and unedited))
 
 
 def _held_to(

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from typing import Any
 
 import numpy as np
 
@@ -146,7 +147,7 @@ def total_utility(problem: Problem, utility: Utility, effort: Effort) -> Solutio
 
 def judge(
     problem: Problem, welfare: Welfare, utility: Utility, capacity: np.ndarray, effort: Effort
-) -> dict[str, float]:
+) -> dict[str, Any]:
     """The `objective` of any capacities, and a `bound` on all plans that takes no branching."""
     own = at_capacity(utility, capacity)
     objective, worth = welfare.value(own), Worth.of(welfare, utility, own)

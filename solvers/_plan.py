@@ -154,7 +154,8 @@ def _plan(scenario: Scenario, responses: Responses, name: str, call: Call, effor
     forecasting = responses.limits.confidence is not None and method.reads_curves
 
     def result(**fields: Any) -> Plan:
-        shared = _fields.outcome(scenario, call, effort) | {"solver": method.solver or call.solver}
+        shared = _fields.outcome(scenario, call, effort)
+        shared["solver"] = method.solver or call.solver
         return Plan(method=name, fairness=fairness, **responses.question(), **shared, **fields)
 
     try:

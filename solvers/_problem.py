@@ -69,7 +69,7 @@ class Problem:
         if call.previous is None:
             return problem
         stays = problem._stays()
-        start = carried_over(problem.network, stays, problem.cap, effort)
+        start = carried_over(problem.network, stays, problem.cap, problem.sized(effort))
         return replace(problem, stays=stays, start=problem.start if start is None else start)
 
     @classmethod

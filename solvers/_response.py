@@ -18,6 +18,7 @@ from fredi_jax._search.question.capacity import whole
 from fredi_jax._search.question.grid import DEFAULT_STEP, Grid, GridLike
 from fredi_jax._search.question.limits import Limits, shared_confidence
 from fredi_jax._search.results.curve import Frontier
+from fredi_jax._search.results.promise import promise
 from fredi_jax._traces.traces import Traces
 from fredi_jax.solvers import _fields
 from fredi_jax.solvers._problem import Problem
@@ -117,7 +118,13 @@ class Responses:
         return {
             name: np.where(served, values, np.nan if name in THRESHOLDS else 0)
             for name, values in fields.items()
-        } | {"prevalence": self.curves.prevalence[self.row]}
+        } | {"prevalence": self.curves.prevalence[self.row], "promise": self._promise(scenario)}
+
+    def _promise(self, scenario: Scenario) -> str | None:
+        limits = self.limits
+        if limits.confidence is None:
+            return None
+        return promise(limits.confidence, limits.max_overflow, scenario.traces, self.simultaneous)
 
     def binding(self, problem: Problem, found: Incumbent) -> dict[str, Any]:
         """The fields of a plan that say what holds its UEs back."""

@@ -26,6 +26,7 @@ from fredi_jax.solvers.results.result import Allocation, Plan, sealed
 from fredi_jax.solvers.results.welfare import Welfare, check_fairness
 
 _SECONDS_FOR_ADMISSION = 10
+_BLIND_CHOICE = "It holds only if these capacities were chosen without looking at the traces."
 
 
 def score(
@@ -147,18 +148,20 @@ def _scored(
     )
     plan = judged(scenario, plan)
     if plan.violations:
-        return plan
+        return dataclasses.replace(plan, promise=None)
 
     network, linked = usable_network(scenario, needs_capacity=False)
     assert network is not None
     problem = Problem(scenario, call, network.take(served[linked]), np.flatnonzero(served))
     utility, welfare = responses.utility[served], Welfare(problem.weight, fairness)
-    figures = _optimisers.judge(problem, welfare, utility, capacity[served], problem.sized(effort))
+    effort = problem.sized(effort)
+    figures = _optimisers.judge(problem, welfare, utility, capacity[served], effort)
     choice = problem.network.link(np.arange(served.sum()), association[served])
     return dataclasses.replace(
         plan,
         **figures,
         **responses.binding(problem, Incumbent(choice, capacity[served])),
+        promise=plan.promise and f"{plan.promise} {_BLIND_CHOICE}",
         gap=welfare.gap(figures["bound"], figures["objective"]),
     )
 

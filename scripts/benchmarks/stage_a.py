@@ -2,6 +2,7 @@
 
 import importlib.util
 import statistics
+from collections.abc import Callable
 from functools import partial
 
 import harness
@@ -9,6 +10,7 @@ import numpy as np
 
 from fredi_jax import Scenario, draw_scenario
 from fredi_jax._network.links import feasible_links
+from fredi_jax.experiments._networks.draws import draw_feasible
 from fredi_jax.solvers import allocate
 
 GAP = 1e-4
@@ -27,6 +29,30 @@ def instance(ues: int, seed: int, *, unequal: bool, servers: int = 3) -> Scenari
         events=random.integers(40, 101, ues),
         server_capacity=scenario.server_capacity * random.uniform(0.5, 1.5, servers),
     )
+
+
+def tiered(seed: int) -> Scenario:
+    """As in the paper's S3-B: 144 equal UEs in three security tiers at load 1."""
+    random, tiers = np.random.default_rng(seed), 1 + np.arange(144) % 3
+    return draw_feasible(
+        random,
+        144,
+        server_bandwidth_hz=320e6,
+        server_capacity=4800,
+        server_security=[1, 2, 3],
+        security=tiers,
+    )[0]
+
+
+NETWORKS: dict[str, Callable[[int], Scenario]] = {
+    "equal, load 2": partial(instance, 144, unequal=False),
+    "unequal, load 2": partial(instance, 144, unequal=True),
+    "three security tiers, load 1": tiered,
+}
+
+
+def first_call(scenario: Scenario) -> float:
+    return harness.seconds(partial(allocate, scenario, solver="highs", gap=GAP), 1, False)
 
 
 def scip(scenario: Scenario, limit: float = SCIP_SECONDS) -> tuple[float, float, float]:
@@ -57,13 +83,13 @@ def scip(scenario: Scenario, limit: float = SCIP_SECONDS) -> tuple[float, float,
     return seconds, found - offset, model.getDualbound() - offset
 
 
-def against_scip(unequal: bool, seeds: int) -> harness.Row:
-    case = {"case": f"144 UEs, {'unequal' if unequal else 'equal'}, median of {seeds} networks"}
+def against_scip(kind: str, seeds: int) -> harness.Row:
+    case = {"case": f"144 UEs, {kind}, median of {seeds} networks"}
     if not importlib.util.find_spec("pyscipopt"):
         return case | {"note": "not run: pyscipopt is not installed"}
     ours, theirs, differences = [], [], []
     for seed in range(seeds):
-        scenario = instance(144, seed, unequal=unequal)
+        scenario = NETWORKS[kind](seed)
         result = allocate(scenario, solver="highs", gap=GAP)
         ours.append(harness.seconds(partial(allocate, scenario, solver="highs", gap=GAP)))
         seconds, objective, _ = scip(scenario)
@@ -73,6 +99,7 @@ def against_scip(unequal: bool, seeds: int) -> harness.Row:
     ratios = np.divide(theirs, ours)
     return case | {
         "allocate ms": 1e3 * statistics.median(ours),
+        "first call in a new process, ms": 1e3 * harness.in_new_process(first_call, scenario)[0],
         "SCIP ms": 1e3 * statistics.median(theirs),
         "times as fast": float(np.median(ratios)),
         "lowest ratio": float(ratios.min()),
@@ -99,7 +126,7 @@ def growth(unequal: bool) -> list[harness.Row]:
 
 
 def measure(quick: bool) -> list[harness.Row]:
-    rows = [against_scip(unequal, 3 if quick else 7) for unequal in (False, True)]
+    rows = [against_scip(kind, 3 if quick else 7) for kind in NETWORKS]
     return rows + growth(True) + ([] if quick else growth(False))
 
 

@@ -38,16 +38,26 @@ def admit(
     scale, weight = float(weight.mean()), weight / weight.mean()
     cheapest_first = np.argsort(np.minimum.reduceat(network.share, network.first) / weight)
     choice = in_turn(network, cheapest_first, lambda links, _: -network.share[links], weight)
+    if preference is not None:
+        keenest_first = np.argsort(-np.maximum.reduceat(preference, network.first), kind="stable")
+        keen = in_turn(
+            network,
+            keenest_first,
+            lambda links, _: preference[links] - network.share[links],
+            weight,
+        )
+        choice = max(keen, choice, key=lambda own: _served(weight, own))
     contested = _settle_uncontested(network, choice)
     best = Incumbent(choice, value=_served(weight, choice), bound=float(weight.sum()))
     effort.monitor.follow("admission", best, scale.__mul__, lambda bound, own: 1 - own / bound)
 
-    exact = effort.to(_EXACT)
+    proving = effort if preference is None else effort.within(0.75 * effort.left)
+    exact = proving.to(_EXACT)
     _branch(network, contested, weight, best, exact, 1)
     _grow_core(network, weight, best, exact)
     _branch(network, contested, weight, best, exact, effort.tuning.admission_nodes)
     # Where weights differ, the last digits of a proof can take for ever. Then the gap suffices.
-    _branch(network, contested, weight, best, effort, _ANY_NODES)
+    _branch(network, contested, weight, best, proving, _ANY_NODES)
     assert best.choice is not None
     if preference is not None and not effort.over():
         _prefer(network, contested, weight, preference, best.choice, effort)

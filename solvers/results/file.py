@@ -27,16 +27,8 @@ _NUMBERS = ("objective", "bound", "gap", "theorem_gap")
 _STORED = (
     *("status", "method", "metric", "solver", *_NUMBERS, "solve_seconds"),
     *("reasons", "violations", "notes", "jain_envelope", "fairness", "admit"),
-    *(
-        "max_outage",
-        "stated_prevalence",
-        "confidence",
-        "simultaneous",
-        "promise",
-        "limits",
-        "grid",
-        "checksum",
-    ),
+    *("max_outage", "stated_prevalence", "confidence", "simultaneous", "promise"),
+    *("limits", "grid", "checksum"),
 )
 _DERIVED = (
     *("handovers", "jain_capacity", "jain_utility", "service_ratio"),
@@ -53,14 +45,8 @@ _TEXTS = {"limited_by": "limited_by", "ue_reasons": "reason", "previous_servers"
 
 # What the checksum covers. Saved files hold it, so it never changes.
 _SEALED_TEXTS = (
-    "status",
-    "method",
-    "metric",
-    "ue_names",
-    "server_names",
-    "limits",
-    "grid",
-    "admit",
+    *("status", "method", "metric", "limits", "grid", "admit"),
+    *("ue_names", "server_names"),
 )
 _SEALED_NUMBERS = (
     *("objective", "bound", "gap", "fairness", "max_outage", "stated_prevalence", "confidence"),

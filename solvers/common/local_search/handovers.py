@@ -13,6 +13,7 @@ from fredi_jax.solvers.common.effort import Effort
 from fredi_jax.solvers.common.local_search.annealing import Exchanges, Unions
 from fredi_jax.solvers.common.local_search.greedy import in_turn, least_loaded
 from fredi_jax.solvers.common.local_search.moves import Tables, improve, repaired
+from fredi_jax.solvers.common.native.milp import AssociationModel
 from fredi_jax.solvers.common.network import FULL, Choice, Incumbent, Network
 
 Stays = Bool[np.ndarray, " link"]  # whether a link is the one that its UE had
@@ -21,7 +22,7 @@ Stays = Bool[np.ndarray, " link"]  # whether a link is the one that its UE had
 def carried_over(
     network: Network, stays: Stays, size: Float[np.ndarray, " ue"], effort: Effort
 ) -> Choice | None:
-    """The previous association, completed and made to fit; None if that takes a real search."""
+    """The previous association, completed and made to fit; None if no way is found."""
     choice = np.full(network.ues, NOBODY)
     choice[network.ue[stays]] = np.flatnonzero(stays)
     choice = in_turn(
@@ -29,7 +30,11 @@ def carried_over(
     )
     choice = np.where(choice == NOBODY, network.best(-network.share), choice)
     choice = repaired(network, choice, 1.0 * stays, effort)
-    return choice if network.fits(choice) else None
+    if network.fits(choice):
+        return choice
+    model = AssociationModel(network, np.arange(len(stays)), 1.0 * stays)
+    model.set(mip_max_nodes=effort.tuning.admission_nodes)
+    return model.solve(effort.within(effort.left / 4).to(max(0.5, 0.01 * network.ues))).taken
 
 
 class Handovers:
