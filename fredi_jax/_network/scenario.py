@@ -14,6 +14,7 @@ import numpy as np
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike
 from fredi_jax._base.sheets import naming
+from fredi_jax._base.text import counted
 from fredi_jax._network import moving
 from fredi_jax._network.channel import Gains, checked_channel
 from fredi_jax._network.fields import (
@@ -60,27 +61,46 @@ class Scenario:
         gain_db: [ue, server]. -inf puts a server out of reach. With a `channel`, NaN or None leaves
             a gain to it, and the attribute holds all gains.
         eavesdropper_gain_db: [ue], likewise. -inf means that nobody listens.
-        server_bandwidth_hz, server_capacity, server_security: [server]. Capacity is in events a
-            period, and a server takes UEs of its security level and below.
+        server_bandwidth_hz: [server].
+        server_capacity: [server], in events a period.
+        server_security: [server]. A server takes UEs of its level and below.
         events: [ue], events in a period: by default the length of the UE's traces, or else 100.
-        weight, security, payload_bits, deadline_s: [ue].
+        weight: [ue], its weight ρ in the objective.
+        security: [ue], the level that it needs of a server.
+        payload_bits: [ue], the size of one offload.
+        deadline_s: [ue], the time that one offload may take.
         noise_dbm_per_hz: one number, [ue] or [ue, server].
         eavesdropper_noise_dbm_per_hz: [ue]. By default `noise_dbm_per_hz`, if that is one number.
-        max_bandwidth_hz, max_power_w, max_capacity: the limits of one link.
-        max_outage: the highest probability that a link misses its deadline under Rayleigh fading.
+        max_bandwidth_hz: the most bandwidth of one link.
+        max_power_w: the most power of one link.
+        max_capacity: the most events a period that one UE gets of a server.
+        ue_names: [ue], by default ue-1, ue-2 …
+        server_names: [server], by default server-1, server-2 …
         traces: a batch, a list with `Traces` or a file name for each UE, or one for all.
+        max_outage: the highest probability that a link misses its deadline under Rayleigh fading.
         prevalence: [ue], the share of events that are critical. None or NaN is the traces' share.
-        joules_per_mac, max_energy_j: [ue], the cost of computing, and the most that computing and
-            sending may take in an average period. None or NaN is no cost and no limit.
-        latitude, longitude, position_m: the UEs' places, as degrees [ue] or as metres [ue, 2].
-            Those of servers and eavesdroppers start with `server_` and `eavesdropper_`.
+        joules_per_mac: [ue], the cost of computing. None or NaN is no cost.
+        max_energy_j: [ue], the most that computing and sending may take in an average period.
+            None or NaN is no limit.
+        latitude: [ue], in degrees.
+        longitude: [ue], in degrees.
+        position_m: [ue, 2], places in a plane, in place of latitude and longitude.
+        server_latitude: [server].
+        server_longitude: [server].
+        server_position_m: [server, 2].
+        eavesdropper_latitude: [eavesdropper], for those at known places.
+        eavesdropper_longitude: [eavesdropper].
+        eavesdropper_position_m: [eavesdropper, 2].
         channel: a dict with any of `gain_db_at_1m`, `path_loss_exponent` and
             `eavesdropper_distance_m`, which turns places into the gains that are not given.
 
-    >>> scenario = Scenario(position_m=[[100, 0]], server_position_m=[[0, 0], [110, 0]], channel={},
-    ...                     server_bandwidth_hz=20e6, server_capacity=[120, 60])
-    >>> scenario.ue_names, scenario.gain_db.tolist()
-    (('ue-1',), [[-110.0, -70.0]])
+    Examples:
+        >>> scenario = Scenario(
+        ...     position_m=[[100, 0]], server_position_m=[[0, 0], [110, 0]], channel={},
+        ...     server_bandwidth_hz=20e6, server_capacity=[120, 60],
+        ... )
+        >>> scenario.ue_names, scenario.gain_db.tolist()
+        (('ue-1',), [[-110.0, -70.0]])
     """
 
     def __init__(
@@ -276,7 +296,14 @@ class Scenario:
 
     @classmethod
     def load(cls, path: PathLike) -> Scenario:
-        """Read a .toml, .json or .yaml file."""
+        """Read a scenario file.
+
+        Args:
+            path: a .toml, .json or .yaml file. Paths of traces start from its folder.
+
+        Returns:
+            The scenario.
+        """
         from fredi_jax._network.files.reading import read
 
         arguments, drawn = read(Path(path))
@@ -286,13 +313,29 @@ class Scenario:
         return scenario
 
     def save(self, path: PathLike) -> None:
-        """Write a .toml, .json or .yaml file. Traces with no file go in the folder PATH.traces."""
+        """Write a scenario file. Traces with no file go in the folder PATH.traces.
+
+        Args:
+            path: a name that ends in .toml, .json or .yaml.
+        """
         from fredi_jax._network.files.writing import write
 
         arguments = self._arguments()
         arguments["noise_dbm_per_hz"] = self.noise_dbm_per_hz
         arguments["eavesdropper_noise_dbm_per_hz"] = self.eavesdropper_noise_dbm_per_hz
         write(Path(path), arguments, self._drawn)
+
+    def _repr_html_(self) -> str:
+        from fredi_jax._base.display import html_table
+
+        servers = {
+            "server": self.server_names,
+            "capacity": self.server_capacity.tolist(),
+            "bandwidth (MHz)": (self.server_bandwidth_hz / 1e6).tolist(),
+            "security": self.server_security.tolist(),
+        }
+        ues = counted(len(self.ue_names), "UE")
+        return html_table(servers, f"Scenario: {ues} with {self.events.sum():,} events a period")
 
     def __repr__(self) -> str:
         return f"<Scenario: {len(self.ue_names)} UEs, {len(self.server_names)} servers>"

@@ -33,7 +33,8 @@ class Traces:
         macs: cumulative cost of reaching each exit; 1, 2, 3 … if none was given.
         full_macs: the cost that a saving is measured against, by default the last of `macs`.
             Exits that start again from a larger picture can cost more than the plain network.
-        names, classes: each event's file name and own class, or None.
+        names: each event's file name, or None.
+        classes: each event's own class, or None.
         groups: each event's group, such as its site, or None if the events are independent.
             Nothing that is split or resampled puts one group on both sides.
         sequences: each event's sequence, the ordered frames of one camera, or None. A sequence
@@ -41,6 +42,14 @@ class Traces:
         times: each event's time in seconds, or None. They order the frames of a sequence, which
             otherwise follow the order of the events.
         provenance: where the traces came from, as JSON data.
+
+    Examples:
+        >>> scores = [[0.6, 0.9], [0.4, 0.1], [0.7, 0.8], [0.2, 0.3]]
+        >>> traces = Traces.from_scores(scores, [1, 0, 1, 0], groups=["a", "a", "b", "b"])
+        >>> traces.take(traces.groups == "b").scores.tolist()
+        [[0.7, 0.8], [0.2, 0.3]]
+        >>> Traces.load("mobilenet_v2").events
+        2000
     """
 
     def __init__(
@@ -84,7 +93,23 @@ class Traces:
         sequences: Numbers | None = None,
         times: Numbers | None = None,
     ) -> Self:
-        """From probabilities of the critical class."""
+        """From probabilities of the critical class.
+
+        Args:
+            scores: [events, exits] or [ue, events, exits], from 0 to 1.
+            labels: 1 or True for a critical event, [events] or [ue, events].
+            macs: the cumulative cost of reaching each exit.
+            names: each event's file name.
+            classes: each event's own class, where several make up critical or normal.
+            provenance: where the traces came from, as JSON data.
+            full_macs: the cost that a saving is measured against.
+            groups: each event's group, such as its site, as texts or numbers.
+            sequences: each event's sequence, likewise.
+            times: each event's time, as seconds or NumPy dates.
+
+        Returns:
+            The traces, with a read-only copy of each array.
+        """
         values = checks.numbers("scores", scores)
         rest = macs, names, classes, provenance, full_macs, groups, sequences, times
         return cls("scores", values, labels, *rest)
@@ -104,7 +129,23 @@ class Traces:
         sequences: Numbers | None = None,
         times: Numbers | None = None,
     ) -> Self:
-        """From critical logits minus normal logits."""
+        """From critical logits minus normal logits.
+
+        Args:
+            margins: [events, exits] or [ue, events, exits].
+            labels: 1 or True for a critical event, [events] or [ue, events].
+            macs: the cumulative cost of reaching each exit.
+            names: each event's file name.
+            classes: each event's own class, where several make up critical or normal.
+            provenance: where the traces came from, as JSON data.
+            full_macs: the cost that a saving is measured against.
+            groups: each event's group, such as its site, as texts or numbers.
+            sequences: each event's sequence, likewise.
+            times: each event's time, as seconds or NumPy dates.
+
+        Returns:
+            The traces, with a read-only copy of each array.
+        """
         values = checks.numbers("margins", margins)
         rest = macs, names, classes, provenance, full_macs, groups, sequences, times
         return cls("margins", values, labels, *rest)
@@ -124,7 +165,23 @@ class Traces:
         sequences: Numbers | None = None,
         times: Numbers | None = None,
     ) -> Self:
-        """From logits whose last axis is (normal, critical)."""
+        """From logits whose last axis is (normal, critical).
+
+        Args:
+            logits: [events, exits, 2] or [ue, events, exits, 2].
+            labels: 1 or True for a critical event, [events] or [ue, events].
+            macs: the cumulative cost of reaching each exit.
+            names: each event's file name.
+            classes: each event's own class, where several make up critical or normal.
+            provenance: where the traces came from, as JSON data.
+            full_macs: the cost that a saving is measured against.
+            groups: each event's group, such as its site, as texts or numbers.
+            sequences: each event's sequence, likewise.
+            times: each event's time, as seconds or NumPy dates.
+
+        Returns:
+            The traces, with a read-only copy of each array.
+        """
         both = checks.numbers("logits", logits)
         if both.ndim not in (3, 4) or both.shape[-1] != 2:
             raise InputError(
@@ -152,14 +209,22 @@ class Traces:
     ) -> "Traces":
         """Read an npz, CSV, TSV or xlsx file, or a bundled set such as "mobilenet_v2".
 
-        Scores that make no sense beside the labels get a warning in the log, or are refused.
+        Scores that make no sense beside the labels get a warning in the log, or are refused. In an
+        npz, the arguments for columns name arrays.
 
         Args:
+            source: a file, whose format is told from its content, or the name of a bundled set.
             critical: the critical label or labels, unless they are 1, true or the like.
             label_column: the title of a table's true labels, if it is not recognised.
             score_columns: a glob for the titles of its scores, such as "conf_*".
             prediction_columns: a glob for its predicted classes. The scores are then the
                 confidences in those.
+            group_column: the title of each event's group, such as its site.
+            sequence_column: the title of each event's sequence.
+            time_column: the title of each event's time, as seconds or ISO dates.
+
+        Returns:
+            The traces.
         """
         from fredi_jax._base.sheets import naming
         from fredi_jax._traces.files import grouping, loading, sense
@@ -185,7 +250,11 @@ class Traces:
         return traces
 
     def save(self, path: PathLike) -> None:
-        """Write an npz file that `load` reads back unchanged."""
+        """Write an npz file that `load` reads back unchanged.
+
+        Args:
+            path: a name that ends in .npz.
+        """
         from fredi_jax._traces.files.npz import write
 
         shared = "labels", "macs", "full_macs", *_OF_EVENTS
@@ -193,7 +262,14 @@ class Traces:
         write(path, self.provenance, **arrays)
 
     def take(self, events: Numbers | slice) -> Self:
-        """The traces of the `events` picked by indices, a mask or a slice."""
+        """Some of the events, with all that is known of them.
+
+        Args:
+            events: indices, a mask or a slice. They must leave both classes.
+
+        Returns:
+            The traces of those events.
+        """
         picked = np.arange(self.events)[events if isinstance(events, slice) else np.asarray(events)]
         return self._part(np.s_[..., picked], self._values[..., picked, :])
 
@@ -243,15 +319,25 @@ class Traces:
         counts = [counted(len(np.unique(x)), noun) for noun, x in known.items() if x is not None]
         return f" in {' of '.join(counts)}" if counts else ""
 
+    def _repr_html_(self) -> str:
+        from fredi_jax._base.display import html_fields
+
+        fields = {
+            "UEs": len(self._values) if self._values.ndim == 3 else None,
+            "events": f"{self.events:,}{self._grouping()}",
+            "critical": f"{self.labels.mean():.1%}",
+            "exits": self.exits,
+            "MACs to the first and last exit": (float(self.macs[0]), float(self.macs[-1])),
+        }
+        return html_fields(fields, "Traces")
+
     def __repr__(self) -> str:
         ues = f"ues={len(self._values)}, " if self._values.ndim == 3 else ""
         return f"Traces({ues}events={self.events}, exits={self.exits})"
 
 
-def load_one_ue(source: PathLike, reading: Any = None, **columns: Any) -> Traces:
+def load_one_ue(source: PathLike, reading: TraceReading) -> Traces:
     """`Traces.load`, for callers that cannot take a batch."""
-    if not isinstance(reading, TraceReading):
-        reading = TraceReading(**{"critical": reading} | columns)
     traces = Traces.load(source, **reading.keywords())
     if traces.labels.ndim > 1:
         raise InputError(

@@ -1,5 +1,6 @@
 """`fredi scenario`."""
 
+import functools
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -57,9 +58,9 @@ def command(
         ),
     ] = None,
     server_bandwidth: Annotated[
-        float | None,
+        float,
         typer.Option(metavar="HZ", help="Of each server.", show_default="20e6, or more if drawn"),
-    ] = None,
+    ] = 20e6,
     server_capacity: Annotated[
         float | None,
         typer.Option(metavar="EVENTS", help="Of each server.", show_default="from --load"),
@@ -85,7 +86,7 @@ def command(
     source = TraceFile(traces, Path.cwd(), table)
     options: dict[str, Any] = {"load": load, "prevalence": prevalence}
     supply = {"server_bandwidth": server_bandwidth, "server_capacity": server_capacity}
-    options |= {key: value for key, value in supply.items() if value is not None}
+    options |= {key: value for key, value in supply.items() if _given(context, key)}
     if sites and cameras:
         options |= {key: context.params[key] for key in _PLACED}
         scenario = scenario_from_sites(sites, cameras, traces=source, **options)
@@ -109,15 +110,16 @@ def command(
         (note if as_json else say)(line)
 
 
+def _given(context: typer.Context, key: str) -> bool:
+    source = context.get_parameter_source(key)
+    return source is not None and source.name != "DEFAULT"
+
+
 def _check_options(
     context: typer.Context, out: Path, sites: Path | None, cameras: Path | None
 ) -> None:
     """Refuse options that would have no effect."""
-
-    def given(key: str) -> bool:
-        source = context.get_parameter_source(key)
-        return source is not None and source.name != "DEFAULT"
-
+    given = functools.partial(_given, context)
     if (sites is None) != (cameras is None):
         raise InputError("--sites and --cameras go together. Give both.")
     for key in filter(given, _DRAWN if sites else _PLACED):

@@ -1,5 +1,7 @@
 """New places and a new channel reach the gains, or a warning says that they cannot."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -112,3 +114,12 @@ def test_some_ues_keep_all_that_is_theirs():
     assert (part.weight.tolist(), part.noise_dbm_per_hz[:, 0].tolist()) == ([4, 1], [-173, -170])
     clear = {"channel": {"path_loss_exponent": 3}}
     assert np.array_equal(part.replace(**clear).gain_db, whole.replace(**clear).gain_db[[3, 0]])
+
+
+def test_the_kept_file_of_version_3_opens_and_follows(caplog):
+    kept = Scenario.load(Path(__file__).parents[1] / "formats" / "scenario_v3.toml")
+    steeper = kept.replace(channel={"path_loss_exponent": 4})
+    assert np.isfinite(kept.gain_db).sum(1).tolist() == [4, 4]
+    assert fading(steeper) == pytest.approx(fading(kept, 3))
+    assert not caplog.text
+    assert "2 UEs with 200 events" in kept._repr_html_()

@@ -160,3 +160,4 @@ def test_scenarios_keep_them_when_drawn_and_saved(tmp_path, fredi, monkeypatch):
 def test_the_kept_file_of_version_3_opens():
     traces = Traces.load(Path(__file__).parents[1] / "formats" / "traces_v3.npz")
     assert (known(traces), traces.scores.tolist()) == (KNOWN, SCORES.tolist())
+    assert "6 in 3 sequences of 2 groups" in traces._repr_html_()

@@ -5,8 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fredi_jax._traces.reading import Critical as Critical
-
 
 class Scored(NamedTuple):
     """Values in the `form` "margins" or "scores", and in words how they came about."""

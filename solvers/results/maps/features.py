@@ -79,6 +79,8 @@ class Features:
         servers = [s | {"load": x} for s, x in zip(result["servers"], load.tolist(), strict=True)]
         what = f"{result['method']} plan" if planned else "allocation"
         title = f"{counted(count, 'UE')} and {counted(len(names), 'server')}: {what}, "
+        # The paper's method proves only its first stage.
+        title += "Stage A " * (result.get("method") == "fredi" and result["status"] == "optimal")
         title += result["status"] + f", {refused.sum():,} refused" * bool(refused.any())
         places = scenario._gains.ues, scenario._gains.servers, scenario._gains.eavesdroppers
         measure = "TPR" if planned else "capacity / events"

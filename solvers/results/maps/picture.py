@@ -19,12 +19,10 @@ def write(features: Features, path: PathLike | None) -> Figure:
     (width, height), near = np.ptp(features.frame, 0), features.in_frame(features.server_places)
     area = float(np.clip(12_000 / len(ues), 3, 36))  # of a mark, in square points
     linked, unserved = features.home >= 0, features.unserved
-    with drawing(path, size=(9, float(np.clip(7 * height / width, 3, 8)) + 1.3)) as figure:
+    with drawing(path, size=(9, float(np.clip(6.4 * height / width, 3, 8)) + 1.3)) as figure:
         axes = figure.subplots()
-        axes.set_aspect("equal", adjustable="datalim")
+        axes.set(aspect="equal", xlim=features.frame[:, 0], ylim=features.frame[:, 1])
         lines = np.stack([ues[linked], servers[features.home[linked]]], axis=1)
-        axes.update_datalim(features.frame)
-        axes.margins(0)
         axes.add_collection(LineCollection(list(lines), colors="0.6", linewidths=0.4, zorder=1))
 
         def mark(places: np.ndarray, size: float, label: str, **style: Any) -> PathCollection:

@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 
+import numpy as np
 import pytest
 from PIL import Image
 
@@ -68,12 +69,15 @@ def test_geojson_holds_the_places_and_the_plan(planned, tmp_path):
     assert crossing and all(abs(start[0] - end[0]) < 1 for x in crossing for start, end in x)
 
 
+def traces_of(page):
+    return json.JSONDecoder().raw_decode(page, page.index("[", page.rindex("Plotly.newPlot")))[0]
+
+
 def test_the_page_is_whole_and_names_stay_text(planned, tmp_path):
     planned[1].map(planned[0], tmp_path / "map.html")
     page = (tmp_path / "map.html").read_text("utf-8")
     assert not re.search(r"<(script|link)[^>]*(src|href)=", page[:2000] + page[-20_000:])
-    data = json.JSONDecoder().raw_decode(page, page.index("[", page.rindex("Plotly.newPlot")))[0]
-    hover = next(trace for trace in data if trace["name"] == "UE")["hovertext"][0]
+    hover = next(trace for trace in traces_of(page) if trace["name"] == "UE")["hovertext"][0]
     assert "&lt;img" in hover and "<img" not in hover and NAME not in page
 
 
@@ -90,6 +94,48 @@ def test_without_a_solution_the_map_shows_who_has_no_link(fredi, tmp_path):
     features = json.loads((tmp_path / "map.geojson").read_text())["features"]
     (lost,) = (x["properties"] for x in features if x["properties"].get("unserved"))
     assert lost["name"] == "quay" and "can use no server" in lost["reason"]
+
+
+def test_every_map_shows_who_is_refused(tmp_path):
+    scenario = network(tmp_path, far=True)
+    result = allocate(scenario, solver="highs", admit=True)
+    for ending in ("geojson", "html"):
+        result.map(scenario, tmp_path / f"map.{ending}")
+    rows = [x["properties"] for x in json.loads((tmp_path / "map.geojson").read_text())["features"]]
+    (refused,) = (row for row in rows if row.get("refused"))
+    assert (refused["name"], refused["server"], refused["unserved"]) == ("quay", None, True)
+    assert "can use no server" in refused["reason"]
+    assert [row["name"] for row in rows if row["kind"] == "link"] == [NAME, "pier"]
+    assert sum(row["load"] * row["capacity"] for row in rows if row["kind"] == "server") == (
+        pytest.approx(result.capacity.sum())
+    )
+
+    marks = {
+        trace["name"]: trace for trace in traces_of((tmp_path / "map.html").read_text("utf-8"))
+    }
+    assert "can use no server" in marks["refused UE (1)"]["hovertext"][0]
+    axes = result.map(scenario).axes[0]
+    drawn = {marks.get_label(): marks.get_offsets() for marks in axes.collections}
+    assert len(drawn["UE"]) == 2 and drawn["refused UE (1)"][0, 1] < -7000
+    assert "1 refused" in axes.get_title()
+
+
+def test_a_register_does_not_shrink_the_cameras_to_a_dot():
+    scenario = Scenario(
+        latitude=[50.0009, 50.0002],
+        longitude=[10.0003, 10.0015],
+        # The last is at the antipodes, straight below the cameras.
+        server_latitude=[50, 49.6, 52, -50.38],
+        server_longitude=[10, 10.2, 13, -170],
+        channel={},
+        server_bandwidth_hz=2e7,
+        server_capacity=50,
+    )
+    figure = allocate(scenario, solver="highs").map(scenario)
+    figure.draw_without_rendering()
+    axes = figure.axes[0]
+    assert 100 < np.ptp(axes.get_xlim()) < 300 and 100 < np.ptp(axes.get_ylim()) < 300
+    assert "3 servers outside this area" in axes.get_title()
 
 
 def test_maps_that_cannot_be_drawn(planned, tmp_path):
