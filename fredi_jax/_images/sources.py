@@ -1,7 +1,10 @@
 """Opening a corpus: a folder, a zip file, a TFDS data set or one image."""
 
+import contextlib
+import gc
 import logging
 import os
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -28,7 +31,10 @@ def open_splits(data: PathLike, reading: Reading | None = None) -> dict[str, Ima
     if source.startswith(tfds.PREFIX) or tfds.prepared_folder(path):
         splits = grouping.assign(tfds.open_splits(source, reading), None, reading)
     else:
-        splits = _open_files(source, Files(path), reading)
+        with _without_collecting():
+            files = Files(path)
+            splits = _open_files(source, files, reading)
+        splits = footage.as_frames(splits, files, reading.fps)
     if reading.fps and "fps" not in reading.inherited and not any(x.times for x in splits.values()):
         _log.warning("--fps changes nothing: there is no video here.")
     return {
@@ -66,8 +72,19 @@ def _open_files(source: str, files: Files, reading: Reading) -> dict[str, Images
         splits[split] = Images(
             source, names, classes, keys=names, read=files.read, overview=overview
         )
-    splits = grouping.assign(splits, labels, reading)
-    return footage.as_frames(splits, files, reading.fps) if videos else splits
+    return grouping.assign(splits, labels, reading)
+
+
+@contextlib.contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Listing makes millions of small objects and no cycles. Scanning them would add a third."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def choose_split(splits: dict[str, Images], name: str) -> Images:

@@ -56,8 +56,11 @@ class Clip:
     def stream(self) -> Iterator[Any]:
         """The file's video stream, at its start."""
         with self._open_file() as file:
+            # Before version 19, PyAV refuses a title that is not in UTF-8 unless it is told not to.
+            old = int(self._av.__version__.partition(".")[0]) < 19
+            lenient = {"metadata_errors": "replace"} if old else {}
             try:
-                container = self._av.open(file, "r", options=_OPTIONS, metadata_errors="replace")
+                container = self._av.open(file, "r", options=_OPTIONS, **lenient)
             except (self._av.FFmpegError, OSError, ValueError) as error:
                 raise InputError(
                     "this is no video that can be opened. If its recording or download was cut "

@@ -122,6 +122,12 @@ def test_a_file_that_was_trimmed_without_encoding_starts_where_it_is_shown(tmp_p
     assert images.times[0] == 0 and not caplog.messages
 
 
+def test_metadata_need_not_be_utf8(tmp_path):
+    path = videos.write(tmp_path / "a.avi", FRAMES[:3], codec="mpeg4")
+    path.write_bytes(path.read_bytes().replace(b"Lavf", b"L\xe4vf"))
+    assert len(opened(path)) == 3
+
+
 def test_a_video_that_cannot_be_opened_is_named(tmp_path, caplog):
     good = videos.write(tmp_path / "good.mp4", FRAMES[:5])
     (tmp_path / "cut.mp4").write_bytes(good.read_bytes()[:900])

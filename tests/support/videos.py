@@ -43,9 +43,10 @@ def write(
     path.parent.mkdir(parents=True, exist_ok=True)
     with av.open(str(path), "w", options=muxer or {}) as container:
         stream = container.add_stream(codec, rate=10, options={"g": "12"} | options)
-        stream.height, stream.width, stream.pix_fmt = *frames[0].shape[:2], pixels
+        encoder = stream.codec_context
+        encoder.height, encoder.width, encoder.pix_fmt = *frames[0].shape[:2], pixels
         tick = Fraction(1, 10 if times is None else 1000)
-        stream.codec_context.time_base = tick
+        encoder.time_base = tick
         if shown:
             stream.set_display_rotation(shown[0], hflip=shown[1])
         for number, pixels in enumerate(frames):
