@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import fredi_jax as fj
-from fredi_jax.experiments import _s1_paper, reproduce
+from fredi_jax.experiments import reproduce
+from fredi_jax.experiments._s1 import paper
 from support.synthetic import drifting_traces
 
 
@@ -24,7 +25,7 @@ def read_rows(path):
 @pytest.mark.parametrize(
     ("name", "exits", "accuracy", "tprs"),
     [
-        ("mobilenet_v2", 18, 0.975, {0.1: 0.187, 0.2: 0.386, 0.3: 0.583, 0.8: 0.984}),
+        ("mobilenet_v2", 18, 0.975, {0.1: 0.197, 0.2: 0.396, 0.3: 0.593, 0.8: 0.994}),
         ("shufflenet_v2", 9, 0.88, {0.3: 0.579, 0.8: 0.975}),
     ],
 )
@@ -47,6 +48,39 @@ def test_the_report_stands_alone(results):
     assert (folder / "s1.tex").read_text(encoding="utf-8").isascii()
 
 
+def test_the_first_table_has_the_papers_form_with_the_better_entries_in_bold(results):
+    folder, result = results
+    assert next(iter(result["tables"])) == "s1_table"
+    lines = (folder / "s1_table.tex").read_text(encoding="utf-8").splitlines()
+    rows = [line.split(" & ") for line in lines if "net\\_v2 &" in line]
+    assert np.shape(rows) == (12, 8)
+    dual, single = (["textbf" in cell for cell in row[3:]] for row in rows[6:8])  # at budget 0.8
+    assert (dual[:4], single[:4]) == ([True, False, False, False], [False, False, True, False])
+
+
+def test_searched_exactly_one_threshold_detects_as_much_and_two_compute_less(results):
+    rows = [row for row in results[1]["tables"]["s1_exact"] if row["budget"] <= 0.4]
+    assert len(rows) == 16
+    assert all(row["exact_dual_tpr"] - row["exact_single_tpr"] < 0.0035 for row in rows)
+    first = rows[0]
+    assert (first["grid_single_tpr"], round(first["exact_single_tpr"], 1)) == (0, 0.2)
+    assert first["exact_dual_saving"] > 0.8 > 0.1 > first["exact_single_saving"]
+    rivals = {row["rule"] for row in results[1]["tables"]["s1_rules"]}
+    assert rivals == {"dual", "single", "patience", "per-exit"}
+
+
+def test_budgets_a_prevalence_and_a_grid_reach_every_table():
+    traces, options = drifting_traces(0), {"grid": "quantiles", "prevalence": 0.1}
+    result = reproduce("s1", traces={"own": traces}, realizations=2, budgets=[0.15], **options)[
+        "s1"
+    ]
+    assert {row["budget"] for rows in result["tables"].values() for row in rows} == {0.15}
+    point, row = fj.frontier(traces, **options).at(budget=0.15), result["tables"]["s1_table"][0]
+    assert (row["tpr"], row["load"]) == (point.tpr, point.load)
+    assert result["tables"]["s1_held_out"][0]["load"] < 0.3 < point.tpr
+    assert [claim["held"] for claim in result["claims"][1:]] == [None] * 10
+
+
 def test_guarding_cuts_the_overshoots(results):
     shares = {}
     for row in results[1]["tables"]["s1_held_out"]:
@@ -62,9 +96,9 @@ def test_verdicts_follow_the_results():
         for tenths in range(1, 11)
         for policy, tpr in (("dual", 1.0), ("single", 0.5))
     }
-    assert [claim.held for claim in _s1_paper.claims(points, None)[:3]] == [True, True, None]
+    assert [claim.held for claim in paper.claims(points, None)[:3]] == [True, True, None]
     points["mobilenet_v2", "dual", 0.3] = dataclasses.replace(blank, tpr=0.4)
-    assert [claim.held for claim in _s1_paper.claims(points, None)[:3]] == [False, False, None]
+    assert [claim.held for claim in paper.claims(points, None)[:3]] == [False, False, None]
 
 
 def test_users_names_stay_text_and_earlier_sections_stay(fredi, tmp_path):

@@ -29,7 +29,7 @@ def by_confidence_at_each_exit(margins: Margins, fitting: Int[np.ndarray, " even
     """MSDNet's budgeted classification (Huang et al., 2018), for each of the `RATIOS`.
 
     An event stops at the first exit where the confidence in its likelier class reaches that exit's
-    threshold. These are set in turn, so that a geometric share of the `fitting` events stops at each.
+    threshold. Each is set so that a geometric share of the `fitting` events stops there.
     """
     events, exits = margins.shape
     confidence, growth = np.abs(margins), np.log(RATIOS)[:, None] * np.arange(exits)

@@ -1,10 +1,12 @@
 """What the paper reports for S1, and whether its claims hold on our results."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
-from fredi_jax._search.results.curve import Point
-from fredi_jax.experiments._section import VERDICTS, Claim, Column, Table
+from fredi_jax._search.results.point import Point
+from fredi_jax.experiments._output.section import VERDICTS, Claim, Column, Table
 
+BUDGETS = tuple(tenths / 10 for tenths in range(1, 11))
 METRICS = ("tpr", "fpr", "f1", "load", "saving")
 BACKBONES = MOBILE, SHUFFLE = "mobilenet_v2", "shufflenet_v2"
 # Two more ways to give MobileNetV2 exits. The paper's figures for MobileNetV2 apply to them too.
@@ -137,6 +139,12 @@ def claims(points: Points, refined: Point | None) -> list[Claim]:
     ]  # fmt: skip
 
 
+def at_another_prevalence(judged: Sequence[Claim]) -> list[Claim]:
+    """The `claims`, of which only the first speaks of any share of critical events."""
+    why = "not comparable: the paper has half of the events critical"
+    return [judged[0], *(replace(claim, ours=why, held=None) for claim in judged[1:])]
+
+
 def _matches(points: Points, name: str) -> Claim:
     theirs = {key: figures[0] for key, figures in PAPER.items() if key[:2] == (name, "dual")}
     ours = [points[key].tpr for key in theirs if key in points]
@@ -152,8 +160,14 @@ def _matches(points: Points, name: str) -> Claim:
 def _refinement(coarse: Point | None, fine: Point | None) -> Claim:
     statement = "Halving the grid step leaves MobileNetV2's best pair at budget 0.3 as it is."
     if coarse is None or fine is None:
-        return Claim(statement, "unchanged", f"no traces named {MOBILE}", None)
+        why = f"no traces named {MOBILE}" if coarse is None else "this grid has no step to halve"
+        return Claim(statement, "unchanged", why, None)
     ours = " becomes ".join(
         f"({p.alpha_low:g}, {p.alpha_high:g}) with TPR {p.tpr:.3f}" for p in (coarse, fine)
     )
-    return Claim(statement, "unchanged", ours, coarse == fine)
+    return Claim(
+        statement,
+        "unchanged",
+        ours,
+        (coarse.alpha_low, coarse.alpha_high) == (fine.alpha_low, fine.alpha_high),
+    )

@@ -9,13 +9,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from fredi_jax._base.cluster import map_shared
-from fredi_jax._search.evaluate import evaluate
+from fredi_jax._search.evaluate import evaluation
 from fredi_jax._search.frontier import frontier
 from fredi_jax._search.question.grid import DEFAULT_STEP
 from fredi_jax._traces.traces import Traces
-from fredi_jax.experiments._s1_held_out import halves
-from fredi_jax.experiments._s1_paper import CHOSEN, JOINT, MOBILE
-from fredi_jax.experiments._section import Column, Picture, Table
+from fredi_jax.experiments._output.section import Column, Picture, Table
+from fredi_jax.experiments._rules.halves import random_halves
+from fredi_jax.experiments._s1.paper import CHOSEN, JOINT, MOBILE
+from fredi_jax.experiments._s1.points import point_at
 
 SAVINGS = (0.6, 0.7, 0.8, 0.9)
 SHARES = (0.5, 0.05)  # of critical events; each is also the budget
@@ -61,14 +62,13 @@ def _against(traces: Traces, full_macs: float, exits: Any = slice(None)) -> Trac
 
 def _tpr(traces: Traces, saving: float, share: float, splits: int, seed: int) -> float:
     """The mean held-out TPR; a split without a pair within the limits detects nothing."""
-    choosing, held_out = zip(
-        *(halves(traces, [seed, split]) for split in range(splits)), strict=True
-    )
+    halves = random_halves(traces, seed, splits)
+    choosing, held_out = zip(*(map(traces.take, split) for split in halves), strict=True)
     # One exit is cheap to search exactly, so the grid cannot hold the plain network back.
     step = None if traces.exits == 1 else DEFAULT_STEP
     curves = frontier(list(choosing), step, min_saving=saving, prevalence=share)
-    points = [curves[split].at(budget=share) for split in range(splits)]
-    found = [evaluate(half, x).tpr for half, x in zip(held_out, points, strict=True) if x.found]
+    points = [point_at(curves[split], share) for split in range(splits)]
+    found = [evaluation(half, x).tpr for half, x in zip(held_out, points, strict=True) if x.found]
     return float(sum(found) / splits)
 
 
