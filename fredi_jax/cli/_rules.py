@@ -18,7 +18,7 @@ def command(
         list[str] | None,
         typer.Option(
             metavar="NAME",
-            help="A rule, or your function as FILE.py:NAME; repeatable. The first is the reference.",
+            help="A rule, or your function as FILE.py:NAME; repeatable. Δ is to the first.",
             show_default="dual, single, patience, per-exit",
         ),
     ] = None,
