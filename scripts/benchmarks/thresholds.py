@@ -1,4 +1,14 @@
-"""The threshold search against the plain vmap, and its time and memory as inputs grow."""
+"""The threshold search against C and the plain vmap, and its time and memory as inputs grow."""
+
+import ctypes
+import os
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
 
 import harness
 import numpy as np
@@ -22,50 +32,99 @@ def inputs(ues: int, events: int) -> Inputs:
     return expit(scores, out=scores), pool.labels[picked], pool.macs
 
 
-def search(
-    given: Inputs, ues: int, engine: str = "auto", step: float | None = 0.0025
-) -> fj.Frontier:
+def search(given: Inputs, ues: int | None = None, **options: Any) -> fj.Frontier:
     scores, labels, macs = given
-    return fj.frontier(fj.Traces.from_scores(scores[:ues], labels[:ues], macs), step, engine=engine)
+    return fj.frontier(fj.Traces.from_scores(scores[:ues], labels[:ues], macs), **options)
+
+
+def compiled() -> Callable[[Inputs], np.ndarray] | None:
+    """thresholds.c on all cores, if there is a compiler. It gives the TP at each capacity."""
+    if not (compiler := shutil.which("cc")):
+        return None
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        flags = ["-O3", "-march=native", "-shared", "-fPIC", "-o", f"{folder}/thresholds.so"]
+        subprocess.run([compiler, *flags, str(Path(__file__).with_suffix(".c"))], check=True)
+        library = ctypes.CDLL(flags[-1])
+
+    def in_c(given: Inputs) -> np.ndarray:
+        scores, labels, macs = given
+        ues, events, exits = scores.shape
+        stages = np.round(np.diff(macs, prepend=0) * (2**31 / events / macs[-1])).astype(np.int64)
+        critical, (tp, pairs) = labels.astype(np.uint8), np.empty((2, ues, events + 1), np.int32)
+
+        def shard(own: np.ndarray) -> None:
+            read = (x.ctypes for x in (scores[own[0] :], critical[own[0] :], stages))
+            library.search(
+                *read, len(own), events, exits, *(x[own[0] :].ctypes for x in (tp, pairs))
+            )
+
+        cores = min(os.cpu_count() or 1, ues)
+        with ThreadPoolExecutor(cores) as pool:
+            list(pool.map(shard, np.array_split(np.arange(ues), cores)))
+        return tp
+
+    return in_c
+
+
+def against_c(ues: int, events: int, repeats: int) -> Row:
+    """All take turns in one run. The grids for each UE have the default's 401 thresholds."""
+    given, in_c = inputs(ues, events), compiled()
+    grids = np.sort(np.random.default_rng(1).random((ues, 401)))
+    works: dict[str, Callable[[Inputs], Any]] = {
+        "frontier s": search,
+        "a grid for each UE s": lambda x: search(x, grid=grids),
+        "quantiles s": lambda x: search(x, grid="quantiles"),
+    }
+    if in_c:
+        np.testing.assert_array_equal(search(given).tp, in_c(given))
+        works["C s"] = in_c
+    seconds = np.median(harness.in_turns(list(works.values()), [given] * (repeats + 1))[:, 1:], 1)
+    row: Row = {"case": f"{ues:,} UEs × {events:,} events"} | dict(
+        zip(works, seconds.tolist(), strict=True)
+    )
+    return row | {"times C's": row["frontier s"] / row["C s"] if in_c else None}
 
 
 def against_vmap(ues: int, events: int, vmap_ues: int) -> Row:
     """The plain vmap does the same work for each UE, so it may be timed on some and scaled."""
     given = inputs(ues, events)
-    first = harness.seconds(lambda: search(given, ues), repeats=1, warm_up=False)
-    ours = harness.seconds(lambda: search(given, ues), repeats=7 if events <= 100 else 3)
-    reference, fast = search(given, vmap_ues, "vmap"), search(given, vmap_ues)
+    ours = harness.seconds(lambda: search(given), repeats=7 if events <= 100 else 1)
+    reference, fast = search(given, vmap_ues, engine="vmap"), search(given, vmap_ues)
     for name in ("tp", "fp", "saving", "alpha_low", "alpha_high"):
         np.testing.assert_array_equal(getattr(fast, name), getattr(reference, name))
-    vmap = harness.seconds(lambda: search(given, vmap_ues, "vmap"), repeats=1, warm_up=False)
+    vmap = harness.seconds(lambda: search(given, vmap_ues, engine="vmap"), 1, warm_up=False)
     vmap *= ues / vmap_ues
     return {
         "case": f"{ues:,} UEs × {events:,} events",
         "frontier s": ours,
-        "with compilation s": first,
         "vmap s": vmap,
         "UEs vmap was timed on": vmap_ues,
         "times as fast": vmap / ours,
     }
 
 
-def timed(ues: int, events: int, step: float | None) -> float:
+def timed(ues: int, events: int, step: float | None) -> tuple[float, float]:
+    """The first call, which imports JAX and compiles, and the warm one."""
     given = inputs(ues, events)
-    return harness.seconds(lambda: search(given, ues, step=step), repeats=3)
+    first, warm = (harness.seconds(lambda: search(given, step=step), n, False) for n in (1, 3))
+    return first, warm
 
 
 def growth(ues: int, events: int, step: float | None = 0.0025) -> Row:
-    seconds, peak = harness.in_new_process(timed, ues, events, step)
-    kind = "exact" if step is None else "grid"
-    return {"case": f"{kind}, {ues:,} UEs × {events:,} events", "s": seconds, "peak MiB": peak}
+    (first, warm), peak = harness.in_new_process(timed, ues, events, step)
+    case = f"{'exact' if step is None else 'grid'}, {ues:,} UEs × {events:,} events"
+    return {"case": case, "s": warm, "first call s": first, "peak MiB": peak}
 
 
 def measure(quick: bool) -> list[Row]:
     if quick:
-        return [against_vmap(1000, 100, 16), against_vmap(100, 2000, 1), growth(1, 2000, None)]
+        peers = against_c(1000, 100, 3), against_c(100, 2000, 3), against_vmap(1000, 100, 4)
+        return [*peers, growth(1, 2000, None)]
     return [
-        against_vmap(1000, 100, 128),
-        against_vmap(1000, 2000, 16),
+        against_c(1000, 100, 7),
+        against_c(1000, 2000, 3),
+        against_vmap(1000, 100, 16),
+        against_vmap(1000, 2000, 1),
         *(growth(ues, 100) for ues in (1000, 10_000)),
         *(growth(1, events) for events in (100_000, 1_000_000)),
         growth(1, 2000, None),
