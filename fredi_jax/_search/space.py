@@ -36,7 +36,7 @@ class Space:
             and grid.thresholds[..., -1].min() < 0.5
         ):
             raise InputError(
-                "The single policy takes the pairs (1 − τ, τ), so its grid needs a τ of at least 0.5."
+                "The single policy takes the pairs (1 − τ, τ), so it needs a τ of at least 0.5."
             )
         return cls(grid, policy, Engine.named(engine))
 
@@ -58,10 +58,10 @@ class Space:
         grid = self.grid
         if grid.step is not None:
             return axes.evenly_spaced(grid.step)
+        if grid.kind == "exact":
+            return axes.observed(batch.values[0, : batch.events[0]], batch.form)
         if grid.thresholds is None:
-            of_scores = axes.observed if grid.kind == "exact" else axes.quantiles
-            each = zip(batch.values, batch.events, strict=True)
-            return axes.stacked([of_scores(values[:count], batch.form) for values, count in each])
+            return axes.quantiles(batch.values, batch.form)
         if not grid.per_ue:
             return ThresholdAxis(grid.thresholds)
         rows = grid.thresholds[batch.conditions.grid_row]

@@ -10,6 +10,7 @@ from scipy.special import expit, logit
 
 from fredi_jax._base.display import html_table
 from fredi_jax._base.errors import InputError
+from fredi_jax._base.files import PathLike
 from fredi_jax._search.engines import run as engines
 from fredi_jax._search.engines import shards
 from fredi_jax._search.question import batches
@@ -18,13 +19,14 @@ from fredi_jax._search.question.batches import Batch
 from fredi_jax._search.question.conditions import Conditions, PerUe
 from fredi_jax._search.question.grid import DEFAULT_STEP, Grid, GridLike
 from fredi_jax._search.question.rates import Rates
+from fredi_jax._search.results.columns import write_columns
+from fredi_jax._search.results.point import THRESHOLDS
 from fredi_jax._search.space import Space
 from fredi_jax._traces.traces import Traces
 
 MAX_ENTRIES = 2**28
 _SHARD_ENTRIES = 2**22
-_THRESHOLDS = ("alpha_low", "alpha_high", "margin_low", "margin_high")
-_COLUMNS = (*_THRESHOLDS, "tp", "fp", "tpr", "fpr", "f1", "load", "saving")
+_COLUMNS = (*THRESHOLDS, "tp", "fp", "tpr", "fpr", "f1", "load", "saving")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,8 +74,11 @@ class Sweep(Rates):
         cost = self.cost if self._weighted_cost is None else self._weighted_cost
         return 1 - cost / (self._total * self._full_macs[..., None])
 
-    def table(self) -> dict[str, np.ndarray]:
+    def table(self, out: PathLike | None = None) -> dict[str, np.ndarray]:
         """A row for each UE and pair, as columns that pandas and polars take as they are.
+
+        Args:
+            out: a CSV file to write the table to as well.
 
         Returns:
             `ue`, the four thresholds, `tp`, `fp`, `tpr`, `fpr`, `f1`, `load` and `saving`.
@@ -87,19 +92,17 @@ class Sweep(Rates):
         own = np.arange(pairs) < np.reshape(pairs if self._pairs is None else self._pairs, (-1, 1))
         columns = {"ue": np.arange(ues)[:, None]} | {key: getattr(self, key) for key in _COLUMNS}
         rows = np.broadcast_to(own, shape)
-        return {key: np.broadcast_to(column, shape)[rows] for key, column in columns.items()}
+        table = {key: np.broadcast_to(column, shape)[rows] for key, column in columns.items()}
+        if out is not None:
+            write_columns(out, table)
+        return table
 
     def __repr__(self) -> str:
         return f"Sweep(shape={list(self.tp.shape)})"
 
     def _repr_html_(self) -> str:
-        first = self
-        if self.tp.ndim > 1:
-            arrays = {key: x for key, x in vars(self).items() if x is not None}
-            first = replace(
-                self, **{k: x[0] for k, x in arrays.items() if k not in _THRESHOLDS or x.ndim > 1}
-            )
-        return html_table(first.table(), f"{self!r}, the first UE")
+        first = {key: np.atleast_2d(getattr(self, key))[0] for key in _COLUMNS}
+        return html_table(first, "Every pair" + " of the first UE" * (self.tp.ndim > 1))
 
 
 def sweep(
@@ -164,9 +167,9 @@ def sweep(
         table = _Table(*(array[0] for array in table))
     elif not isinstance(traces, Traces):
         table = _Table(*(array[rows] for array in table))
-    *counts, weighted_cost, full_macs, pairs = table[len(_THRESHOLDS) :]
+    *counts, weighted_cost, full_macs, pairs = table[len(THRESHOLDS) :]
     fields: list[Any] = [*counts, weighted_cost if reweighted else None, full_macs, pairs]
-    return Sweep(*(_thresholds(shared) if shared else table[: len(_THRESHOLDS)]), *fields)
+    return Sweep(*(_thresholds(shared) if shared else table[: len(THRESHOLDS)]), *fields)
 
 
 def _thresholds(pairs: Pairs) -> tuple[np.ndarray, ...]:

@@ -88,7 +88,7 @@ def _float32_total(shape: tuple[int, int], rows: Array, column: Array, terms: Ar
     """`_over_quadrants`, by way of two 32-bit integer digits of each term.
 
     On a GPU, jaxlib 0.10.2 and 0.11.0 scatter-add float32 in a retry loop, which is hundreds of
-    times as slow where many terms meet (https://github.com/jax-ml/jax/issues/38806).
+    times as slow where many terms meet.
     """
     power, low_bits = 30 - jnp.frexp(jnp.abs(terms).sum())[1], 30 - terms.size.bit_length()
     scaled = jnp.ldexp(terms, power)

@@ -29,16 +29,19 @@ def secrecy_rate(
     """Bits a second that reach the server and not the eavesdropper.
 
     The rate is b log2(1 + s/b) − b log2(1 + l/b), or 0 if that is negative. It is computed as one
-    logarithm, because the two can be nearly equal. The arguments broadcast. The result is a JAX
-    array if any of them is one, and a NumPy array otherwise.
+    logarithm, because the two can be nearly equal. The arguments broadcast.
 
     Args:
         bandwidth_hz: the link's bandwidth b.
         signal_hz: s, the power that the server receives over its noise density.
         leak_hz: l, the same at the eavesdropper.
 
-    >>> float(secrecy_rate(1e6, 7e6, 1e6))
-    2000000.0
+    Returns:
+        Bits a second. They are a JAX array if any argument is one, and a NumPy array otherwise.
+
+    Examples:
+        >>> float(secrecy_rate(1e6, 7e6, 1e6))
+        2000000.0
     """
     xp = namespace(bandwidth_hz, signal_hz, leak_hz)
     bandwidth, signal, leak = _floats(bandwidth_hz, signal_hz, leak_hz)
@@ -61,11 +64,16 @@ def minimum_bandwidth(
 
     Args:
         rate: bits a second.
-        signal_hz, leak_hz: as for `secrecy_rate`.
+        signal_hz: the power that the server receives over its noise density.
+        leak_hz: the same at the eavesdropper.
         limit_hz: the most bandwidth that a link may have.
 
-    >>> minimum_bandwidth([2e6, 1e7], 7e6, 1e6, 20e6).round().tolist()
-    [1000000.0, inf]
+    Returns:
+        Each link's bandwidth in hertz.
+
+    Examples:
+        >>> minimum_bandwidth([2e6, 1e7], 7e6, 1e6, 20e6).round().tolist()
+        [1000000.0, inf]
     """
     xp = namespace(rate, signal_hz, leak_hz, limit_hz)
     target, signal, leak, limit = xp.broadcast_arrays(*_floats(rate, signal_hz, leak_hz, limit_hz))

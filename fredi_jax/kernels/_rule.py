@@ -28,8 +28,9 @@ def decide(
         Whether each event is critical, and the exit that it leaves at, counted from 0. They are
         NumPy arrays if no argument is a JAX array.
 
-    >>> decide([[0.6, 0.9], [0.2, 0.9]], 0.2, 0.9)
-    (array([ True, False]), array([1, 0], dtype=int32))
+    Examples:
+        >>> decide([[0.6, 0.9], [0.2, 0.9]], 0.2, 0.9)
+        (array([ True, False]), array([1, 0], dtype=int32))
     """
     xp = namespace(scores, alpha_low, alpha_high)
     by_exit = xp.moveaxis(xp.asarray(scores), -1, 0)

@@ -26,23 +26,27 @@ def water_fill(
         cap: the most that each UE may get, or one number for all. It may be infinite.
         capacity: what there is to share, 0 or more.
 
-    >>> water_fill([1.0, 2.0, 6.0], [100.0, 100.0, 10.0], 100.0).tolist()
-    [30.0, 60.0, 10.0]
+    Returns:
+        Each UE's share.
+
+    Examples:
+        >>> water_fill([1.0, 2.0, 6.0], [100.0, 100.0, 10.0], 100.0).tolist()
+        [30.0, 60.0, 10.0]
     """
     xp = namespace(weight, cap, capacity)
-    weights, caps, room = xp.broadcast_arrays(
+    weights, caps, shared = xp.broadcast_arrays(
         xp.asarray(weight), xp.asarray(cap), xp.asarray(capacity)[..., None]
     )
     present = weights > 0
     # No share exceeds the capacity, so a higher cap may as well be finite.
-    caps = xp.where(present, xp.minimum(caps, 2 * room + 1), 0)
+    caps = xp.where(present, xp.minimum(caps, 2 * shared + 1), 0)
     order = xp.argsort(caps / xp.where(present, weights, 1), axis=-1)
     sorted_caps = xp.take_along_axis(caps, order, axis=-1)
     sorted_weights = xp.take_along_axis(weights, order, axis=-1)
 
     # With the first k UEs at their caps, the others share the rest by weight. No k gives a level
     # above the true one, and one k gives just that.
-    rest = room - (xp.cumsum(sorted_caps, axis=-1) - sorted_caps)
+    rest = shared - (xp.cumsum(sorted_caps, axis=-1) - sorted_caps)
     sharing = xp.cumsum(sorted_weights[..., ::-1], axis=-1)[..., ::-1]
     levels = xp.where(sharing > 0, rest / xp.where(sharing > 0, sharing, 1), 0)
     return xp.minimum(weights * levels.max(axis=-1, keepdims=True), caps)

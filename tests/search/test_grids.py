@@ -10,6 +10,7 @@ import fredi_jax as fj
 from fredi_jax._search.engines import hardware
 from fredi_jax._search.question.grid import Grid
 from support.exit_rule import all_pairs, best_pairs, outcome
+from support.synthetic import drifting_traces
 
 MACS = [3_000_000_001, 4_000_000_000, 9_000_000_004]
 THRESHOLDS = np.array([0, 1e-12, 2e-12, 0.25, 0.5, 0.5 + 1e-12, 0.75, 1 - 2e-12, 1 - 1e-12, 1])
@@ -190,3 +191,21 @@ def test_a_grid_survives_json_and_a_npy_file(tmp_path):
     grids += [Grid.checked(grid=x) for x in ("quantiles", expit([-30, 30]), own_grids(0))]
     assert [Grid.from_json(json.loads(json.dumps(x.to_json()))) for x in grids] == grids
     assert len(set(grids)) == len({grid.words for grid in grids}) == 5
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"prevalence": 0.02}, {"grid": "quantiles"}, {"grid": [0.6, 0.9], "policy": "single"}],
+)
+def test_the_plane_shows_at_each_point_the_tpr_and_load_of_that_point(options):
+    traces = drifting_traces(0)
+    curve = fj.frontier(traces, **options)
+    points = [point for x in (0.1, 0.5, 0.9) if (point := curve.at(budget=x)).found]
+    panels = fj.plot_plane(traces, points).axes
+    assert points
+    for panel, name in zip(panels, ("tpr", "load"), strict=False):
+        mesh = panel.collections[0]
+        edges = mesh.get_coordinates()[0, 1:-1, 0]
+        for point in points:
+            low, high = np.searchsorted(edges, [point.margin_low, point.margin_high])
+            assert mesh.get_array()[high, low] == pytest.approx(getattr(point, name))

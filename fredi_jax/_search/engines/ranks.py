@@ -48,7 +48,7 @@ class Ruler(NamedTuple):
             wide = values.astype(jnp.float64)
             scores = wide if form == "scores" else jax.nn.sigmoid(wide)
             guess = jnp.ceil(scores * (1 / self.step) - 0.25).astype(jnp.int32)
-            # The last gap can be short, which would put the guess two thresholds below a score of 1.
+            # The last gap can be short, which would put the guess two thresholds below 1.
             last = jnp.int32(self.length - 1)
             near = jnp.where(scores > 1 - 1e-12, last, jnp.minimum(guess, last))
         nearest = edge(near)

@@ -19,6 +19,8 @@ from fredi_jax._search.engines.tally import RankedEvents, Sizes, Tally, round_up
 from fredi_jax._search.question.axis import Pairs, ThresholdAxis
 from fredi_jax._search.question.batches import Batch
 
+_MANY_UES = 256  # which repay a compilation for a plane that fits them more closely
+
 
 def tally(batch: Batch, pairs: Pairs, engine: Engine) -> Tally:
     """NumPy arrays of [ue, pair]."""
@@ -50,7 +52,8 @@ def best_of_plane(batch: Batch, axis: ThresholdAxis, engine: Engine, demands: De
     marked = [exists, exists]
     if count < sizes.index_bound:  # more events would mark nearly every threshold
         marked = [side & exists for side in marks(np.asarray(events.ranks), sizes.index_bound)]
-    rows, columns = (round_up(int(side.sum(1).max())) for side in marked)
+    rows, columns = (int(side.sum(1).max()) for side in marked)
+    rows, columns = round_up(rows), round_up(columns, 8 if ues >= _MANY_UES else 32)
     lows, width = Side.of(marked[0], 0, rows), engine.strip_columns(rows, columns, ues)
     argmin = Argmin.of(demands, batch, sizes)
     keys = argmin.no_keys(ues)

@@ -29,7 +29,7 @@ class Tally(NamedTuple):
     cost: Any
 
 
-def round_up(length: int) -> int:
+def round_up(length: int, least_unit: int = 32) -> int:
     """A length from a short list, so that similar inputs share a compilation."""
-    unit = max(32, 1 << max(length.bit_length() - 4, 0))
+    unit = max(least_unit, 1 << max(length.bit_length() - 4, 0))
     return -(-max(length, 1) // unit) * unit

@@ -2,10 +2,9 @@
 
 import functools
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -121,24 +120,36 @@ def observed(values: Float[np.ndarray, "event exit"], form: str) -> ThresholdAxi
     return ThresholdAxis(np.union1d(values, _ends(as_margins)), as_margins)
 
 
-def quantiles(values: Float[np.ndarray, "event exit"], form: str) -> ThresholdAxis:
-    """0, 1, and quantiles of the scores at which some event's exit changes."""
-    records = [extreme.accumulate(values, axis=1) for extreme in (np.minimum, np.maximum)]
-    scores = np.unique(values[(values == records[0]) | (values == records[1])])
+def quantiles(values: Float[np.ndarray, "ue event exit"], form: str) -> ThresholdAxis:
+    """For each UE 0, 1, and quantiles of the scores at which some event's exit changes."""
     as_margins = form == "margins"
-    kept = scores[_quantile_places(len(scores), QUANTILES - 2)]
-    return ThresholdAxis(np.union1d(kept, _ends(as_margins)), as_margins)
+    bottom, top = _ends(as_margins)
+    records = values.swapaxes(1, 2).copy()
+    lowest, highest = records[:, 0].copy(), records[:, 0].copy()
+    for scores in records.swapaxes(0, 1)[1:]:
+        np.minimum(lowest, scores, out=lowest)
+        np.maximum(highest, scores, out=highest)
+        scores[:] = np.where(scores == lowest, lowest, highest)  # any other repeats a record
+    records = records.reshape(len(values), -1)
+    records.sort()
+
+    is_new = (records > bottom) & (records < top)
+    is_new[:, 1:] &= records[:, 1:] > records[:, :-1]
+    lengths, inner = is_new.sum(1, keepdims=True), np.append(records[is_new], top)
+    places = _quantile_places(lengths, QUANTILES - 2)
+    kept = inner[np.where(places < lengths, lengths.cumsum(0) - lengths + places, -1)]
+    rows = np.pad(kept, [(0, 0), (1, 1)], constant_values=[(0, 0), (bottom, top)])
+    rows = rows[:, : lengths.max() + 2].astype(np.float64)
+    return ThresholdAxis(rows[0] if len(rows) == 1 else rows, as_margins)
 
 
-def _quantile_places(length: int, most: int) -> Int[np.ndarray, " place"]:
-    """`most` ascending places in a sorted list, with both ends; or all, if it is no longer.
+def _quantile_places(length: Any, most: int) -> Int[np.ndarray, "... place"]:
+    """`most` ascending places in a sorted list, with both ends. Those past a short list are void.
 
     They crowd toward the top, where small budgets and rare critical events are decided.
     """
-    if length <= most:
-        return np.arange(length)
     shares = np.sin(np.linspace(0, np.pi / 2, most))
-    return np.arange(most) + (shares * (length - most)).round().astype(int)
+    return np.arange(most) + (shares * np.maximum(length - most, 0)).round().astype(int)
 
 
 def mirrored(axis: ThresholdAxis) -> Pairs:
@@ -165,15 +176,7 @@ def mirrored_observed(
         low = np.append(np.minimum.accumulate(np.minimum(values, other), axis=-1), [0.0, 0.5])
         high = np.append(np.maximum.accumulate(np.maximum(values, other), axis=-1), [1.0, 0.5])
         low, high = np.unique([low, high], axis=1)
-    kept = -1 - _quantile_places(len(low), most or len(low))[::-1]  # τ falls along the list
+    kept = (
+        -1 - _quantile_places(len(low), min(most or len(low), len(low)))[::-1]
+    )  # τ falls along the list
     return Pairs.listed(low[kept], high[kept], as_margins=form == "margins")
-
-
-def stacked(axes: Sequence[ThresholdAxis]) -> ThresholdAxis:
-    """One axis from those of several UEs."""
-    if len(axes) == 1:
-        return axes[0]
-    values = np.empty((len(axes), max(len(axis.values) for axis in axes)))
-    for row, axis in zip(values, axes, strict=True):
-        row[: len(axis.values)], row[len(axis.values) :] = axis.values, axis.values[-1]
-    return ThresholdAxis(values, axes[0].as_margins)

@@ -55,12 +55,21 @@ def decide(traces: "Traces", low: float, high: float, *, margins: bool = False) 
     """Stop each event at the first exit whose score is ≤ `low` (normal) or ≥ `high` (critical).
 
     An event that never leaves the interval is normal at the last exit. With `low == high` the first
-    exit decides, and a score equal to the threshold is normal. With `margins`, the thresholds are
-    margins rather than probabilities.
+    exit decides, and a score equal to the threshold is normal.
 
-    >>> from fredi_jax import Traces
-    >>> decide(Traces.from_scores([[0.6, 0.9], [0.2, 0.9]], [1, 0]), 0.2, 0.9)
-    Decisions(critical=array([ True, False]), exit=array([1, 0]))
+    Args:
+        traces: one UE or a batch.
+        low: the lower threshold α_l.
+        high: the upper threshold α_u.
+        margins: whether the thresholds are margins rather than probabilities.
+
+    Returns:
+        Whether each event is `critical`, and the `exit` that it leaves at, counted from 0.
+
+    Examples:
+        >>> from fredi_jax import Traces
+        >>> decide(Traces.from_scores([[0.6, 0.9], [0.2, 0.9]], [1, 0]), 0.2, 0.9)
+        Decisions(critical=array([ True, False]), exit=array([1, 0]))
     """
     values = traces._values
     low, high = comparable(checked_pair(low, high, margins), margins, traces._form, values.dtype)
