@@ -5,12 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from fredi_jax._base.errors import InputError
-
 if TYPE_CHECKING:
     from fredi_jax._search.question.grid import Grid
-
-DEFAULT_STEP = 0.0025
 
 Step = Annotated[
     float | None, typer.Option(help="Spacing of the threshold grid.", show_default="0.0025")
@@ -87,34 +83,3 @@ class SearchOptions:
         """These options as keywords of `frontier` and `plan`."""
         given = {field.name: getattr(self, field.name) for field in fields(self)}
         return {"grid": given.pop("thresholds").checked(), **given}
-
-
-def grid_step(step: float | None, exact: bool) -> float | None:
-    """The `step` argument of the search that `--step` and `--exact` ask for."""
-    if exact and step is not None:
-        raise InputError("--step and --exact exclude each other. Give one of them.")
-    return None if exact else DEFAULT_STEP if step is None else step
-
-
-def assumption(
-    confidence: float, max_overflow: float | None = None, ues: int = 1, simultaneous: bool = False
-) -> str:
-    """Exactly what `--confidence` promises, and on what condition."""
-    if ues == 1:
-        whose, scope = "a pair's true rates keep its limits", "That holds for each pair alone."
-    elif simultaneous:
-        whose, scope = f"the true rates of all {ues} UEs keep their limits at once", ""
-    else:
-        whose = "a UE's true rates keep its limits"
-        scope = f"That holds for each UE alone; --simultaneous makes it hold for all {ues} at once."
-    overflow = (
-        "The capacity bounds the mean load, so single periods can overflow; --max-overflow limits "
-        "how often."
-        if max_overflow is None
-        else f"One limit is that a period overflows with probability at most {max_overflow:g}."
-    )
-    promise = (
-        f"With probability {confidence:g} over the calibration events, {whose}, if new events are "
-        "independent and come from the same distribution."
-    )
-    return " ".join(filter(None, [promise, scope, overflow]))

@@ -43,7 +43,7 @@ class Layout:
     outcomes: Outcomes
     limits: Limits
     plane: Pairs | None  # the pairs, if they are all those of their thresholds
-    peaks: Float[np.ndarray, "*pair"]  # the offload rate that a limit on overflow asks room for
+    peaks: Float[np.ndarray, "*pair"]  # the least capacity / period that a limit on overflow allows
 
     @property
     def has_one_chain(self) -> bool:

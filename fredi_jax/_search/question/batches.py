@@ -49,8 +49,8 @@ class Batch:
     @cached_property
     def units(self) -> Units:
         """The whole weights and costs that the engines count in."""
-        prevalence, room = self.conditions.prevalence, self.values.shape[1]
-        return units_of(self.macs, self.events, self.positives, prevalence, room)
+        prevalence, padded = self.conditions.prevalence, self.values.shape[1]
+        return units_of(self.macs, self.events, self.positives, prevalence, padded)
 
     def saving(self, cost: Int[np.ndarray, "ue pair"]) -> Float[np.ndarray, "ue pair"]:
         """The saving of pairs with this `cost` in a tally."""

@@ -7,7 +7,10 @@ import numpy as np
 
 
 class Rates:
-    """For results with `tp` and `fp` [*ue, n], and `events` and `positives` [*ue]."""
+    """The metrics of any result that counts true and false positives, such as a frontier.
+
+    `tp` and `fp` are [*ue, n], and `events` and `positives` are [*ue].
+    """
 
     tp: np.ndarray
     fp: np.ndarray
@@ -53,7 +56,7 @@ class Rates:
 
 @dataclass(frozen=True)
 class Counts(Rates):
-    """`Rates` and nothing else."""
+    """Bare counts of true and false positives, with their metrics."""
 
     tp: np.ndarray
     fp: np.ndarray

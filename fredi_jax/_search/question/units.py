@@ -46,12 +46,12 @@ def weights_of(events: np.ndarray, positives: np.ndarray, prevalence: np.ndarray
 
 
 def units_of(
-    macs: np.ndarray, events: np.ndarray, positives: np.ndarray, prevalence: np.ndarray, room: int
+    macs: np.ndarray, events: np.ndarray, positives: np.ndarray, prevalence: np.ndarray, most: int
 ) -> Units:
-    """The units of UEs with cumulative `macs` [ue, exit] and at most `room` events."""
+    """The units of UEs with cumulative `macs` [ue, exit] and at `most` so many events."""
     weights = weights_of(events, positives, prevalence)
     each = zip(map(tuple, macs.tolist()), map(tuple, weights.tolist()), strict=True)
-    costs, unit = zip(*(whole_costs(*one, room.bit_length()) for one in each), strict=True)
+    costs, unit = zip(*(whole_costs(*one, most.bit_length()) for one in each), strict=True)
     total = weights[:, 0] * (events - positives) + weights[:, 1] * positives
     return Units(weights, total, np.array(costs), np.array(unit))
 
