@@ -15,12 +15,12 @@ from fredi_jax._search.frames.alarms import alarm_figures
 from fredi_jax._search.guarantee.bounds import FEWEST_GROUPS, Interval, Mean
 from fredi_jax._search.guarantee.outcomes import Outcomes
 from fredi_jax._search.question import batches
-from fredi_jax._search.question.axis import Pairs
+from fredi_jax._search.question.batches import Batch
 from fredi_jax._search.question.capacity import check_share
 from fredi_jax._search.question.conditions import Conditions
 from fredi_jax._search.question.grouping import Draws, groupings, weighings
 from fredi_jax._search.question.rates import f1_score
-from fredi_jax._search.question.rule import checked_pair, decide
+from fredi_jax._search.question.rule import Decisions, checked_pair, decide
 from fredi_jax._search.results.point import Point
 from fredi_jax._traces.traces import Traces
 
@@ -164,9 +164,8 @@ def evaluation(
     conditions = Conditions.checked(batches.lengths(traces), prevalence=prevalence)
     (ue,), _ = batches.group(traces, conditions)
     grouping = groupings(traces).get(0)
-    weights = weighings(grouping.group if grouping else None, traces.labels)
-    pair = Pairs.listed(np.array([low]), np.array([high]), margins)
-    outcomes = Outcomes.counted(ue, pair, traces._values, traces.labels, weights)
+    decided = decide(traces, low, high, margins=margins)
+    outcomes = _outcomes(ue, decided, grouping.group if grouping else None)
 
     counts, intervals = outcomes.counts, _intervals(outcomes, tail)
     by_group: dict[str, Any] = {}
@@ -175,7 +174,7 @@ def evaluation(
         intervals |= dict.fromkeys(missing, _NO_INTERVAL)
         by_group = {"groups": grouping.draws.total, "warning": warning}
     if grouping and grouping.sequences:
-        flagged = decide(traces, low, high, margins=margins).critical
+        flagged = decided.critical
         by_group |= alarm_figures(grouping.sequences, traces.times, traces.labels, flagged)
     return Evaluation(
         events=traces.events,
@@ -203,6 +202,15 @@ def _pair(point: Any, margins: bool) -> tuple[np.ndarray, bool]:
             "evaluate takes a point from Frontier.at, or a pair of thresholds such as (0.2, 0.9)."
         ) from None
     return checked_pair(low, high, margins), margins
+
+
+def _outcomes(ue: Batch, decided: Decisions, group: np.ndarray | None) -> Outcomes:
+    labels, beyond = ue.labels[0], ue.macs[0] - ue.macs[0, 0]
+    each = np.ones(len(labels)), decided.critical, beyond[decided.exit] / (beyond[-1] or 1)
+    weights = weighings(group, labels)
+    sizes, *sums = (np.array([np.bincount(labels, one * x) for one in weights]) for x in each)
+    offloaded, depth = ((x / sizes).clip(0, 1)[..., None] for x in sums)
+    return Outcomes(offloaded, depth, sizes, ue)
 
 
 def _intervals(outcomes: Outcomes, tail: float) -> dict[str, Interval]:

@@ -1,6 +1,7 @@
-"""Columns of numbers as a CSV file."""
+"""A table's columns as a CSV file."""
 
 import csv
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike, atomic_file
+from fredi_jax._base.text import csv_text
 
 
 def check_csv_path(path: PathLike) -> None:
@@ -24,4 +26,10 @@ def write_columns(path: PathLike, columns: Mapping[str, Any]) -> None:
     with atomic_file(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(columns)
-        writer.writerows([cell if cell == cell else None for cell in row] for row in rows)
+        writer.writerows(map(_cell, row) for row in rows)
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):
+        return csv_text(value)
+    return None if isinstance(value, float) and math.isnan(value) else value

@@ -78,7 +78,7 @@ def why_none(curve: "Frontier", capacity: int) -> str:
     if limits.confidence is None:
         return f"No threshold pair meets {goal}."
     goal += f" at confidence {limits.confidence:g}"
-    if 0 in (rate, missed, mistaken, limits.max_overflow):
+    if 0 in (rate, missed, mistaken, _overflow_allowed(curve, capacity)):
         sure = "a TPR of 1" if missed == 0 else "a rate of 0"
         return f"No number of events can promise {goal}: {sure} cannot be proven."
     noun, count, needed = _shortage(curve, capacity)
@@ -121,6 +121,13 @@ def _errors_allowed(curve: "Frontier", label: int) -> float:
     return round(min((abs(label - share) for share in offloaded), default=1), 10)
 
 
+def _overflow_allowed(curve: "Frontier", capacity: int) -> float:
+    """The share of real periods that may exceed a capacity, which is 1 if none are counted."""
+    counted_in_periods = int(curve._ue) in curve._problem.cameras and capacity < curve.period
+    allowed = curve._problem.limits.max_overflow
+    return allowed if counted_in_periods and allowed is not None else 1
+
+
 def _shortage(curve: "Frontier", capacity: int) -> _Shortage:
     """The kind of draw that the promise is shortest of."""
     limits, draws, rate = curve._problem.limits, curve._draws, _rate(curve, capacity)
@@ -130,8 +137,7 @@ def _shortage(curve: "Frontier", capacity: int) -> _Shortage:
     else:  # each class has a bound of its own
         holding = draws.normal / draws.total, draws.critical / draws.total
         for_load = needed(rate, shares=(1 - share, share), holding=holding)
-    if limits.max_overflow and int(curve._ue) in curve._problem.cameras and rate < 1:
-        for_load = max(for_load, needed(limits.max_overflow))
+    for_load = max(for_load, needed(_overflow_allowed(curve, capacity)))
     kinds = [
         _Shortage(draws.noun("critical"), draws.critical, needed(_errors_allowed(curve, CRITICAL))),
         _Shortage(draws.noun("normal"), draws.normal, needed(_errors_allowed(curve, NORMAL))),
