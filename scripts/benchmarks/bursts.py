@@ -141,7 +141,9 @@ def measure(quick: bool) -> list[Row]:
         rows += study(uneven, groups, [0.5, 1], draws, named=True, step=STEP, **ceilings)
         rows += study(uneven, groups, [0.3], draws, named=True, step=STEP, **floor)
     for named in (False, True):
-        rows += study(cameras, 200, [0.5], draws, named, step=STEP, max_overflow=0.2, period=PERIOD)
+        rows += study(
+            cameras, 200, [0.5], draws // 4, named, step=STEP, max_overflow=0.2, period=PERIOD
+        )
     return rows
 
 

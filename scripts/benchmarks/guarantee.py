@@ -38,8 +38,8 @@ def draw(seed: int) -> np.ndarray:
 def choose(seed: int, **options: Any) -> list[int | None]:
     """Our pair at each budget, as an index into TRUTH."""
     curve = fj.frontier(POOL.take(draw(seed)), **options)
-    points = (curve.at(budget=budget) for budget in BUDGETS)
-    return [PAIR.get((point.alpha_low, point.alpha_high)) for point in points]
+    rows = curve.table(BUDGETS)
+    return [PAIR.get(pair) for pair in zip(rows["alpha_low"], rows["alpha_high"], strict=True)]
 
 
 def breaks(pair: int | None, budget: float, options: dict[str, Any]) -> bool:

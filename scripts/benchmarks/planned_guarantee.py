@@ -8,11 +8,10 @@ import numpy as np
 
 from fredi_jax import Scenario, Traces, decide
 from fredi_jax.solvers import Plan
-from fredi_jax.solvers._call import start_effort
-from fredi_jax.solvers._plan import METHODS, plan_on
+from fredi_jax.solvers._plan import plan_from
 from fredi_jax.solvers._response import Responses
 
-CONFIDENCE = 0.9
+CONFIDENCE, METHODS = 0.9, ("fredi", "joint", "sum-utility")
 UES, EVENTS, PERIOD, STEP = 3, 1000, 200, 0.02
 POPULATION = 20_000
 
@@ -34,6 +33,13 @@ def sample(everyone: Traces, order: int, random: np.random.Generator) -> Traces:
     return everyone.take(events[np.argsort(keys[order], kind="stable")])
 
 
+def bursts(everyone: Traces, groups: int, random: np.random.Generator) -> Traces:
+    """Independent events, each as a group of 3 to 30 copies."""
+    events, sizes = random.integers(POPULATION, size=groups), random.integers(3, 31, groups)
+    copies, group = np.repeat(events, sizes), np.repeat(range(groups), sizes)
+    return Traces.from_margins(everyone.margins[copies], everyone.labels[copies], groups=group)
+
+
 def true_rates(everyone: Traces, plan: Plan) -> np.ndarray:
     """Rows of each UE's load and TPR in the population."""
     rates = np.zeros((2, UES))
@@ -45,7 +51,7 @@ def true_rates(everyone: Traces, plan: Plan) -> np.ndarray:
     return rates
 
 
-def study(prevalence: float, simultaneous: bool, draws: int) -> list[harness.Row]:
+def study(prevalence: float, simultaneous: bool, draws: int, groups: int = 0) -> list[harness.Row]:
     """Capacity is short, so that the limit on the load binds."""
     everyone, random = population(prevalence), np.random.default_rng(1)
     network = Scenario(
@@ -58,15 +64,20 @@ def study(prevalence: float, simultaneous: bool, draws: int) -> list[harness.Row
     )
     broken, tpr = np.zeros((2, len(METHODS), draws, UES))
     for draw in range(draws):
-        scenario = network.replace(traces=[sample(everyone, draw % 3, random) for _ in range(UES)])
+        traces = [
+            bursts(everyone, groups, random) if groups else sample(everyone, draw % 3, random)
+            for _ in range(UES)
+        ]
+        scenario = network.replace(traces=traces)
         curves = Responses.of(scenario, step=STEP, confidence=CONFIDENCE, simultaneous=simultaneous)
         for at, method in enumerate(METHODS):
-            plan = plan_on(scenario, curves, method, "highs", start_effort(scenario, 1e-4, None))
+            plan = plan_from(scenario, curves, method, solver="highs", gap=1e-4)
             load, tpr[at, draw] = true_rates(everyone, plan)
             broken[at, draw] = load * PERIOD > np.floor(plan.capacity + 1e-6)
     return [
         {
             "critical": prevalence,
+            "groups": groups or None,
             "promise": "all at once" if simultaneous else "each alone",
             "method": method,
             "draws": draws,
@@ -80,8 +91,9 @@ def study(prevalence: float, simultaneous: bool, draws: int) -> list[harness.Row
 
 def measure(quick: bool) -> list[harness.Row]:
     logging.getLogger("fredi_jax").setLevel(logging.ERROR)  # few critical events are the point
-    cases = itertools.product((0.5, 0.1, 0.01), (False, True))
-    return [row for case in cases for row in study(*case, 30 if quick else 1000)]
+    cases, draws = itertools.product((0.5, 0.1, 0.01), (False, True)), 30 if quick else 1000
+    rows = [row for case in cases for row in study(*case, draws)]
+    return rows + study(0.5, False, draws // 4, groups=200)
 
 
 if __name__ == "__main__":

@@ -56,7 +56,7 @@ def study(
         samples = samples if draw < IN_ALL_ORDERS else [samples[draw % 3]]
         curves = [fj.frontier(sample, confidence=CONFIDENCE, **options) for sample in samples]
         differing += len({(x.margin_low.tobytes(), x.margin_high.tobytes()) for x in curves}) > 1
-        results.append([truth(curves[0].at(budget=x), share, x, options) for x in budgets])
+        results.append([truth(curves[0]._point(x * EVENTS), share, x, options) for x in budgets])
     return [
         {
             "critical": share,
