@@ -87,14 +87,8 @@ def reproduce(
     columns = label_column, score_columns, prediction_columns
     reading = TraceReading(critical, *columns, group_column, sequence_column, time_column)
     named = _named_traces(traces, reading)
-    given = {
-        "grid": None if grid.is_default else grid,
-        "budgets": budgets,
-        "prevalence": prevalence,
-    }
-    asked = {key: value for key, value in given.items() if value is not None}
     runs: dict[str, Callable[[], Section]] = {
-        "s1": lambda: _s1.run(named, realizations, seed, **asked),
+        "s1": lambda: _s1.run(named, realizations, seed, grid, budgets, prevalence),
         "s2": lambda: s2.run(named, realizations, seed, grid),
         "s3a": lambda: s3a.run(realizations, seed),
         "s3b": lambda: s3b.run(realizations, seed),

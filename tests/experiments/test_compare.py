@@ -228,7 +228,7 @@ def test_two_processes_share_the_seeds_and_equal_one(study, arguments, pair, tmp
         ({"seeds": [1, 1]}, "distinct"),
         ({"against": "mine"}, "compare against"),
         ({"fading": True}, "fading already"),
-        ({"scenario": lambda seed: None}, "must return a Scenario"),
+        ({"scenario": lambda seed: None}, "returns a Scenario"),
     ],
 )
 def test_bad_input(options, message):

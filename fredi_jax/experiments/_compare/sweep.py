@@ -2,6 +2,7 @@
 
 import inspect
 import itertools
+import os
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -60,8 +61,9 @@ class Sweep:
             for values in itertools.product(*self.varied.values())
         ]
         self.fading, self._pools = fading, dict[Any, Traces]()
-        is_file = not (networks is None or isinstance(networks, Scenario) or callable(networks))
-        self._networks: Any = Scenario.load(networks) if is_file else networks  # type: ignore[arg-type]
+        self._networks: Any = networks
+        if isinstance(networks, str | os.PathLike):
+            self._networks = Scenario.load(networks)
         self._check()
 
     def _check(self) -> None:
@@ -122,13 +124,13 @@ class Sweep:
         given = self._networks(seed) if callable(self._networks) else self._networks
         if not isinstance(given, Scenario):
             raise InputError(
-                f"The function that draws the networks returned a {type(given).__name__} for "
-                f"seed {seed}. It must return a Scenario."
+                f"The network of seed {seed} is a {type(given).__name__}. Give a Scenario, its "
+                "file, or a function that returns a Scenario."
             )
         return given._overridden(traces=self._pool(settings.get("traces")))
 
     def _pool(self, source: Any) -> Any:
-        if source is None or isinstance(source, Traces):
+        if not isinstance(source, str | os.PathLike):
             return source
         if source not in self._pools:
             self._pools[source] = Traces.load(source)
