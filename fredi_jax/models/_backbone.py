@@ -63,6 +63,15 @@ class Backbone(nnx.Module):
         channels: of each stage's output.
         chosen: the (size, stage) of each exit, or None for an exit after every stage.
         pooling: of all heads: the `mean` over places, or a soft `peak`.
+
+    Args:
+        architecture: the stages and their channels.
+
+    Examples:
+        >>> from fredi_jax import models
+        >>> model = models.build(lambda rngs: [nnx.Conv(3, 8, (3, 3), rngs=rngs)], size=8)
+        >>> model(np.zeros((5, 8, 8, 3), np.uint8)).shape
+        (5, 1, 2)
     """
 
     def __init__(self, architecture: Architecture) -> None:
@@ -71,7 +80,12 @@ class Backbone(nnx.Module):
         self.place_exits(None)
 
     def place_exits(self, chosen: Sequence[Exit] | None, pooling: Pooling = "mean") -> None:
-        """Replace the heads by untrained ones, at the `chosen` exits or after every stage."""
+        """Replace the heads by untrained ones.
+
+        Args:
+            chosen: the exits in their order, or None for one after every stage.
+            pooling: of the heads, `mean` or `peak`.
+        """
         stages = range(1, len(self.stages) + 1) if chosen is None else [x.stage for x in chosen]
         self.chosen = None if chosen is None else tuple(chosen)
         self.pooling = pooling
@@ -90,7 +104,17 @@ class Backbone(nnx.Module):
         training: bool = False,
         dtype: DTypeLike = jnp.float32,
     ) -> list[FeatureMaps]:
-        """The output of each of the first `depth` stages, or of all. They compute in `dtype`."""
+        """Run the stages without the heads.
+
+        Args:
+            pixels: RGB bytes.
+            depth: how many stages to run; by default all.
+            training: use and update the batch's statistics, and switch dropout on.
+            dtype: the type that the stages compute in.
+
+        Returns:
+            The feature maps after each stage.
+        """
         maps = [normalise(pixels, dtype)]
         for stage in list(self.stages)[:depth]:
             maps.append(stage(maps[-1], training))
@@ -104,7 +128,17 @@ class Backbone(nnx.Module):
         training: bool = False,
         dtype: DTypeLike = jnp.float32,
     ) -> list[Float[Array, "image channel"]]:
-        """The mean over places of each of the `maps`."""
+        """Run the stages, and average each one's output over its places.
+
+        Args:
+            pixels: RGB bytes.
+            depth: how many stages to run; by default all.
+            training: use and update the batch's statistics, and switch dropout on.
+            dtype: the type that the stages compute in.
+
+        Returns:
+            The pooled features after each stage, in float32.
+        """
         return list(map(pool, self.maps(pixels, depth, training=training, dtype=dtype)))
 
     def __call__(
@@ -114,11 +148,16 @@ class Backbone(nnx.Module):
         training: bool = False,
         dtype: DTypeLike = jnp.float32,
     ) -> Float[Array, "image exit 2"]:
-        """The logits (normal, critical) of every exit.
+        """Run every exit.
 
         Args:
             pixels: RGB bytes. With chosen exits, either a batch for each of their sizes, or one
                 batch of pictures, which is resized to each as Pillow would, up to rounding.
+            training: use and update the batch's statistics, and switch dropout on.
+            dtype: the type that the stages compute in.
+
+        Returns:
+            The logits (normal, critical) of every exit.
         """
         run = partial(self.maps, training=training, dtype=dtype)
         if self.chosen is None:

@@ -7,9 +7,7 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from fredi_jax._base.errors import InputError
-from fredi_jax._base.functions import names_function
 
-is_builder_name = names_function
 Builder = Callable[[Any], Sequence[Any]]  # from nnx.Rngs to a list of nnx.Module
 
 

@@ -27,9 +27,13 @@ def macs(model: Backbone, size: int = 224) -> Int[np.ndarray, " exit"]:
         model: what `build` returned, or a run's model.
         size: side of the pictures. A model with chosen exits has its own sizes, and takes those.
 
-    >>> from fredi_jax import models
-    >>> int(models.macs(models.build("resnet18"), size=224)[-1]) // 10**6
-    1813
+    Returns:
+        The cumulative count for one image.
+
+    Examples:
+        >>> from fredi_jax import models
+        >>> int(models.macs(models.build("resnet18"), size=224)[-1]) // 10**6
+        1813
     """
     exits = model.chosen or by_depth(size, len(model.stages))
     costs = {size: stage_costs(model, size) for size in passes(exits)}

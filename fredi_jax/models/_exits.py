@@ -15,6 +15,14 @@ class Exit(NamedTuple):
 
     In a sequence of exits, those at one size share a pass through the stages, and a larger size
     starts again from the picture.
+
+    Attributes:
+        size: side of the resized picture, in pixels.
+        stage: the number of stages before the head.
+
+    Examples:
+        >>> print(Exit(size=96, stage=14))
+        96:14
     """
 
     size: int
