@@ -108,7 +108,7 @@ def check_view(recipe: Recipe, training: Images) -> None:
 def judge(run: Run, sequences: bool) -> None:
     """Warn of a finished run whose groups are too few to judge it, or that ranks by chance."""
     corpus, recipe = run._record.corpus, run.recipe
-    if corpus.grouping and not run.intervals:
+    if not run._judged:
         folded = recipe.heads_only and exit_sizes(recipe)
         held_out = corpus.validation_groups or 0
         every = (corpus.training_groups or 0) + held_out

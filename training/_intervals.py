@@ -72,11 +72,22 @@ def interval(
         freedom = max(min(count, len(without)) - 1, 1)
         worth = np.clip(figure * (1 - figure) / variance, 1, len(labels))
         worth *= (special.ndtri(_TAIL) / special.stdtrit(freedom, _TAIL)) ** 2
-    large = np.bincount(labels)[np.unique(labels)].min() >= _LARGE_GROUP * count
-    return Interval(
-        average=_clopper_pearson(figure, worth),
-        one_group=_clopper_pearson(figure, worth / (count + 1)) if large else None,
-    )
+    found = Interval(average=_clopper_pearson(figure, worth))
+    kinds = np.unique(labels)
+    if np.bincount(labels)[kinds].min() >= _LARGE_GROUP * count:
+        # An AUC within one group can stray further than that group moves the AUC of all.
+        whole = set.intersection(*(set(group[labels == kind].tolist()) for kind in kinds))
+        own = _prediction([measure(group == one) for one in whole]) if len(whole) > 2 else ()
+        ends = *_clopper_pearson(figure, worth / (count + 1)), *own
+        found.one_group = max(min(ends), 0), min(max(ends), 1)
+    return found
+
+
+def _prediction(figures: list[float]) -> tuple[float, float]:
+    """Student's range for one more of these figures."""
+    count = len(figures)
+    half = -special.stdtrit(count - 1, _TAIL) * np.std(figures, ddof=1) * np.sqrt(1 + 1 / count)
+    return float(np.mean(figures) - half), float(np.mean(figures) + half)
 
 
 def _clopper_pearson(share: float, images: float) -> tuple[float, float]:

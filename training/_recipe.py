@@ -31,10 +31,15 @@ class Recipe(BaseModel):
         critical: the critical classes. Without any, a class named dogs, critical or 1.
         size: side of the square that images are resized to. With `sizes` or `exits` it is that of
             the plain network, which savings are measured against, and by default their largest.
-        schedule: how the rate moves; `learning_rate` is its peak.
+        epochs: passes over the training images.
+        batch_size: images in a step, over all devices.
+        learning_rate: AdamW's highest rate.
+        weight_decay: AdamW's weight decay.
+        schedule: how the rate moves.
         augment: train on random crops, mirrored half of the time.
         exit_weights: each exit's share of the loss, in proportion; equal if not given.
         bfloat16: compute the stages in bfloat16. Weights and statistics stay float32.
+        seed: of the first weights, the split, the folds and the order of the images.
         sizes: choose a short sequence of exits among all stages at these sizes.
         exits: take these (size, stage) pairs as the exits, with stages counted from 1.
         balance: give critical and normal images half of the loss each, however rare one kind is.
@@ -54,6 +59,12 @@ class Recipe(BaseModel):
             column such as `site`, or the sequence, or else near twins are joined.
         sequences: what names each frame's sequence, in the same ways. A video is one by itself.
         fps: the most frames to take from each second of a video; by default all.
+
+    Examples:
+        >>> from fredi_jax import training
+        >>> recipe = training.Recipe(sizes="160,96", view="change")
+        >>> recipe.sizes, recipe.epochs
+        ((96, 160), 30)
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)

@@ -43,7 +43,7 @@ class Scores(BaseModel):
         )
         if labels.min() < labels.max():
             scores.auc = [auc(column, labels == 1) for column in margins.T]
-            scores.average_precision = [_average_precision(column, labels) for column in margins.T]
+            scores.average_precision = [average_precision(column, labels) for column in margins.T]
         return scores
 
     def with_intervals(self, last: np.ndarray, labels: Labels, group: np.ndarray | None) -> Self:
@@ -113,8 +113,8 @@ def folds(labels: Labels, count: int) -> Int[np.ndarray, " image"]:
     return fold
 
 
-def _average_precision(margins: np.ndarray, labels: Labels) -> float:
-    """Equal margins count as one step."""
+def average_precision(margins: np.ndarray, labels: Labels) -> float:
+    """The mean, over critical images, of the precision down to each. Ties count as one step."""
     _, level = np.unique(-margins, return_inverse=True)
     hits, misses = (np.bincount(level, labels == kind) for kind in (1, 0))
     tp, fp = hits.cumsum(), misses.cumsum()

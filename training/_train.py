@@ -16,6 +16,7 @@ from fredi_jax._images.images import Images, fingerprint
 from fredi_jax._images.reading import LabelFiles
 from fredi_jax._images.sources import choose_split, open_splits
 from fredi_jax._images.splits import critical_classes, training_and_validation, with_pixel_range
+from fredi_jax._images.twins import BY_TWINS
 from fredi_jax.models import _tensors as tensors
 from fredi_jax.models._backbone import Backbone
 from fredi_jax.models._builders import Builder
@@ -61,16 +62,33 @@ def train(
     """Train an early-exit model on all devices, with a checkpoint after every epoch.
 
     Args:
-        data: a folder or zip with one folder for each class, with or without split folders;
-            `tfds:NAME`; or a folder that TFDS prepared.
+        data: a folder or zip of images or videos, in a folder for each class or with `labels`,
+            with or without split folders; `tfds:NAME`; or a folder that TFDS prepared.
         out: the run's folder. One that already holds a run is refused, unless `resume`.
         resume: continue the run in `out`, if there is one, to the weights it would have reached
             without the break. Options that are left out keep the run's values, but `labels` and
             the builder of your own network must be given again.
-        labels: a table that gives each file's class, in place of class folders.
-        label_column: the title or number of that table's column of classes.
+        labels: a file or folder that gives each image's class in place of class folders, such
+            as a table or COCO; or several, which are joined.
+        label_column: the title or number of a table's column of classes.
         **options: fields of `Recipe`, such as `heads_only=True` or `sizes=(96, 160, 224)`.
             `model` is a name, or the builder of your own network as `models.build` takes it.
+
+    Returns:
+        The run, with the kept weights and their figures on held-out images.
+
+    Examples:
+        >>> from flax import nnx
+        >>> from fredi_jax import runtime, training
+        >>> _, photos = runtime.toy_run()  # a folder with the classes fire, flood and forest
+        >>> def tiny(rngs):
+        ...     return [nnx.Conv(3, 4, (3, 3), rngs=rngs)]
+        >>> run = training.train(
+        ...     photos, photos.parent / "fire", critical="fire",
+        ...     model=tiny, heads_only=True, sizes=[8],
+        ... )
+        >>> run.exits, run.auc.tolist()
+        ((Exit(size=8, stage=1),), [1.0])
     """
     cluster.connect()
     folder = Path(out).expanduser()
@@ -139,7 +157,8 @@ def _train_epochs(
     """The kept model after the epochs that `record` lacks."""
     if model.pooling != record.pooling:
         model.place_exits(None, record.pooling)
-    training, validation = (in_view(part, record.view, record.view_size) for part in parts)
+    show = partial(in_view, view=record.view, size=record.view_size)
+    training, validation = show(parts[0], shuffled=not record.recipe.heads_only), show(parts[1])
     group = groups.codes(validation.groups, len(validation)) if validation.groups else None
     if record.corpus.validation_groups == 0:  # they are all known from training
         group = np.zeros(len(validation), int)
@@ -224,6 +243,6 @@ def _describe(training: Images, validation: Images, critical: Sequence[str]) -> 
     if training.groups:
         names = sorted(set(training.groups))
         corpus.grouping, corpus.training_groups = training.grouping, len(names)
-        corpus.groups = None if "twins" in training.grouping else names
+        corpus.groups = None if BY_TWINS in training.grouping else names
         corpus.validation_groups = len(set(unseen.groups or unseen.names)) if unseen else 0
     return corpus

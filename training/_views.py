@@ -2,7 +2,7 @@
 
 import math
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from functools import partial
 
@@ -13,12 +13,12 @@ from PIL import Image
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.progress import track
 from fredi_jax._images.decoding import resize
-from fredi_jax._images.images import Images
+from fredi_jax._images.images import Frame, Images
 from fredi_jax.models._change import Continuity, View, no_background, see_change
 
 
 @dataclass(frozen=True)
-class _Changes(Images):
+class _Stored(Images):
     """Images whose keys are rows of stored pixels."""
 
     def picture(self, index: int) -> Image.Image:
@@ -30,36 +30,49 @@ def has_sequences(images: Images) -> bool:
     return len(set(images.sequences or images.names)) < len(images)
 
 
-def in_view(images: Images, view: View, size: int, kept: Sequence[int] | None = None) -> Images:
+def in_view(
+    images: Images,
+    view: View,
+    size: int,
+    kept: Sequence[int] | None = None,
+    *,
+    shuffled: bool = False,
+) -> Images:
     """The pictures themselves, or each one's change against the background of its sequence.
 
     Args:
         images: readable ones, with whole sequences in order.
         size: at which the change is taken. It waits in a temporary file.
         kept: the ascending indices of the images to give. The others still feed the background.
+        shuffled: they will be read out of order. A video is slow at that, so the pictures of
+            sequences are then stored too.
     """
     chosen = images if kept is None else images.take(kept)
-    if view == "picture":
+    if view == "picture" and not (shuffled and has_sequences(images)):
         return chosen
     rows = {index: row for row, index in enumerate(range(len(images)) if kept is None else kept)}
-    changes, continuity = on_disk((len(rows), size, size, 3), np.uint8), Continuity()
-    frames = images.frames(partial(_shape_and_pixels, size=size))
-    missing = set(rows)
-    for index, sequence, time, (shape, pixels) in track(frames, "Backgrounds", len(images)):
-        if continuity.breaks(shape, sequence, time):
+    stored = on_disk((len(rows), size, size, 3), np.uint8)
+    frames = (
+        changes(images, size) if view == "change" else images.frames(partial(resize, size=size))
+    )
+    for frame in track(frames, "Frames", len(images)):
+        if frame.index in rows:
+            stored[rows.pop(frame.index)] = frame.pixels
+    if rows:
+        raise InputError(f"{images.source}: {images.names[min(rows)]} cannot be read.")
+    same = {field.name: getattr(chosen, field.name) for field in fields(Images)}
+    return _Stored(**same | {"keys": range(len(stored)), "read": stored.__getitem__})
+
+
+def changes(images: Images, size: int) -> Iterator[Frame[np.ndarray]]:
+    """The frames in order, each as its change at this `size`. Few are in memory at a time."""
+    continuity = Continuity()
+    for frame in images.frames(lambda picture: (picture.size, resize(picture, size))):
+        shape, pixels = frame.pixels
+        if continuity.breaks(shape, frame.sequence, frame.time):
             background = no_background(size)
         change, background = see_change(pixels, background)
-        if index in rows:
-            changes[rows[index]] = change
-            missing.remove(index)
-    if missing:
-        raise InputError(f"{images.source}: {images.names[min(missing)]} cannot be read.")
-    same = {field.name: getattr(chosen, field.name) for field in fields(Images)}
-    return _Changes(**same | {"keys": range(len(rows)), "read": changes.__getitem__})
-
-
-def _shape_and_pixels(picture: Image.Image, size: int) -> tuple[tuple[int, int], np.ndarray]:
-    return picture.size, resize(picture, size)
+        yield frame._replace(pixels=change)
 
 
 def on_disk(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:

@@ -51,14 +51,14 @@ def show(run: "Run") -> None:
     corpus = run._record.corpus
     _show_setups(run)
     if run.choice:
-        _show_steps(run.choice)
+        _show_steps(run.choice, run._judged)
         _show_curves(run.choice, run.path, run.recipe.size)
     titles = {
         "accuracy": "held-out accuracy" if corpus.grouping else "validation accuracy",
         "auc": "AUC",
         "average_precision": "average precision",
     }
-    if corpus.grouping and not run.intervals:
+    if not run._judged:
         titles = {}
     rows = [
         {
@@ -104,28 +104,34 @@ def _show_intervals(run: "Run") -> None:
 
 
 def _show_setups(run: "Run") -> None:
-    tried = sorted(run._record.tried, key=lambda one: one.auc)
+    tried = sorted(run._record.tried, key=lambda one: one.average_precision)
     if not tried:
         return
     weights = " on the starting weights" * bool(len(run.history))
     say(f"Each view and pooling was cross-validated{weights}:")
     print_table(
-        ["view, pooling", "best exit", "its AUC"],
-        [[f"{x.view}, {x.pooling}", str(x.exit), _share(x.auc)] for x in tried],
+        ["view, pooling", "best exit", "AUC", "average precision"],
+        [
+            [f"{x.view}, {x.pooling}", str(x.exit), _share(x.auc), _share(x.average_precision)]
+            for x in tried
+        ],
     )
+    if not run._judged:
+        say("These figures only rank them. They do not say how a new camera will do.")
     best = (tried[-1].view, tried[-1].pooling) == (run.view, run.pooling)
-    why = "it ranks held-out frames best" if best else "it is simpler, and all but as good"
+    why = "it has the best average precision" if best else "it is simpler, and all but as good"
     say(f"Chose --view {run.view} --pooling {run.pooling}: {why}.\n")
 
 
-def _show_steps(choice: "Choice") -> None:
+def _show_steps(choice: "Choice", judged: bool) -> None:
     if not choice.steps:
         return
-    say("The search changed one exit at a time, while that raised the TPR that it expects:")
-    print_table(
-        ["exits (size:stage)", "mean TPR"],
-        [[spelled(step.exits), _share(step.mean_tpr)] for step in choice.steps],
-    )
+    if judged:
+        say("The search changed one exit at a time, while that raised the TPR that it expects:")
+        print_table(
+            ["exits (size:stage)", "mean TPR"],
+            [[spelled(step.exits), _share(step.mean_tpr)] for step in choice.steps],
+        )
     say(f"Chose --exits {spelled(choice.exits)}\n")
 
 
@@ -147,8 +153,9 @@ def _show_curves(choice: "Choice", folder: Path, size: int) -> None:
             [lines[0], *_interval_rows(ours, row, columns), *lines[1:]],
         )
     error = f"Standard error: up to {0.5 / math.sqrt(choice.critical):.3f}. "
+    dropped = "Offloads beyond the budget count as dropped. "
     say(
-        f"{'' if ours.intervals else error}Savings are against the plain network at {size} px; "
+        f"{dropped if ours.intervals else error}Savings are against the plain network at {size} px; "
         f"these exits can save up to {ours.most_saving:.2f}. The plot is {folder / EXITS_PLOT}.\n"
     )
 

@@ -137,11 +137,16 @@ def _sample(images: Images, kept: Sequence[int], recipe: Recipe, changes: bool) 
 
 
 def _folds(images: Images, labels: Labels, seed: int) -> np.ndarray:
-    """Folds of whole groups; if those are too few, of whole sequences; or else of images."""
+    """Folds of whole groups; if those are too few, of whole sequences, or of their stretches."""
     for names in filter(None, (images.groups, images.sequences)):
         unit = groups.codes(names, len(images))
         parts = _MOST_SINGLE_FOLDS if unit.max() < _MOST_SINGLE_FOLDS else FOLDS
         fold = groups.folds(unit, labels, parts, np.random.default_rng(seed))
         if holding_each_kind(fold, labels) > 1:
             return fold
-    return folds(labels, FOLDS)
+    if not images.sequences:
+        return folds(labels, FOLDS)
+    fold = np.empty(len(labels), int)
+    for kind, count in enumerate(np.bincount(labels)):
+        fold[labels == kind] = np.arange(count) * FOLDS // count
+    return fold

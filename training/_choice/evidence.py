@@ -1,6 +1,7 @@
 """Fair figures for a choice of exits: no fold is scored by anything that it helped to choose."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from fredi_jax.training._choice import judge
 from fredi_jax.training._choice.selection import Candidates, Exits
 from fredi_jax.training._recipe import Setup
 from fredi_jax.training._runs.record import Curve
-from fredi_jax.training._scores import Scores
+from fredi_jax.training._scores import Labels, Scores
 
 BySetup = Mapping[Setup, Candidates]
 
@@ -51,8 +52,7 @@ def last_exit(done: Sequence[Round]) -> Scores:
     folds = [one.fold[one.pick.setup] for one in done]
     margins = [own.margins[one.pick.exits[-1]] for own, one in zip(folds, done, strict=True)]
     last, labels = np.concatenate(margins), np.concatenate([own.labels for own in folds])
-    group = np.concatenate([own.group for own in folds])
-    return Scores.of(last[:, None], labels).with_intervals(last, labels, group)
+    return Scores.of(last[:, None], labels).with_intervals(last, labels, _groups(folds))
 
 
 def curves(done: Sequence[Round], name: str, chosen: Pick, size: int) -> list[Curve]:
@@ -75,28 +75,37 @@ def curves(done: Sequence[Round], name: str, chosen: Pick, size: int) -> list[Cu
 
 def _curve(done: Sequence[Round], name: str, pick: Pick, *, cautious: bool) -> Curve:
     """The TPR on each fold of the thresholds that the rest chooses. Only ours are `cautious`."""
-    hits, critical, feasible = [], [], np.True_
+    sent, folds, feasible = [], [], np.array(True)
     for one in done:
         setup, exits = one.pick if cautious else pick
         found = judge.best(one.rest[setup].trial(exits, cautious=cautious))
-        own = one.fold[setup].take(one.fold[setup].labels == 1)
-        hits.append(judge.offloaded(own.trial(exits, cautious=cautious), found.pair))
-        critical.append(own)
+        folds.append(one.fold[setup])
+        sent.append(judge.offloaded(folds[-1].trial(exits, cautious=cautious), found.pair))
         feasible = feasible & ~np.isnan(found.tpr)
     most = float(1 - done[0].rest[pick.setup].trial(pick.exits).costs[0])
-    reached = feasible & (np.array(judge.SAVINGS) <= max(most, 0))
-    together, ranges = np.concatenate(hits, -1), None
-    if critical[0].group is None:
-        tpr = np.mean([own.mean(-1) for own in hits], 0)
-    else:
-        tpr, group = together.mean(-1), np.concatenate([own.group for own in critical])
-        ranges = [
-            [_share_interval(own, group) if ok else None for own, ok in zip(*row, strict=True)]
-            for row in zip(together, reached, strict=True)
-        ]
-    table = np.ma.masked_array(tpr, ~reached).tolist()
-    return Curve(name=name, exits=list(pick.exits), most_saving=most, tpr=table, intervals=ranges)
+    tpr: list[list[float | None]] = np.full(feasible.shape, None).tolist()
+    ranges = None if folds[0].group is None else np.full(feasible.shape, None).tolist()
+    labels = np.concatenate([fold.labels for fold in folds])
+    for row, column in np.argwhere(feasible & (np.array(judge.SAVINGS) <= max(most, 0))):
+        by_fold = [own[row, column] for own in sent]
+        if ranges is None:
+            rates = (own[fold.labels == 1].mean() for own, fold in zip(by_fold, folds, strict=True))
+            tpr[row][column] = float(np.mean(list(rates)))
+            continue
+        measure = partial(_tpr_in_budget, np.concatenate(by_fold), labels, judge.PREVALENCES[row])
+        tpr[row][column] = measure(labels >= 0)
+        ranges[row][column] = intervals.interval(measure, _groups(folds), labels)
+    return Curve(name=name, exits=list(pick.exits), most_saving=most, tpr=tpr, intervals=ranges)
 
 
-def _share_interval(hits: np.ndarray, group: np.ndarray) -> intervals.Interval:
-    return intervals.interval(lambda kept: hits[kept].mean(), group, np.ones(len(hits), int))
+def _tpr_in_budget(sent: np.ndarray, labels: Labels, share: float, kept: np.ndarray) -> float:
+    """The TPR on the `kept` images, if offloads beyond the budget are dropped at random.
+
+    At a new site, thresholds may pass far more than they were chosen to, which is no skill.
+    """
+    fpr, tpr = (sent[kept & (labels == kind)].mean() for kind in (0, 1))
+    return float(tpr * share / max(share * tpr + (1 - share) * fpr, share))
+
+
+def _groups(folds: Sequence[Candidates]) -> np.ndarray:
+    return np.concatenate([fold.group for fold in folds if fold.group is not None])

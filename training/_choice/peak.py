@@ -11,6 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 from jaxtyping import Float, Int
 from scipy.special import expit
+from threadpoolctl import threadpool_limits
 
 from fredi_jax.models._cost import StageCost
 from fredi_jax.training._choice.linear import FittedHead, log_mean_exp
@@ -18,7 +19,7 @@ from fredi_jax.training._scores import Labels
 
 # Plain descent with momentum, stopped early, follows the directions in which the features vary
 # most. Those carry over to new sites better than the ones that Adam would also find.
-_STEPS, _RATE, _MOMENTUM, _WEIGHT_DECAY = 200, 0.3, 0.9, 6e-3
+_STEPS, _RATE, _MOMENTUM, _WEIGHT_DECAY = 200, 0.4, 0.9, 6e-3
 _BATCH = 64
 _RATE_CHANNELS = 96  # wider maps take smaller steps, in proportion
 _FLOOR = 1e-3  # added to each deviation, since a dead channel has none
@@ -37,6 +38,8 @@ def stages_to_try(costs: Sequence[StageCost]) -> list[int]:
     return [*ends, len(shapes)][-_MOST_STAGES:]
 
 
+# The products are small. Threads would gain nothing, and on a busy machine wait for each other.
+@threadpool_limits.wrap(1, "blas")
 def fit(
     maps: Float[np.ndarray, "image place channel"],
     labels: Labels,

@@ -17,6 +17,7 @@ from fredi_jax._base import groups
 from fredi_jax._base.progress import track
 from fredi_jax._images.images import Images
 from fredi_jax._network.files.schema import DEFAULTS
+from fredi_jax._traces.files.sense import auc
 from fredi_jax.models._backbone import Backbone
 from fredi_jax.models._change import background_macs
 from fredi_jax.models._cost import StageCost, cumulative_macs, stage_costs
@@ -153,11 +154,11 @@ def _settle(record: Record, candidates: BySetup, setups: Sequence[Setup]) -> Set
     """Give `record` the best of `setups`, and the reasons if there were several."""
     setup, best = selection.best_setup({x: candidates[x] for x in setups})
     record.view, record.pooling = setup
-    if len(setups) > 1:
-        record.tried = [
-            Tried(view=x.view, pooling=x.pooling, exit=exit, auc=auc)
-            for x, (auc, exit) in best.items()
-        ]
+    for (view, pooling), exit in best.items() if len(setups) > 1 else ():
+        own = candidates[Setup(view, pooling)]
+        found = {"auc": auc(own.margins[exit], own.labels == 1)}
+        found["average_precision"] = own.precision(exit)
+        record.tried.append(Tried(view=view, pooling=pooling, exit=exit, **found))
     return setup
 
 

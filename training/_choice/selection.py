@@ -14,7 +14,6 @@ import numpy as np
 from jaxtyping import Float
 
 from fredi_jax._base import groups
-from fredi_jax._traces.files.sense import auc
 from fredi_jax.models._cost import StageCost, cumulative_macs
 from fredi_jax.models._exits import Exit, Pooling
 from fredi_jax.training._choice import judge
@@ -22,7 +21,7 @@ from fredi_jax.training._choice.judge import Trial
 from fredi_jax.training._choice.linear import calibration
 from fredi_jax.training._recipe import Setup
 from fredi_jax.training._runs.record import Step
-from fredi_jax.training._scores import Labels
+from fredi_jax.training._scores import Labels, average_precision
 
 Exits = tuple[Exit, ...]
 
@@ -37,7 +36,10 @@ _OVERSIZE_PRICE = 0.03  # of an exit whose feature map exceeds the payload
 _WEAKEST_SUCCESSOR = 0.8  # a later exit must separate the kinds this well, relative to an earlier
 _SHIFTS = (-2, -1, 1, 2)  # possible stages that an exit may move by
 _PRIOR_IMAGES = 200  # with so many images (or groups) of a kind, half of their spread is smoothed
-_SETUP_PRICE = 0.005  # in AUC, of the change view and of the peak head over the paper's
+_SETUP_PRICE = (
+    0.005  # in average precision, of the change view and of the peak head over the paper's
+)
+_COST_PRICE = 0.005  # likewise, of a last exit that costs as much as the plain network
 
 
 @dataclass(frozen=True)
@@ -117,6 +119,10 @@ class Candidates:
         labels = np.repeat([0, 1], list(map(len, parts)))
         return replace(self, margins=columns, labels=labels, group=None)
 
+    def precision(self, exit: Exit) -> float:
+        """The average precision of one exit by itself."""
+        return average_precision(self.margins[exit], self.labels)
+
     def separation(self, exit: Exit) -> float:
         """The distance between the mean margins of the two kinds, in their deviations."""
         normal, critical = (self.margins[exit][self.labels == kind] for kind in (0, 1))
@@ -129,22 +135,36 @@ def caution(exits: Exits) -> list[tuple[float, float]]:
     return [*[_EARLY] * (len(exits) - 1), (1, 0)]
 
 
-def best_setup(
-    candidates: Mapping[Setup, Candidates],
-) -> tuple[Setup, dict[Setup, tuple[float, Exit]]]:
-    """The setup whose best exit has the highest AUC, and that AUC and exit of each setup."""
-    best = {
-        setup: max((auc(column, one.labels == 1), exit) for exit, column in one.margins.items())
-        for setup, one in candidates.items()
-    }
-    prices = {x: _SETUP_PRICE * ((x.view == "change") + (x.pooling == "peak")) for x in best}
-    return max(best, key=lambda setup: best[setup][0] - prices[setup]), best
+def best_setup(candidates: Mapping[Setup, Candidates]) -> tuple[Setup, dict[Setup, Exit]]:
+    """The setup whose best exit has the highest average precision, and each setup's best exit.
+
+    That measure looks at the top of the ranking, which is what a budget offloads. From one set of
+    sites to another it also picks more steadily than the AUC.
+    """
+    best = {setup: max(one.margins, key=one.precision) for setup, one in candidates.items()}
+
+    def merit(setup: Setup) -> float:
+        price = _SETUP_PRICE * ((setup.view == "change") + (setup.pooling == "peak"))
+        return candidates[setup].precision(best[setup]) - price
+
+    return max(best, key=merit), best
 
 
 def choose(candidates: Candidates, sizes: Sequence[int], oversize: set[Exit]) -> list[Step]:
-    """The moves of the search among calibrated exits at `sizes`. The last holds its result."""
-    smooth = candidates.smoothed()
-    separation = {exit: smooth.separation(exit) for exit in smooth.margins if exit.size in sizes}
+    """The moves of the search among calibrated exits at `sizes`. The last holds its result.
+
+    Groups leave the TPR too uncertain to find the strongest exit by. With them, that is taken by
+    its average precision and stays the last, and the search finds cheaper ones to go before it.
+    """
+    smooth, possible = candidates.smoothed(), [x for x in candidates.margins if x.size in sizes]
+
+    def strength(exit: Exit) -> float:
+        [cost] = candidates.trial((exit,)).costs
+        price = _COST_PRICE * cost + _OVERSIZE_PRICE * (exit in oversize)
+        return candidates.precision(exit) - price
+
+    last = None if candidates.group is None else max(possible, key=strength)
+    separation = {exit: smooth.separation(exit) for exit in possible}
     weights = [_SAVING_WEIGHTS.get(saving, 0) for saving in judge.SAVINGS]
 
     @cache
@@ -158,13 +178,14 @@ def choose(candidates: Candidates, sizes: Sequence[int], oversize: set[Exit]) ->
 
     def sensible(exits: Exits) -> bool:
         pairs = combinations([separation[exit] for exit in exits], 2)
-        return all(later >= _WEAKEST_SUCCESSOR * earlier for earlier, later in pairs)
+        rising = all(later >= _WEAKEST_SUCCESSOR * earlier for earlier, later in pairs)
+        return rising and last in (None, exits[-1])
 
-    exits: Exits = max(((exit,) for exit in separation), key=merit)
+    exits: Exits = max(filter(sensible, ((exit,) for exit in possible)), key=merit)
     steps = []
     while True:
         steps.append(Step(exits=list(exits), mean_tpr=mean_tpr(exits)))
-        following = max([exits, *filter(sensible, _moves(exits, list(separation)))], key=merit)
+        following = max([exits, *filter(sensible, _moves(exits, possible))], key=merit)
         if following == exits:
             return steps
         exits = following

@@ -1,13 +1,12 @@
 """The files of a run's folder, and the content of run.json. This module imports no JAX."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal, Self
 
 from pydantic import BaseModel, Field, model_validator
 
 from fredi_jax._base.errors import InputError
-from fredi_jax._base.files import PathLike, write_text
+from fredi_jax._base.files import write_text
 from fredi_jax._base.formats.records import read_record
 from fredi_jax._images.reading import NONE, Reading
 from fredi_jax.models._change import View
@@ -48,12 +47,13 @@ class Corpus(BaseModel):
 
 
 class Tried(BaseModel):
-    """A view and a pooling that `auto` tried, with its best exit by cross-validated AUC."""
+    """A view and a pooling that `auto` tried, with its best exit and how that ranks."""
 
     view: View
     pooling: Pooling
     exit: Exit
     auc: float
+    average_precision: float
 
 
 class Step(BaseModel):
@@ -161,12 +161,3 @@ class Record(BaseModel):
     def trained(self) -> Reading:
         """How the run's images were read, for `Reading.after`."""
         return reading_of(self.recipe)
-
-    def reading(
-        self,
-        labels: PathLike | None = None,
-        label_column: str | int | None = None,
-        ignore: str | Sequence[str] | None = None,
-    ) -> Reading:
-        """How to read further images: with the run's pixel range, and its globs beside these."""
-        return Reading(labels, label_column, ignore).after(self.trained)

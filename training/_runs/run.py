@@ -4,11 +4,12 @@ import logging
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import safetensors.numpy
 
+from fredi_jax._base.display import html_table
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike, atomic_file
 from fredi_jax._base.functions import names_function
@@ -83,6 +84,13 @@ class Run:
         path: the run's folder.
         model: the Flax module with the kept weights. Called on RGB bytes of shape
             [image, size, size, 3], it gives logits (normal, critical) of shape [image, exit, 2].
+            In the change view it takes the change, not the picture: use `runtime.Camera`.
+
+    Examples:
+        >>> from fredi_jax import runtime
+        >>> run, _ = runtime.toy_run()
+        >>> run.view, run.pooling, run.macs.tolist()
+        ('picture', 'mean', [3472, 5792])
     """
 
     path: Path
@@ -96,6 +104,9 @@ class Run:
         Args:
             path: the folder.
             model: for a run of your own network, its builder, or "FILE.py:NAME".
+
+        Returns:
+            The run, with its kept weights.
         """
         folder = Path(path).expanduser()
         record = Record.read(folder)
@@ -161,7 +172,10 @@ class Run:
 
     @property
     def accuracy(self) -> np.ndarray:
-        """Validation accuracy at each exit, less the luck of keeping the best of many epochs."""
+        """Held-out accuracy at each exit, less the luck of keeping the best of many tries.
+
+        It is taken on the validation images; for chosen exits with enough groups, over folds.
+        """
         return self._score("accuracy")
 
     @property
@@ -209,8 +223,24 @@ class Run:
         costs = {size: cost.stage_costs(self.model, size)}
         return int(cost.cumulative_macs(by_depth(size, len(self.model.stages)), costs)[-1])
 
+    @property
+    def _judged(self) -> bool:
+        """Whether the held-out figures say anything of new images. With too few groups, no."""
+        return bool(self.intervals or not self._record.corpus.grouping)
+
     def __repr__(self) -> str:
-        return f"Run({str(self.path)!r}, {self.recipe.model}, accuracy {self.accuracy[-1]:.3f})"
+        figure = f"accuracy {self.accuracy[-1]:.3f}" if self._judged else "too few groups to judge"
+        return f"Run({str(self.path)!r}, {self.recipe.model}, {figure})"
+
+    def _repr_html_(self) -> str:
+        columns: dict[str, Any] = {"size:stage": list(map(str, self.exits)), "MACs": self.macs}
+        if self._judged:
+            columns |= {"held-out accuracy": self.accuracy, "AUC": self.auc}
+        notes = ["Too few groups were held out to judge by."] * (not self._judged)
+        if auc := self.intervals.get("auc"):
+            notes = ["The last exit's AUC is {:.2f} to {:.2f} (95%).".format(*auc.average)]
+        caption = f"{self.recipe.model} on the {self.view}, with {self.pooling} heads"
+        return html_table(columns, caption, notes)
 
 
 def as_run(run: Run | PathLike, model: str | Builder | None = None) -> Run:
