@@ -2,7 +2,8 @@
 
 Every run is `--heads-only --sizes 96,160,224` on at most 2,000 images. Thresholds are chosen on
 half of the test images and scored on the other half, for 10 splits. All rivals have the same kind
-of head, fitted on the same images. FREDI_CORPORA may name some of the cases, with commas between.
+of head, fitted on the same images. Near twins stay on one side of every split, but in the one case
+that says otherwise. FREDI_CORPORA may name some of the cases, with commas between.
 """
 
 import importlib.util
@@ -10,7 +11,9 @@ import logging
 import os
 import tempfile
 import time
+import zipfile
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 from unittest import mock
@@ -21,6 +24,8 @@ import numpy as np
 
 import fredi_jax as fj
 from fredi_jax import training
+from fredi_jax._base import groups
+from fredi_jax._images import twins
 from fredi_jax._images.images import Images
 from fredi_jax._images.reading import Reading
 from fredi_jax._images.sources import open_splits
@@ -28,7 +33,7 @@ from fredi_jax.models._cost import cumulative_macs, stage_costs
 from fredi_jax.models._exits import Exit, by_depth, spelled
 from fredi_jax.training._choice import place as _choice
 from fredi_jax.training._choice.linear import calibration
-from fredi_jax.training._fitting.heads import pooled_features, stage_columns
+from fredi_jax.training._fitting.heads import stage_columns, stage_features
 
 SIZES, SAVING, PREVALENCES, SPLITS = (96, 160, 224), 0.7, (0.5, 0.05), 10
 
@@ -37,13 +42,27 @@ class Corpus(NamedTuple):
     data: Path
     critical: str
     labels: Path | None = None
+    groups: str | None = None
 
 
 def label_table(folder: Path, rows: Sequence[tuple[str, ...]]) -> Path:
     (path := folder / "labels.csv").write_text(
-        "\n".join(map(",".join, [("file", "label", "split"), *rows]))
+        "\n".join(map(",".join, [("file", "label", "split")[: len(rows[0])], *rows]))
     )
     return path
+
+
+def split_by_twins(corpus: Corpus, count: int) -> Corpus:
+    """Some images of a corpus without splits; two fifths of their groups are for the test."""
+    assert corpus.labels is not None
+    random, reading = np.random.default_rng(0), Reading(corpus.labels, groups=corpus.groups)
+    images = open_splits(corpus.data, reading)["all"]
+    [images] = twins.joined(images.take(random.permutation(len(images))[: 2 * count]).readable())
+    group = groups.codes(images.groups, len(images))
+    fold = groups.folds(group, images.labels([corpus.critical]), 5, random)
+    splits = np.where(fold < 2, "test", "train").tolist()
+    rows = list(zip(images.names, images.classes, splits, strict=True))
+    return corpus._replace(labels=label_table(corpus.labels.parent, rows))
 
 
 def cats_and_dogs(folder: Path, count: int) -> Corpus | None:
@@ -57,15 +76,22 @@ def cats_and_dogs(folder: Path, count: int) -> Corpus | None:
 
 
 def solar_cells(folder: Path, count: int) -> Corpus | None:
-    """The cells that are surely sound or surely defective; two in five are for the test."""
+    """The cells that are surely sound or surely defective."""
     if not (package := importlib.util.find_spec("elpv_dataset")):
         return None
     data = Path(str(package.origin)).parent / "data"
     cells = [line.split() for line in (data / "labels.csv").read_text().splitlines()]
     sure = [(name, chance) for name, chance, _ in cells if float(chance) in (0, 1)]
-    order = np.random.default_rng(0).permutation(len(sure))[: 2 * count]
-    rows = [(*sure[at], "test" if place % 5 < 2 else "train") for place, at in enumerate(order)]
-    return Corpus(data, "1.0", label_table(folder, rows))
+    return split_by_twins(Corpus(data, "1.0", label_table(folder, sure)), count)
+
+
+def tiles(folder: Path, count: int, groups: str | None = None) -> Corpus | None:
+    """Magnetic tiles with any defect. Most were shot at several exposures."""
+    if not (data := harness.data_file("tiles.zip")):
+        return None
+    names = [name for name in zipfile.ZipFile(data).namelist() if name.endswith(".jpg")]
+    rows = [(name, "sound" if name.startswith("MT_Free") else "defect") for name in names]
+    return split_by_twins(Corpus(data, "defect", label_table(folder, rows), groups), count)
 
 
 def fashion(folder: Path, count: int) -> Corpus | None:
@@ -80,15 +106,18 @@ def fashion(folder: Path, count: int) -> Corpus | None:
 CASES: dict[str, tuple[Callable[[Path, int], Corpus | None], str]] = {
     "cats and dogs": (cats_and_dogs, "mobilenet_v2"),
     "solar cells": (solar_cells, "mobilenet_v2"),
+    "tiles": (tiles, "mobilenet_v2"),
+    "tiles with twins apart": (partial(tiles, groups="none"), "mobilenet_v2"),
     "Fashion-MNIST": (fashion, "mobilenet_v2"),
     "cats and dogs with ResNet-18": (cats_and_dogs, "resnet18"),
 }
 
 
-def held_out(traces: fj.Traces, prevalence: float) -> np.ndarray:
+def held_out(traces: fj.Traces, prevalence: float, group: np.ndarray) -> np.ndarray:
     """Rows of the TPR, load and saving on the other half, for each split."""
     random, scores = np.random.default_rng(0), []
-    halves = [np.array_split(random.permutation(traces.events), 2) for _ in range(SPLITS)]
+    masks = [groups.halves(group, traces.labels, random) for _ in range(SPLITS)]
+    halves = [(np.flatnonzero(mask), np.flatnonzero(~mask)) for mask in masks]
     known = [traces.take(half) for half, _ in halves]
     curves = fj.frontier(known, prevalence=prevalence, min_saving=SAVING)
     for split, (_, other) in enumerate(halves):
@@ -101,18 +130,16 @@ def held_out(traces: fj.Traces, prevalence: float) -> np.ndarray:
     return np.transpose(scores)
 
 
-def rivals(
-    run: training.Run, fitted: Any, labels: np.ndarray, test: Images
-) -> dict[str, fj.Traces]:
+def rivals(run: training.Run, found: Any, test: Images) -> dict[str, fj.Traces]:
     """The test traces of the exits by depth, and of each single exit that saves enough."""
-    heads, left_out, _ = fitted
+    [fitted], labels = found[0].values(), found[1].labels
     costs, margins = {size: stage_costs(run.model, size) for size in SIZES}, {}
     columns = stage_columns(run.model.channels)
     for size in SIZES:
-        features = pooled_features(run.model, test, size, np.float32)
+        features, _ = stage_features(run.model, test, size, np.float32)
         for exit, own in zip(by_depth(size, len(columns)), columns, strict=True):
-            scale, offset = calibration(left_out[exit], labels)
-            margins[exit] = scale * heads[exit](features[:, own]) + offset
+            scale, offset = calibration(fitted.left_out[exit], labels)
+            margins[exit] = scale * fitted.heads[exit].mean(features[:, own]) + offset
 
     def traces(exits: tuple[Exit, ...]) -> fj.Traces:
         stacked = np.column_stack([margins[exit] for exit in exits])
@@ -128,19 +155,20 @@ def compare(
     case: str, corpus: Corpus, model: str, weights: object, folder: Path
 ) -> list[harness.Row]:
     seen: list[Any] = []
-    fit_heads = _choice._fit_heads
+    fit_heads = _choice.fit_heads
 
     def keeping_heads(*arguments: Any) -> Any:
-        seen.extend([fit_heads(*arguments), arguments[2].labels((corpus.critical,))])
+        seen.append(fit_heads(*arguments))
         return seen[0]
 
     options: dict[str, Any] = {"model": model, "weights": weights, "critical": corpus.critical}
     start = time.perf_counter()
-    with mock.patch.object(_choice, "_fit_heads", keeping_heads):
+    with mock.patch.object(_choice, "fit_heads", keeping_heads):
         run = training.train(
             corpus.data,
             folder / "run",
             labels=corpus.labels,
+            groups=corpus.groups,
             heads_only=True,
             sizes=SIZES,
             **options,
@@ -148,10 +176,13 @@ def compare(
     seconds = time.perf_counter() - start
     chosen = training.extract_traces(run, corpus.data, labels=corpus.labels)
     test = open_splits(corpus.data, Reading(corpus.labels))["test"].labelled()
-    others, rows = rivals(run, seen[0], seen[1], test), []
+    others, rows = rivals(run, seen[0], test), []
+    group = groups.codes(chosen.groups, chosen.events)
+    assert run.choice is not None
+    printed = [row[run.choice.savings.index(SAVING)] for row in run.choice.curves[0].tpr]
     for prevalence in PREVALENCES:
-        tpr, load, saving = held_out(chosen, prevalence)
-        scores = {name: held_out(traces, prevalence)[0].mean() for name, traces in others.items()}
+        tpr, load, saving = held_out(chosen, prevalence, group)
+        scores = {name: held_out(x, prevalence, group)[0].mean() for name, x in others.items()}
         depth, single = scores.pop("by depth"), max(scores, key=lambda name: scores[name])
         rows.append(
             {
@@ -160,6 +191,7 @@ def compare(
                 "training s": seconds,
                 "critical test images": int(chosen.labels.sum()),
                 "TPR": tpr.mean(),
+                "TPR that training printed": printed[PREVALENCES.index(prevalence)],
                 "deviation of a split": tpr.std(ddof=1),
                 "load": load.mean(),
                 "saving": saving.mean(),
