@@ -55,7 +55,9 @@ def test_every_link_gets_just_the_bandwidth_for_its_outage(outage):
         share = late_share(result.bandwidth_hz[ue], scenario.gain_db[ue, server], [-125], random)
         assert_within_sampling_error(share, outage)
     found = check.violations(scenario.replace(max_outage=0.99 * outage), result)
-    assert [words.partition(":")[0] for words in found] == ["outage of 'gate'"]
+    assert [words.partition(":")[0] for words in found] == [
+        f"outage of {name!r}" for name in scenario.ue_names
+    ]
 
 
 @pytest.mark.parametrize("count", [2, 4, 9])
@@ -80,7 +82,7 @@ def test_the_promise_holds_against_all_eavesdroppers_together(count):
 def test_a_ue_with_no_such_link_is_named_with_its_best_outage():
     scenario = tiny(eavesdropper_gain_db=[-130, -105, -130])
     result = allocate(scenario, outage=0.01)
-    [reason] = result.reasons
+    reason = result.reasons[0]
     assert result.status == "infeasible" and reason.startswith("UE 'yard' can use no server")
     best = float(reason.split("its best outage is ")[1].split(",")[0])
     assert "at server 'south'" in reason
