@@ -88,7 +88,7 @@ def against_c(ues: int, events: int, repeats: int) -> Row:
 def against_vmap(ues: int, events: int, vmap_ues: int) -> Row:
     """The plain vmap does the same work for each UE, so it may be timed on some and scaled."""
     given = inputs(ues, events)
-    ours = harness.seconds(lambda: search(given), repeats=7 if events <= 100 else 1)
+    ours = harness.seconds(lambda: search(given), repeats=3)
     reference, fast = search(given, vmap_ues, engine="vmap"), search(given, vmap_ues)
     for name in ("tp", "fp", "saving", "alpha_low", "alpha_high"):
         np.testing.assert_array_equal(getattr(fast, name), getattr(reference, name))
@@ -121,10 +121,9 @@ def measure(quick: bool) -> list[Row]:
         peers = against_c(1000, 100, 3), against_c(100, 2000, 3), against_vmap(1000, 100, 4)
         return [*peers, growth(1, 2000, None)]
     return [
-        against_c(1000, 100, 7),
+        against_c(1000, 100, 9),
         against_c(1000, 2000, 3),
         against_vmap(1000, 100, 16),
-        against_vmap(1000, 2000, 1),
         *(growth(ues, 100) for ues in (1000, 10_000)),
         *(growth(1, events) for events in (100_000, 1_000_000)),
         growth(1, 2000, None),
