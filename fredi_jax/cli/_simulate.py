@@ -179,7 +179,7 @@ def _findings(result: "Simulation") -> Iterator[str]:
     if not math.isnan(total["accuracy"]):
         yield f"Accuracy end to end, on held-out {unit}: {share('accuracy')}."
     if result._drawn != "images":
-        yield f"The UEs replayed whole {result._drawn}, and the 95% intervals count groups."
+        yield f"The UEs replayed whole {result._drawn}, and intervals (95%) count groups."
     if total["incidents"]:
         seen = f"{total['incidents_delivered']:,} of {total['incidents']:,}"
         yield f"In {seen} incidents, a frame reached a server."
@@ -189,10 +189,11 @@ def _findings(result: "Simulation") -> Iterator[str]:
             "screened, and the critical ones count as missed."
         )
     if total["overflow"]:
-        yield (
-            f"{total['overflow']:,} events were over capacity and stayed on their devices. "
-            "--max-overflow limits how often that happens."
-        )
+        # The plan cannot tell the overflow of short sequences, and then cannot limit it.
+        limitable = not any(map(math.isnan, result.plan.overflow))
+        remedy = " --max-overflow limits how often that happens." * limitable
+        over = f"{total['overflow']:,} events were over capacity"
+        yield f"{over} and stayed on their devices.{remedy}"
     if total["outages"]:
         yield (
             f"{total['outages']:,} offloads ({total['outages'] / total['offloaded']:.1%}) were "

@@ -145,6 +145,7 @@ def test_ctrl_c_keeps_the_finished_draws(study):
         compare([slow], seeds=[2], server_capacity=60, **SMALL)
 
 
+@pytest.mark.slow
 def test_a_given_scenario_is_drawn_from_or_said_to_be_the_same():
     given = fj.Scenario(
         gain_db=np.linspace(-95, -80, 12).reshape(6, 2),

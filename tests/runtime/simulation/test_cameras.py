@@ -95,6 +95,7 @@ def test_replaying_the_same_sites_more_often_narrows_no_interval(result):
     assert low < result.total["delivered"] <= high
 
 
+@pytest.mark.slow
 def test_one_site_gives_a_warning_and_no_accuracy(simulated, traces, caplog):
     result = simulated(traces=traces.take(slice(2 * FRAMES, None)), periods=1)
     assert np.isnan([result.total["accuracy"], *result.intervals["delivered"]]).all()
