@@ -69,6 +69,7 @@ def test_searched_exactly_one_threshold_detects_as_much_and_two_compute_less(res
     assert rivals == {"dual", "single", "patience", "per-exit"}
 
 
+@pytest.mark.slow
 def test_budgets_a_prevalence_and_a_grid_reach_every_table():
     traces, options = drifting_traces(0), {"grid": "quantiles", "prevalence": 0.1}
     result = reproduce("s1", traces={"own": traces}, realizations=2, budgets=[0.15], **options)[

@@ -18,7 +18,7 @@ SCORES = np.append(THRESHOLDS, [5e-324, 1.5e-12, 0.1, 0.6, 0.9, 1 - 1.5e-12])
 BUNDLED = ["mobilenet_v2", "mobilenet_v2_chosen", "mobilenet_v2_joint", "shufflenet_v2"]
 
 engines = pytest.mark.parametrize(
-    "engine", ["auto", "vmap", pytest.param("accelerator", marks=pytest.mark.slow)]
+    "engine", ["auto", *(pytest.param(x, marks=pytest.mark.slow) for x in ("vmap", "accelerator"))]
 )
 
 
