@@ -18,7 +18,7 @@ from fredi_jax.solvers import Plan
 from fredi_jax.solvers._plan import plan_from
 from fredi_jax.solvers._response import Responses
 
-GAP = 1e-3
+GAP, SECONDS = 1e-3, 10
 
 
 def changed(scenario: Scenario, ue: int) -> dict[str, Scenario]:
@@ -40,6 +40,7 @@ def moved(before: Plan, after: Plan) -> int:
 
 def replanned(ues: int, servers: int, seeds: int) -> list[harness.Row]:
     found: dict[tuple[str, str], list[list[float]]] = {}
+    unproven = 0
     for seed in range(seeds):
         layout = "city" if servers > 10 else "polygon"
         scenario = draw_scenario(ues, servers=servers, seed=seed, layout=layout)
@@ -47,19 +48,19 @@ def replanned(ues: int, servers: int, seeds: int) -> list[harness.Row]:
         changes = changed(scenario, seed)
         first, *others = Responses.of_each([scenario, *changes.values()])
         for method in ("fredi", "joint"):
-            options = {"solver": "highs", "gap": GAP, "admit": True}
+            options = {"solver": "highs", "gap": GAP, "admit": True, "time_limit": SECONDS}
             before = plan_from(scenario, first, method, **options)
             for (name, now), responses in zip(changes.items(), others, strict=True):
                 plans = [
                     plan_from(now, responses, method, previous=x, **options) for x in (None, before)
                 ]
-                assert all(plan.status == "optimal" for plan in plans)
+                unproven += sum(plan.status != "optimal" for plan in plans)
                 figures = [
                     *(moved(before, plan) for plan in plans),
                     *(plan.solve_seconds for plan in plans),
                 ]
                 found.setdefault((name, method), []).append(figures)
-    titles = "moved: fresh", "with previous", "seconds: fresh", "with previous "
+    titles = "moved, fresh", "moved, with previous", "seconds, fresh", "seconds, with previous"
     return [
         {
             "case": f"{ues} UEs, {servers} servers, {seeds} networks",
@@ -70,6 +71,7 @@ def replanned(ues: int, servers: int, seeds: int) -> list[harness.Row]:
             title: f"{np.median(column):.3g} ({column.max():.3g})"
             for title, column in zip(titles, np.transpose(figures), strict=True)
         }
+        | {"unproven solves of this size": unproven}
         for (name, method), figures in sorted(found.items())
     ]
 

@@ -134,6 +134,13 @@ def test_alike_ues_on_short_bandwidth_are_proven_without_columns(ues, index, mon
     assert s3b._solve(0, index, ues)["gap"] <= 1e-4
 
 
+def test_a_failed_server_does_not_loosen_the_bound_by_counts(monkeypatch):
+    monkeypatch.setattr(refine.ColumnGeneration, "generate", lambda *_: pytest.fail("columns"))
+    scenario = draw_scenario(24, servers=10, traces=None)
+    failed = scenario.replace(server_bandwidth_hz=[0, *[1e8] * 9])
+    assert allocate(failed, solver="highs").status == "optimal"
+
+
 def test_an_estimate_serves_where_tables_would_be_large():
     scenario = draw_scenario(36, servers=14)
     exact = plan(scenario, method="joint", solver="highs")

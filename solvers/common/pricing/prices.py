@@ -49,13 +49,18 @@ def count_bounds(
     """Bounds that hold each server to a whole number of UEs, from one of `price_bounds`.
 
     Bandwidth and reach are left out, so servers of one capacity are alike and share their prices.
+    A server that no UE can use, such as a failed one, does not count.
     """
-    capacity, kind, alike = np.unique(network.capacity, return_inverse=True, return_counts=True)
+    linked, place = np.unique(network.server, return_inverse=True)
+    capacity, kind, alike = np.unique(
+        network.capacity[linked], return_inverse=True, return_counts=True
+    )
     ue, server = np.divmod(np.arange(network.ues * len(alike)), len(alike))
     pooled = Network(ue, server, 0.0 * ue, 0.0 * ue, capacity * alike)
-    served = np.bincount(kind[network.server], start.fractions.odds, len(alike))
+    served = np.bincount(kind[place], start.fractions.odds, len(alike))
     counts = (served / alike).astype(np.int64)
-    prices = np.outer([1, 0, 0], np.bincount(kind, start.capacity_price) / alike).repeat(2, axis=1)
+    mean_price = np.bincount(kind, start.capacity_price[linked]) / alike
+    prices = np.outer([1, 0, 0], mean_price).repeat(2, axis=1)
     relaxation = Relaxation.split(pooled, counts * alike, (counts + 1) * alike)
     usual = effort.tuning.pricing.temperatures
     return _cool(relaxation, demand, prices, (*usual, usual[-1] / 10), effort)
