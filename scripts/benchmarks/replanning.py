@@ -42,8 +42,7 @@ def replanned(ues: int, servers: int, seeds: int) -> list[harness.Row]:
     found: dict[tuple[str, str], list[list[float]]] = {}
     unproven = 0
     for seed in range(seeds):
-        layout = "city" if servers > 10 else "polygon"
-        scenario = draw_scenario(ues, servers=servers, seed=seed, layout=layout)
+        scenario = draw_scenario(ues, servers=servers, seed=seed)
         scenario = scenario.replace(server_bandwidth_hz=2 * scenario.server_bandwidth_hz)
         changes = changed(scenario, seed)
         first, *others = Responses.of_each([scenario, *changes.values()])
@@ -108,7 +107,7 @@ def admitted() -> harness.Row:
 
 
 def measure(quick: bool) -> list[harness.Row]:
-    sizes = [(24, 3, 2)] if quick else [(24, 3, 10), (24, 10, 10), (144, 24, 3)]
+    sizes = [(24, 3, 2)] if quick else [(24, 3, 10), (24, 10, 5)]
     rows = [row for size in sizes for row in replanned(*size)]
     return rows if quick else [*rows, admitted()]
 

@@ -97,12 +97,14 @@ def against_scip(kind: str, seeds: int) -> harness.Row:
         if seconds < SCIP_SECONDS:
             differences.append(abs(objective - result.objective) / scenario.weight.sum())
     ratios = np.divide(theirs, ours)
+    first = harness.in_new_process(first_call, NETWORKS[kind](int(np.argmin(theirs))))[0]
     return case | {
         "allocate ms": 1e3 * statistics.median(ours),
-        "first call in a new process, ms": 1e3 * harness.in_new_process(first_call, scenario)[0],
+        "first call in a new process, ms": 1e3 * first,
         "SCIP ms": 1e3 * statistics.median(theirs),
         "times as fast": float(np.median(ratios)),
         "lowest ratio": float(ratios.min()),
+        "the same for a first call": min(theirs) / first,
         "largest difference in gap": max(differences, default=None),
         f"SCIP stopped at {SCIP_SECONDS} s": seeds - len(differences),
     }
@@ -126,7 +128,8 @@ def growth(unequal: bool) -> list[harness.Row]:
 
 
 def measure(quick: bool) -> list[harness.Row]:
-    rows = [against_scip(kind, 3 if quick else 7) for kind in NETWORKS]
+    # SCIP is quick on the tiers, so more of them are drawn to find its best case.
+    rows = [against_scip(x, 3 if quick else 14 if NETWORKS[x] is tiered else 7) for x in NETWORKS]
     return rows + growth(True) + ([] if quick else growth(False))
 
 

@@ -68,7 +68,7 @@ def _bars(axes: Axes, result: Allocation, order: np.ndarray, heights: np.ndarray
         else:
             axes.stairs(own, np.append(places, places[-1] + 1) - 0.5, fill=True, color=colour)
     if refused := int((~result.served).sum()):
-        axes.axvspan(len(order) - refused - 0.5, len(order) - 0.5, color="0.92", zorder=0)
+        axes.axvline(len(order) - refused - 0.5, color="0.45", linestyle=":", linewidth=1)
     _name_servers(axes, result)
     axes.set_xlim(-0.7, len(order) - 0.3)
     _ticks(axes, [result.ue_names[ue] for ue in order], "UEs, grouped by server")
