@@ -53,6 +53,12 @@ def test_the_kept_sample_of_version_2_opens():
     assert opened.outage == pytest.approx([0.05] * 3) and (opened.sending_j > 0).all()
 
 
+def test_the_kept_sample_of_version_3_opens():
+    opened = Plan.load(SAMPLE.with_name("plan_v3.json"))
+    assert (opened.fairness, opened.limits["max_fpr"], opened.grid["step"]) == (2, 0.3, 0.05)
+    assert (opened.served.tolist(), opened.handovers) == ([True, False, True], 1)
+
+
 def holds(now, before):
     """Whether a JSON value has all that another has."""
     if isinstance(before, dict):
