@@ -30,17 +30,4 @@ def search(ue: Batch, space: Space, limits: Limits, windows: Windows) -> Steps:
     chosen = ranked[serving[::-1]]
     chosen = np.append(0, chosen[keeps[chosen]])  # after a stand-in for no pair
     found = np.arange(len(chosen)) > 0
-    yields = counts.tpr / np.maximum(counts.load, 1e-12)
-    steps = Steps(
-        rate=np.where(found, rate[chosen], -np.inf),
-        found=found,
-        tp=counts.tp[chosen] * found,
-        fp=counts.fp[chosen] * found,
-        saving=np.where(found, outcomes.saving[chosen], 0),
-        low=np.where(found, pairs.axis.values[pairs.low[chosen]], np.nan),
-        high=np.where(found, pairs.axis.values[pairs.high[chosen]], np.nan),
-        forecast=np.zeros(1),
-        envelope=yields.max(initial=0, where=keeps),
-        as_margins=np.array(pairs.axis.as_margins),
-    )
-    return Steps(*(field[None] for field in steps))
+    return outcomes.steps(pairs, np.where(found, rate[chosen], -np.inf), chosen, found)

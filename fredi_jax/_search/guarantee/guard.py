@@ -24,7 +24,6 @@ from fredi_jax._search.space import Space
 from fredi_jax._search.steps import Steps, leaders
 
 _FORECAST_RATES = np.linspace(0, 1, 513) ** 2
-_ROUNDING = 1e-12
 # With fewer critical events, even detecting them all does not show a TPR of 0.95.
 _FEW_CRITICAL = 59
 
@@ -44,9 +43,8 @@ def search(
     chains = chains._replace(pairs=place.reshape(chains.pairs.shape))
     pairs, tested = Pairs(pairs.axis, pairs.low[used], pairs.high[used]), tested[used]
     measured = seen[used] + tested
-    counts = measured.counts
 
-    needs = np.maximum(tested.load_mean.upper(limits.risk), counts.load)
+    needs = np.maximum(tested.load_mean.upper(limits.risk), measured.counts.load)
     needs = np.maximum(needs, _peaks(ue, pairs, limits, windows and windows.within(~in_layout)))
     for mean, most, _ in tested.requirements(limits):
         needs[mean.upper(limits.risk) > most] = np.inf
@@ -61,20 +59,8 @@ def search(
     rate, chosen, found = _choose(chains, _reach(chains, needs), merit, keeps)
     rates = np.union1d(rate, _FORECAST_RATES)
     chosen, found = (x[rate.searchsorted(rates, "right") - 1] for x in (chosen, found))
-    yields = (counts.tpr / np.maximum(counts.load, _ROUNDING))[chosen]
-    steps = Steps(
-        rate=rates,
-        found=found,
-        tp=counts.tp[chosen] * found,
-        fp=counts.fp[chosen] * found,
-        saving=np.where(found, measured.saving[chosen], 0),
-        low=np.where(found, pairs.axis.values[pairs.low[chosen]], np.nan),
-        high=np.where(found, pairs.axis.values[pairs.high[chosen]], np.nan),
-        forecast=_step_function(_FORECAST_RATES, layout.forecast(_FORECAST_RATES), rates),
-        envelope=yields.max(initial=0, where=found),
-        as_margins=np.array(pairs.axis.as_margins),
-    )
-    return Steps(*(field[None] for field in steps))
+    forecast = _step_function(_FORECAST_RATES, layout.forecast(_FORECAST_RATES), rates)
+    return measured.steps(pairs, rates, chosen, found)._replace(forecast=forecast[None])
 
 
 def _peaks(

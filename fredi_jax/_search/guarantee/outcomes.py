@@ -13,6 +13,7 @@ from fredi_jax._search.question.limits import Ceiling, Limits
 from fredi_jax._search.question.rates import Counts, f1_score
 from fredi_jax._search.question.units import whole_costs
 from fredi_jax._search.spans import Spans
+from fredi_jax._search.steps import Steps
 
 # Of the `weighings`, those for a mean over all events and those for one within a class.
 _OVERALL, _IN_CLASS = slice(None, 2), slice(None, None, 2)
@@ -153,6 +154,24 @@ class Outcomes:
         """Which pairs keep those limits on these very events."""
         each = [mean.estimate <= most + _ROUNDING for mean, most, _ in self.requirements(limits)]
         return np.all([np.ones(len(self.tpr), bool), *each], axis=0)
+
+    def steps(self, pairs: Pairs, rate: np.ndarray, chosen: np.ndarray, found: np.ndarray) -> Steps:
+        """One UE's result, in which the `chosen` of these `pairs` serve from each `rate` on."""
+        counts, values = self.counts, pairs.axis.values
+        yields = (counts.tpr / np.maximum(counts.load, _ROUNDING))[chosen]
+        steps = Steps(
+            rate=rate,
+            found=found,
+            tp=counts.tp[chosen] * found,
+            fp=counts.fp[chosen] * found,
+            saving=np.where(found, self.saving[chosen], 0),
+            low=np.where(found, values[pairs.low[chosen]], np.nan),
+            high=np.where(found, values[pairs.high[chosen]], np.nan),
+            forecast=np.zeros(1),
+            envelope=yields.max(initial=0, where=found),
+            as_margins=np.array(pairs.axis.as_margins),
+        )
+        return Steps(*(field[None] for field in steps))
 
     def _requirement(self, ceiling: Ceiling) -> Requirement:
         """The ceiling, scaled to [0, 1] by the least and the highest price of an event."""

@@ -23,8 +23,7 @@ from fredi_jax._search.question.rates import Rates, utility
 from fredi_jax._search.question.rule import decide
 from fredi_jax._search.results import grid_loss, reasons
 from fredi_jax._search.results.columns import write_columns
-from fredi_jax._search.results.point import METRICS, THRESHOLDS
-from fredi_jax._search.results.point import Point as Point
+from fredi_jax._search.results.point import METRICS, THRESHOLDS, Point
 
 if TYPE_CHECKING:
     from fredi_jax._search.problem import Problem
