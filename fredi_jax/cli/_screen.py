@@ -64,7 +64,8 @@ def command(
     if as_json:
         print_json(result.to_dict())
         return
-    (_print_incidents if result.sequences else _print_images)(result)
+    in_sequences = len(set(result.sequences or result.names)) < len(result)
+    (_print_incidents if in_sequences else _print_images)(result)
     _print_totals(result)
     if sheet:
         say(f"The sheet is {sheet}.")

@@ -1,9 +1,9 @@
 """Exports against the plain network at 224 px in the same runtime, on one thread.
 
-MobileNetV2 has the exits that --sizes 96,160,224 chooses for cats and dogs, with heads from a fifth
-of the training images. The thresholds save 0.7 on 500 test images, and the exports are timed and
-scored on 500 others. All start from a decoded picture. The plain network has the same layers and
-the same quantisation, and Pillow resizes for it as for the stages.
+MobileNetV2 has the exits that --sizes 96,160,224 chooses for cats and dogs, with heads from 400 of
+the training images. Of every third test image, one half gives thresholds that save 0.7, and the
+exports are timed and scored on the other. All start from a decoded picture. The plain network has
+the same layers and the same quantisation, and Pillow resizes for it as for the stages.
 """
 
 import sys
@@ -120,7 +120,7 @@ def write_exports(corpus: Path, weights: Path, folder: Path) -> Path:
     with zipfile.ZipFile(corpus) as archive:
         names, data = sorted(archive.namelist()), folder / "data"
         archive.extractall(
-            data, [x for n, x in enumerate(names) if n % (2 if "test" in x else 5) == 0]
+            data, [x for n, x in enumerate(names) if n % (3 if "test" in x else 20) == 0]
         )
     run = training.train(data, folder / "run", heads_only=True, weights=weights, exits=EXITS)
     train = open_splits(data)["train"]
@@ -183,7 +183,7 @@ def measure(quick: bool) -> list[harness.Row]:
         rows = []
         for name, (module, _) in RUNTIMES.items():
             if find_spec(module):
-                rows += compare(name, data, Path(scratch), 100 if quick else 500)
+                rows += compare(name, data, Path(scratch), 100 if quick else 300)
             else:
                 rows.append({"case": name, "not run": f"needs {module}"})
         return rows

@@ -21,7 +21,7 @@ from fredi_jax import runtime, training
 from fredi_jax._images.reading import Reading
 from fredi_jax.runtime.device.traces import images_of_split
 
-SIZES = (112, 160, 224)
+SIZES = (96, 160, 224)
 FORMS = {"one file, float": "float.onnx", "one file, int8": "int8.onnx", "stages, float": "float"}
 
 

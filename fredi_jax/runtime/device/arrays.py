@@ -36,10 +36,12 @@ class Arrays:
     def __len__(self) -> int:
         return len(self._arrays)
 
-    def picture(self, index: int) -> np.ndarray:
-        return _as_rgb_bytes(self._arrays[index], self._pixel_range)
+    def picture(self, index: int) -> np.ndarray | Image.Image:
+        """RGB bytes. Frames come as Pillow's images, which the change view starts from."""
+        pixels = _as_rgb_bytes(self._arrays[index], self._pixel_range)
+        return Image.fromarray(pixels) if self.sequences else pixels
 
-    def frames(self, prepare: Callable[[np.ndarray], Any]) -> Iterator[Frame[Any]]:
+    def frames(self, prepare: Callable[[Any], Any]) -> Iterator[Frame[Any]]:
         """As `Images.frames`. A single array is spared the threads."""
 
         def prepared(indices: range) -> list[Frame[Any]]:

@@ -19,6 +19,7 @@ from fredi_jax.training._fitting import mesh
 from fredi_jax.training._fitting.heads import inference_batch_size
 from fredi_jax.training._runs.run import Run
 from fredi_jax.training._scores import Margins
+from fredi_jax.training._views import changes
 
 
 def margins(run: Run, images: Images) -> Margins:
@@ -37,9 +38,9 @@ def margins(run: Run, images: Images) -> Margins:
         load = lambda indices: batch(map(images.picture, indices))  # noqa: E731
         mesh.map_batches(forward, load, logits, length, "Traces")
     else:  # a frame's change depends on those before it, so every process follows them all
-        changes = (frame.pixels for frame in viewing.changes(images, record.view_size))
+        frames = (frame.pixels for frame in changes(images, record.view_size))
         for start in track(range(0, len(images), length), "Traces"):
-            some = list(islice(changes, length))
+            some = list(islice(frames, length))
             pixels = jax.device_put(batch(islice(cycle(some), length)), over_devices("batch"))
             logits[start : start + length] = np.asarray(forward(pixels))[: len(some)]
     return np.subtract(logits[..., 1], logits[..., 0], dtype=np.float64)

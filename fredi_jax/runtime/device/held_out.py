@@ -1,17 +1,18 @@
 """A corpus's split as a run divides it, and which of its groups the run was trained on."""
 
 import logging
+from itertools import compress
 from typing import NamedTuple
 
 from fredi_jax._base.files import PathLike
 from fredi_jax._base.text import counted, listed
 from fredi_jax._images import twins
-from fredi_jax._images.images import Images, fingerprint
+from fredi_jax._images.images import BY_SEQUENCE, Images, fingerprint
 from fredi_jax._images.layout import UNSPLIT
 from fredi_jax._images.reading import Reading
 from fredi_jax._images.sources import choose_split, open_splits
 from fredi_jax._images.splits import as_trained
-from fredi_jax.training._runs.record import Record
+from fredi_jax.training._runs.record import Corpus, Record
 
 _log = logging.getLogger(__name__)
 _STRAY_COPIES = 0.02  # the share of training images that may repeat others without being bursts
@@ -54,7 +55,8 @@ def _test_split(record: Record, data: PathLike, given: Reading) -> SplitImages:
         return SplitImages(images, sorted({group for name, group in pairs if name in trained}))
     # Bursts have no names to know them by, so the training images are looked at again.
     in_bursts = (corpus.training_groups or 0) < (1 - _STRAY_COPIES) * corpus.training_images
-    if "train" in splits and corpus.grouping and not corpus.groups and in_bursts:
+    unnamed = corpus.grouping and not _is_named(corpus) and not given.groups
+    if "train" in splits and unnamed and in_bursts:
         training, images = twins.joined(splits["train"].labelled().surveyed()[0], images)
         familiar = sorted(set(training.groups or ()).intersection(images.groups or ()))
     else:
@@ -72,23 +74,22 @@ def _test_split(record: Record, data: PathLike, given: Reading) -> SplitImages:
 
 def _by_name(record: Record, data: PathLike, given: Reading, images: Images) -> list[str] | None:
     """The groups of those images that have, by the run's own grouping, a name from training."""
-    if not record.corpus.groups or not images.groups:
+    corpus, parts = record.corpus, [images]
+    if not corpus.groups or not images.groups:
         return None
-    parts = [images]
     if given.groups or given.sequences:
         own = given.replace(groups=None, sequences=None).after(record.trained)
-        parts = [images, *open_splits(data, own).values()]
-    known = set(record.corpus.groups)
-    familiar = {
-        name
-        for part in parts
-        for name, *names in zip(
-            part.names, part.groups or (), part.sequences or part.groups or (), strict=False
-        )
-        if known.intersection(names)
-    }
-    if not familiar and record.corpus.grouping not in (part.grouping for part in parts):
-        return None  # names of another kind tell nothing
-    return sorted(
-        {x for name, x in zip(images.names, images.groups, strict=True) if name in familiar}
-    )
+        parts += open_splits(data, own).values()
+    known, familiar = set(corpus.groups), set[str]()
+    for part in parts:
+        for values in filter(None, (part.groups, part.sequences)):
+            familiar.update(compress(part.names, (value in known for value in values)))
+    # A new name proves a new group only if it is of the same kind, and not merely a new clip's.
+    if familiar or (_is_named(corpus) and corpus.grouping in (part.grouping for part in parts)):
+        return sorted(set(compress(images.groups, (name in familiar for name in images.names))))
+    return None
+
+
+def _is_named(corpus: Corpus) -> bool:
+    """Whether the run's groups were named by the user, and are not sequences or twins."""
+    return bool(corpus.groups) and corpus.grouping != BY_SEQUENCE

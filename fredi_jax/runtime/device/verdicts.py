@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from fredi_jax.runtime.device.offload import Verdict
 from fredi_jax.runtime.device.onnx.description import Pair
 from fredi_jax.runtime.device.onnx.exported import Exported
 from fredi_jax.runtime.device.onnx.runners import EVERY_EXIT
+from fredi_jax.training._views import changes
 
 if TYPE_CHECKING:
     from fredi_jax.training import Run
@@ -33,8 +34,8 @@ def verdicts(
     record = gate._record
     at_sizes = partial(viewing.at_sizes, record)
     if record.view == "change" and not in_view:
-        changes = viewing.changes(images, record.view_size)
-        pictures = ((frame.index, at_sizes(frame.pixels)) for frame in changes)
+        frames = changes(cast(Images, images), record.view_size)
+        pictures = ((frame.index, at_sizes(frame.pixels)) for frame in frames)
     else:
         pictures = ((frame.index, frame.pixels) for frame in images.frames(at_sizes))
     return engine.verdicts(gate, track(pictures, "Screening", len(images)), len(images), pair)

@@ -2,8 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Hashable, Iterator
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 from PIL import Image
@@ -11,7 +10,7 @@ from PIL import Image
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.text import counted, listed
 from fredi_jax._images.decoding import resize
-from fredi_jax._images.images import Frame, Images
+from fredi_jax._images.images import Images
 from fredi_jax.models._change import Continuity, no_background, see_change
 from fredi_jax.runtime.device.arrays import Arrays
 from fredi_jax.training._runs.record import Record
@@ -62,20 +61,6 @@ def check_frames(images: Source) -> None:
         f"{images.source}: this model looks for what changed since earlier frames, and {cause}. "
         f"{remedy}. For single pictures, train with --view picture."
     )
-
-
-def changes(images: Source, size: int) -> Iterator[Frame[np.ndarray]]:
-    """The change in each readable frame, in order."""
-
-    def shrunk(picture: Any) -> tuple[tuple[int, ...], np.ndarray]:
-        picture = as_picture(picture)
-        return picture.size, resize(picture, size)
-
-    background = Background()
-    for frame in images.frames(shrunk):
-        shape, pixels = frame.pixels
-        background.expect(shape, frame.sequence, frame.time)
-        yield frame._replace(pixels=background.change(pixels))
 
 
 def at_sizes(record: Record, shown: Image.Image | np.ndarray) -> dict[int, np.ndarray]:

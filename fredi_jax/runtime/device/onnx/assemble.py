@@ -79,8 +79,7 @@ def _from_frames(scope: Scope, image: Node, size: int) -> tuple[Node, Kind]:
     change, following, kind = change_nodes(planes, background, size)
     scope.input(frame, "image", _IMAGE)
     scope.input(background, "background", kind)
-    as_bytes = op("Squeeze", op("Cast", change, to=onnx.TensorProto.UINT8), [0])
-    scope.define(image, op("Transpose", as_bytes, perm=[1, 2, 0]))
+    scope.define(image, op("Transpose", op("Squeeze", change, [0]), perm=[1, 2, 0]))
     return following, kind
 
 

@@ -25,6 +25,7 @@ from fredi_jax.runtime.device.onnx.staged import Folder, in_stages
 from fredi_jax.runtime.device.stages import compiled, parts_of
 from fredi_jax.training._runs.record import Record
 from fredi_jax.training._runs.run import Run
+from fredi_jax.training._views import changes
 
 _log = logging.getLogger(__name__)
 _MOST_EXITS = 30  # each nests three messages, and protobuf reads to a depth of 100
@@ -87,11 +88,11 @@ def _sample(images: Images, change_size: int | None) -> Sample:
         some = images.take(chosen).readable()
         return lambda label: (frame.pixels for frame in track(some.frames(), label, len(some)))
     viewing.check_frames(images)
-    frames = track(viewing.changes(images, change_size), "Following the frames", len(images))
-    changes = [frame.pixels for frame in frames if frame.index in chosen]
-    if not changes:
+    frames = track(changes(images, change_size), "Following the frames", len(images))
+    kept = [frame.pixels for frame in frames if frame.index in chosen]
+    if not kept:
         raise InputError(f"{images.source}: none of the {len(images)} frames can be read.")
-    return lambda label: track(changes, label)
+    return lambda label: track(kept, label)
 
 
 def _balanced(images: Images) -> list[int]:

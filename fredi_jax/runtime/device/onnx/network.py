@@ -56,11 +56,11 @@ def exit_nodes(
 
 
 def change_nodes(frame: Node, background: Node, size: int) -> tuple[Node, Node, Kind]:
-    """`see_change` on planes: the change, the next background, and the kind of a background."""
+    """`see_change` on planes: the change as bytes, the next background, and that one's kind."""
 
     def on_batches(frames: Array, backgrounds: Array) -> list[Array]:
         results = see_change(frames[0], backgrounds[0], jnp)
-        return [result.astype(jnp.float32)[None] for result in results]
+        return [result[None] for result in results]
 
     shape = (1, *no_background(size).shape)
     inputs = (

@@ -66,5 +66,6 @@ def _change_model(size: int) -> tuple[onnx.ModelProto, list[int]]:
     change, following, kind = change_nodes(x, background, size)
     scope.input(x, "x", _planes(size))
     scope.input(background, "background", kind)
+    change = op("Cast", change, to=onnx.TensorProto.FLOAT)
     outputs = {"change": (change, _planes(size)), "next_background": (following, kind)}
     return scope.model(outputs), list(map(int, kind.shape or ()))
