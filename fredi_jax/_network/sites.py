@@ -11,8 +11,9 @@ from fredi_jax._base.errors import InputError, check_choice
 from fredi_jax._base.files import PathLike
 from fredi_jax._network.fields import DEFAULTS, check_load, check_size
 from fredi_jax._network.files import reading, schema
-from fredi_jax._network.files.registers import register, units
+from fredi_jax._network.files.registers import nearby, register, units
 from fredi_jax._network.links import usable_links
+from fredi_jax._network.places import Places
 from fredi_jax._network.scenario import Scenario
 from fredi_jax._network.sources import TraceFile
 from fredi_jax._traces.traces import Traces
@@ -69,7 +70,7 @@ def scenario_from_sites(
         (('gate',), [[-104.2]])
     """
     check_load(load)
-    servers, ues = _placed(Path(sites), Path(cameras), place_columns, unit)
+    servers, ues = _placed(Path(sites), Path(cameras), place_columns, unit, path_loss_exponent)
     ues = [{"events": DEFAULTS["events"], "prevalence": prevalence} | ue for ue in ues]
     supply = {"bandwidth_hz": server_bandwidth, "capacity": server_capacity or 0}
     tree = {
@@ -104,7 +105,7 @@ def _capacity_for(scenario: Scenario, load: float) -> float:
 
 
 def _placed(
-    sites: Path, cameras: Path, place_columns: Any, unit: str | None
+    sites: Path, cameras: Path, place_columns: Any, unit: str | None, exponent: float
 ) -> list[list[dict[str, Any]]]:
     """The blocks of the servers and of the UEs, with their places."""
     if unit is not None:
@@ -121,17 +122,28 @@ def _placed(
             f"--place-columns: {unused[0]!r} is used in neither file. Check the title. Numbers "
             "serve only in a file whose columns of places have no known titles."
         )
-    check_size(len(both[1].points), len(both[0].points))
-
-    def place(east: float, north: float, unit: str) -> dict[str, Any]:
-        if unit == "degrees":
-            return {"latitude": north, "longitude": east}
-        return {"position_m": [east * units.METRES[unit], north * units.METRES[unit]]}
-
-    return [
-        [place(*at, own) | block for at, block in zip(one.points, one.blocks, strict=True)]
+    at_sites, at_cameras = (
+        Places(np.multiply(one.points, units.METRES.get(own, 1)), geographic=own == "degrees")
         for one, own in zip(both, units.decide(both, unit), strict=True)
+    )
+    kept = nearby.sites_to_keep(at_sites, at_cameras, exponent).tolist()
+    check_size(len(at_cameras.points), len(kept))
+    return [
+        [
+            _place(at_sites, row) | {"name": f"server-{row + 1}"} | both[0].blocks[row]
+            for row in kept
+        ],
+        [_place(at_cameras, row) | block for row, block in enumerate(both[1].blocks)],
     ]
+
+
+def _place(places: Places, row: int) -> dict[str, Any]:
+    east, north = places.points[row].tolist()
+    return (
+        {"latitude": north, "longitude": east}
+        if places.geographic
+        else {"position_m": [east, north]}
+    )
 
 
 def _choices(place_columns: Any) -> list[tuple[str, ...]]:

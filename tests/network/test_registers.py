@@ -207,6 +207,13 @@ def test_the_default_capacity_is_spread_over_the_sites_in_reach(build, fredi, tm
     assert min(ue["tpr"] for ue in fredi("plan", tmp_path / "net.toml", "--json").json["ues"]) > 0.5
 
 
+def test_of_a_countrys_register_only_the_sites_near_the_cameras_are_kept(build, caplog):
+    far = "".join(f"{11 + n / 1e4},49\n" for n in range(5000))
+    scenario = build(f"lon,lat\n{far}10.0,50.0\n10.0,50.04\n10.0,50.05\n")
+    assert scenario.server_names == ("server-5001", "server-5002")
+    assert "5,001 of the 5,003 sites are over 5,179 m from every camera" in caplog.text
+
+
 def test_a_unique_id_stands_in_for_names_that_repeat(build):
     sites = "OBJECTID,Name,Lat,Long_\n1,Town park,50.0,10.0\n2,Town park,50.001,10.002\n"
     assert build(sites).server_names == ("1", "2")

@@ -141,6 +141,10 @@ def test_the_arrays_of_an_npz_can_be_named_and_namesakes_are_left_alone(tmp_path
     assert not caplog.text
     assert (Traces.load(path).times, Traces.load(path).groups) == (None, None)
     assert "'groups' is not one value for each event" in caplog.text
+    np.savez(path, scores=SCORES, labels=LABELS, groups=np.array(KNOWN["groups"], object))
+    assert Traces.load(path).groups is None and "pickled objects" in caplog.text
+    np.savez(path, scores=SCORES, labels=LABELS, **KNOWN)
+    assert known(Traces.load(path)) == KNOWN
 
 
 def test_scenarios_keep_them_when_drawn_and_saved(tmp_path, fredi, monkeypatch):

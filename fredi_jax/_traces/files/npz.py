@@ -59,7 +59,10 @@ def read(path: Path, reading: TraceReading) -> Fields:
             check_unpacked_size(archive, MAX_UNPACKED_BYTES)
             found = [name.removesuffix(".npy") for name in archive.namelist()]
             members = _members(found, reading)
-            arrays = {key: _joined(archive, places) for key, places in members.items()}
+            doubtful = [] if "format_version" in members else _unnamed_grouping(members, reading)
+            arrays = {k: _joined(archive, at) for k, at in members.items() if k not in doubtful}
+            for key in doubtful:
+                arrays |= _if_of_events(path, archive, key, members[key][0], arrays)
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
         raise InputError(f"not a readable npz file ({error}). Save it with numpy.savez.") from error
     if "format_version" in arrays:
@@ -71,8 +74,6 @@ def read(path: Path, reading: TraceReading) -> Fields:
         )
     if "logits" in arrays and len(members["logits"]) > 1 and arrays["logits"].ndim == 2:
         arrays["margins"] = arrays.pop("logits")  # one logit for each exit
-    if "format_version" not in arrays:
-        _drop_namesakes(path, arrays, reading)
     own = arrays.get("classes")
     # Beside the events' labels, a shorter list can only be that of the model's classes.
     if own is not None and own.ndim == 1 and len(own) not in arrays["labels"].shape[:1]:
@@ -117,16 +118,25 @@ def _members(names: list[str], reading: TraceReading) -> dict[str, list[int]]:
     return members
 
 
-def _drop_namesakes(path: Path, arrays: dict[str, np.ndarray], reading: TraceReading) -> None:
+def _unnamed_grouping(members: dict[str, list[int]], reading: TraceReading) -> list[str]:
+    return [key for key in grouping.OPTIONS if key in members.keys() - grouping.titles(reading)]
+
+
+def _if_of_events(
+    path: Path, archive: zipfile.ZipFile, key: str, position: int, known: dict[str, np.ndarray]
+) -> dict[str, np.ndarray]:
     """Another program's `groups` or `times` may be something else, such as each exit's latency."""
-    shapes = {arrays["labels"].shape, *((length,) for length in arrays["labels"].shape)}
-    for key in grouping.OPTIONS:
-        if key in arrays and key not in grouping.titles(reading):
-            if key == "times" and "sequences" not in arrays:
-                del arrays[key]
-            elif arrays[key].shape not in shapes:
-                _log.warning("%s: %r is not one value for each event, and is unused.", path, key)
-                del arrays[key]
+    if "labels" not in known or (key == "times" and "sequences" not in known):
+        return {}
+    shape = known["labels"].shape
+    try:
+        array = _joined(archive, [position])
+        if array.shape not in (shape, *zip(shape, strict=True)):
+            raise InputError(f"array {key!r} is not one value for each event.")
+    except InputError as error:
+        _log.warning("%s: %s It is not used.", path, error)
+        return {}
+    return {key: array}
 
 
 def _joined(archive: zipfile.ZipFile, positions: list[int]) -> np.ndarray:

@@ -15,12 +15,12 @@ _GROUPED = {
 }
 _FRACTION = re.compile(r"[-−+]?\d*([.,])\d+([eE][-+]?\d+)?")
 _PLAIN = re.compile(r"[-+]?\s*(\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
-_PART = r"\d+(?:[.,]\d+)?"
+_PART, _SIXTIETHS = r"\d+(?:[.,]\d+)?", r"\d\d?(?:[.,]\d+)?"
 # The hemisphere stands first, last, or in place of the degree sign.
 _ANGLE = re.compile(
     rf"(?P<before>[NSEW]?)\s*(?P<sign>[-+]?)(?P<whole>{_PART})"
-    rf"(?:(?:\s*(?P<within>[NSEW])\s*|[°º˚d:\s-]+)(?P<minutes>{_PART})"
-    rf"(?:['′’m:\s-]+(?P<seconds>{_PART})(?:\s*(?:[\"″”]|['′’]{{2}})|(?-i:s))?|\s*['′’m])?"
+    rf"(?:(?:\s*(?P<within>[NSEW])\s*|[°º˚d:\s-]+)(?P<minutes>{_SIXTIETHS})"
+    rf"(?:['′’m:\s-]+(?P<seconds>{_SIXTIETHS})(?:\s*(?:[\"″”]|['′’]{{2}})|(?-i:s))?|\s*['′’m])?"
     r"|\s*[°º˚])?\s*(?P<after>[NSEW]?)",
     re.IGNORECASE,
 )
