@@ -216,7 +216,8 @@ def _key(cell: str) -> str:
 
 
 def _less_split_and_class(folder: layout.Folder, kind: str) -> str:
-    names = [name for name in folder if not layout.split_named(name)]
+    # Train001 and Train002 are clips.
+    names = [name for name in folder if name[-1].isdigit() or not layout.split_named(name)]
     words = list(map(spelling, names))
     if spelling(kind) in words:
         del names[words.index(spelling(kind))]

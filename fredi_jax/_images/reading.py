@@ -11,6 +11,7 @@ from fredi_jax._base.files import PathLike
 from fredi_jax._base.sheets import Sheet
 
 NONE = "none"  # as groups or sequences: use none that are named, and look for no twins
+CRITICAL_BY_NAME = ("dogs", "dog", "critical", "1", "true", "yes")  # of two, unless told
 
 PixelRange = tuple[float, float]
 LabelFiles = PathLike | Sequence[PathLike] | None

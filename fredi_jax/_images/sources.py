@@ -14,7 +14,7 @@ from fredi_jax._base.files import PathLike
 from fredi_jax._images import footage, grouping, layout, left_out
 from fredi_jax._images.images import Images, Overview
 from fredi_jax._images.labels.sources import candidates, open_labels
-from fredi_jax._images.reading import Reading
+from fredi_jax._images.reading import CRITICAL_BY_NAME, Reading
 from fredi_jax._images.stores import tfds
 from fredi_jax._images.stores.files import Files
 
@@ -58,7 +58,7 @@ def _open_files(source: str, files: Files, reading: Reading) -> dict[str, Images
     )
     labels = open_labels(files, paths, reading) if reading.labels else None
     if labels:
-        arranged = labels.arrange(reading.critical)
+        arranged = labels.arrange(reading.critical or CRITICAL_BY_NAME)
     else:
         arranged = layout.arrange(left_out.without_stray_videos(left_out.without_copies(paths)))
     splits = {}

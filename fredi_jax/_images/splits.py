@@ -14,12 +14,11 @@ from fredi_jax._base.text import counted, listed, spelling
 from fredi_jax._images import depth, twins
 from fredi_jax._images.images import Images
 from fredi_jax._images.layout import UNSPLIT, canonical
-from fredi_jax._images.reading import Reading
+from fredi_jax._images.reading import CRITICAL_BY_NAME, Reading
 from fredi_jax._images.sources import choose_split, open_splits
 from fredi_jax._images.survey import Sighting, report_repeats
 
 _VALIDATION_SHARE, _LARGEST_SHARE = 0.1, 0.25
-_CRITICAL_BY_NAME = ("dogs", "dog", "critical", "1", "true", "yes")
 _LEAST_LEVELS = 3
 
 _log = logging.getLogger(__name__)
@@ -191,7 +190,7 @@ def critical_classes(images: Images, asked: Sequence[str]) -> tuple[str, ...]:
             f"{images.source}: training needs two classes or more, but {found}. {advice}"
         )
     if not asked and len(known) == 2:
-        asked = [kind for kind in known if spelling(kind) in _CRITICAL_BY_NAME][:1]
+        asked = [kind for kind in known if spelling(kind) in CRITICAL_BY_NAME][:1]
     if not asked:
         raise InputError(
             f"{images.source}: say which classes are critical with --critical. "

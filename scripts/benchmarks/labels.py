@@ -2,7 +2,9 @@
 
 import json
 import tempfile
+import time
 import zipfile
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -51,18 +53,25 @@ def parse_only(data: Path, labels: Path) -> None:
     json.loads(labels.read_bytes())
 
 
+def cpu_seconds(work: Callable[[], object]) -> float:
+    """Both run on one thread, so this is their time on an idle machine."""
+    start = time.process_time()
+    work()
+    return time.process_time() - start
+
+
 def loading(count: int) -> Row:
     with tempfile.TemporaryDirectory() as scratch:
         data, labels = write(Path(scratch), count)
         reading = Reading(labels, critical=["species 1"])
-        ours = harness.seconds(partial(open_splits, data, reading), 1, False)
-        floor = harness.seconds(partial(parse_only, data, labels), 1, False)
+        ours = cpu_seconds(partial(open_splits, data, reading))
+        floor = cpu_seconds(partial(parse_only, data, labels))
         size = labels.stat().st_size / 1e6
     return {"images": count, "MB": size, "s": ours, "parsing alone s": floor, "ratio": ours / floor}
 
 
 def measure(quick: bool) -> list[Row]:
-    return [loading(count) for count in (2000, 20_000, 200_000)[: 3 - quick]]
+    return [loading(count) for count in ((2000, 20_000) if quick else (20_000, 200_000))]
 
 
 if __name__ == "__main__":

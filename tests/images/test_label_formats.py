@@ -151,6 +151,12 @@ def test_a_gap_in_a_critical_column_is_not_a_no(flat, tmp_path):
     assert critical_in(flat, labels) == (ODD, 11)
 
 
+def test_a_class_that_is_critical_by_its_name_wins_too(flat, tmp_path):
+    pets = [["cat"], ["dog"], ["cat", "dog"], ["dog"]] * 3
+    labels = label_files.coco(tmp_path, list(map(Labelled, NAMES, pets)))
+    assert critical_in(flat, labels, ()) == (set(NAMES) - set(NAMES[::4]), 12)
+
+
 def test_critical_classes_that_only_occur_together(flat, tmp_path):
     assert critical_in(flat, label_files.coco(tmp_path, SMOKE), ["smoke", "cloud"]) == (ODD, 12)
 

@@ -192,6 +192,12 @@ def test_a_stray_video_does_not_change_a_corpus_of_pictures(images, clips, tmp_p
     assert (after.names, after.classes, after.sequences) == (before.names, before.classes, None)
 
 
+def test_classes_for_parts_of_a_video_are_refused(clips, tmp_path):
+    (tmp_path / "t.csv").write_text("file,start,end,label\n0.mp4,0,1,clear\n0.mp4,1,2,smoke\n")
+    with pytest.raises(InputError, match=r"0\.mp4 has several classes by start"):
+        opened(clips, labels=tmp_path / "t.csv")
+
+
 def test_the_missing_extra_is_named(clips, monkeypatch):
     monkeypatch.setitem(sys.modules, "av", None)
     with pytest.raises(InputError, match=r"0\.mp4 is a video.*fredi_jax\[video\]"):

@@ -30,6 +30,7 @@ def rows_of(sheet: Sheet, names: FileNames, reading: Reading) -> Rows:
     for column in sorted(set(range(len(sheet.header))) - taken):
         columns.setdefault(sheet.header[column], sheet.columns[column])
     files, kinds = sheet.columns[found.file], _classes(sheet, found, reading)
+    _refuse_parts_of_videos(sheet, files, kinds, names)
     return Rows(
         files=files,
         classes=kinds,
@@ -57,6 +58,22 @@ def _classes(sheet: Sheet, found: LabelColumns, reading: Reading) -> list[tuple[
         if set(sure) == {"0", "1"} and find_title("LabelName", sheet.header) is not None:
             kinds = [own if word == "1" else () for own, word in zip(kinds, sure, strict=True)]
     return kinds
+
+
+def _refuse_parts_of_videos(
+    sheet: Sheet, files: Sequence[str], kinds: Sequence[tuple[str, ...]], names: FileNames
+) -> None:
+    """Classes for moments of a video would otherwise add up to one for all of its frames."""
+    if not (
+        moments := [i for role in ("frame", "time", "start") for i in titled(role, sheet.header)]
+    ):
+        return
+    for file, count in Counter(file for file, _ in set(zip(files, kinds, strict=True))).items():
+        if count > 1 and any(map(layout.has_video_ending, names.find(file))):
+            raise InputError(
+                f"{file.strip()} has several classes by {sheet.header[moments[0]]}, but all frames "
+                "of a video share one. Cut it into a clip for each, or save its frames as pictures."
+            )
 
 
 def _lists_objects(

@@ -18,6 +18,7 @@ _TITLES = {
     "camera": "deployment deploymentid location locationid locationname",
     "time": "time timestamp datetime datecaptured",
     "frame": "frame framenum framenumber frameindex frameid",
+    "start": "start starttime startframe begin onset",
     "box": "xmin ymin xmax ymax x1 y1 x2 y2 x0 y0 x y w h left top right bottom xcenter ycenter "
     "centerx centery cx cy xc yc bboxx bboxy bboxw bboxh bboxwidth bboxheight boxx boxy boxw boxh "
     "xtl ytl xbr ybr width height",
