@@ -36,7 +36,9 @@ def association_of(scenario: Scenario, given: Any) -> Int[np.ndarray, " ue"]:
 
 
 def capacity_of(scenario: Scenario, given: Any) -> Float[np.ndarray, " ue"]:
-    """Each UE's events a period."""
+    """Each UE's events a period. One number stands for all."""
+    if type(_plain(given)) in (int, float):
+        given = [given] * len(scenario.ue_names)
     entries = _by_ue(scenario, "capacity", given)
     for ue, entry in zip(scenario.ue_names, entries, strict=True):
         if type(entry) not in (int, float) or not 0 <= entry < np.inf:
@@ -51,7 +53,8 @@ def _by_ue(scenario: Scenario, what: str, given: Any) -> list[Any]:
     """Plain Python values in the scenario's order, from a sequence or a mapping by name."""
     names = scenario.ue_names
     if isinstance(given, Mapping):
-        if strangers := [name for name in given if name not in set(names)]:
+        known = set(names)
+        if strangers := [name for name in given if name not in known]:
             raise InputError(
                 f"{what}: the scenario has no UE {strangers[0]!r}. "
                 + suggestion(strangers[0], names[:100])

@@ -50,7 +50,8 @@ def score(
         association: each UE's server, as an index or a name: a sequence in the order of the UEs,
             or a dict by their names. -1 or None refuses a UE, which is a violation if more weight
             could be served.
-        capacity: each UE's events a period, likewise. By default each server shares out equally.
+        capacity: each UE's events a period, likewise, or one number for all. By default each
+            server shares out equally.
         fairness: the α of the objective, as for `plan`. None gives Σ U, as "sum-utility" does.
         outage: as for `allocate`.
         prevalence: as for `plan`.
