@@ -93,7 +93,7 @@ def measure(quick: bool) -> list[harness.Row]:
     logging.getLogger("fredi_jax").setLevel(logging.ERROR)  # few critical events are the point
     cases, draws = itertools.product((0.5, 0.1, 0.01), (False, True)), 30 if quick else 1000
     rows = [row for case in cases for row in study(*case, draws)]
-    return rows + study(0.5, False, draws // 4, groups=200)
+    return rows + study(0.5, False, draws // 10, groups=200)
 
 
 if __name__ == "__main__":
