@@ -81,7 +81,7 @@ class Plane(NamedTuple):
                     sums = state[1].after([_slice(word, step) for word in self.corners])
                     tally = Tally(*unpack(sums.over_quadrant, self.bits))
                     row = column + (lead - step)
-                    place = places + (step - start).astype(jnp.int64) * (1 - length)
+                    place = (step - start).astype(jnp.int64) * (1 - length) + places
                     return offer(state[0], tally, place, (row >= 0) & (row < rows_below)), sums
 
                 return lax.fori_loop(

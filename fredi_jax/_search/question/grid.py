@@ -44,7 +44,7 @@ class Grid:
         """From the arguments `step` and `grid` of a public function."""
         if grid is None:
             return cls("exact") if step is None else cls("step", _checked_step(step))
-        if np.ndim(step) or step not in (None, DEFAULT_STEP):
+        if step is not None and not np.array_equal(step, DEFAULT_STEP):
             raise InputError("step and grid exclude each other. Give one of them.")
         if isinstance(grid, Grid):
             return grid

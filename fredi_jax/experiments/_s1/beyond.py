@@ -84,7 +84,8 @@ def rivals(
     prevalence: float | None,
 ) -> tuple[Table, list[Picture], list[str]]:
     """All rules on the held-out halves of each model: a table, pictures, and any warnings."""
-    rows, pictures, warnings = [], [], []
+    rows, warnings = [], []
+    pictures: list[Picture] = []
     for name, one in traces.items():
         task = compare.checked_task(one, splits, seed, budgets, Grid("quantiles"), prevalence)
         if not task.splits:
