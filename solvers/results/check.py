@@ -193,7 +193,7 @@ def _of_limits(scenario: Scenario, plan: Plan, **rates: np.ndarray) -> list[str]
     names, idle, found = scenario.ue_names, np.isnan(plan.margin_low), []
     traces: Any = scenario.traces
     limits = Limits.checked(**plan.limits or {})
-    own = Conditions.checked(scenario.events, **conditions_of(scenario))  # type: ignore[arg-type]
+    own = Conditions.checked(scenario.events, **conditions_of(scenario))
 
     def unmet(name: str, ue: int) -> str:
         measured = ", ".join(

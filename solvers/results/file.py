@@ -187,7 +187,7 @@ def is_unedited(tree: dict[str, Any], result: "Allocation") -> bool:
     if tree.get("format_version", 1) >= 3:
         return result.checksum == checksum(result)
     now = as_tree(result)
-    pairs = [(tree, now, _DERIVED)]
+    pairs = [(tree, now, list(_DERIVED))]
     pairs += [
         (*both, list(both[1])[1:]) for both in zip(tree["servers"], now["servers"], strict=True)
     ]

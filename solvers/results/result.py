@@ -221,6 +221,7 @@ class Allocation:
             )
         if file.is_unedited(tree, whole) and not (broken and whole.solved):
             return sealed(result)
+        void: dict[str, Any] = {"promise": None} if isinstance(result, Plan) else {}
         return replace(
             result,
             status="infeasible" if broken else "edited",
@@ -228,7 +229,7 @@ class Allocation:
             bound=math.nan,
             gap=math.nan,
             notes=(_EDITED,),
-            **({"promise": None} if isinstance(result, Plan) else {}),
+            **void,
             checksum=None,
         )
 

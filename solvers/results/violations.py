@@ -11,7 +11,7 @@ EVENTS = "events a period"
 
 
 def broken(
-    constraint: str, names: Sequence[str], holds: np.ndarray, words: Callable[[int], str]
+    constraint: str, names: Sequence[str], holds: Any, words: Callable[[int], str]
 ) -> list[str]:
     """A sentence for each UE or server at which `constraint` does not hold."""
     return [f"{constraint} of {names[at]!r}: {words(at)}" for at in np.flatnonzero(~holds).tolist()]
