@@ -44,7 +44,7 @@ def see_change(frame: Any, background: Any, xp: Any = np) -> tuple[Any, Any]:
         xp: NumPy, or another array module such as `jax.numpy`.
     """
     values = frame.astype(xp.float32) + 1  # so that a black frame is not "no frame yet"
-    background = xp.where(background > 0, background, values)
+    background = background + values * (background[0, 0, 0] == 0)  # cheaper than `where` in ONNX
     difference = values - background
     mean = difference.mean(0).mean(0)
     change = xp.clip(128.5 + GAIN * (difference - mean), 0, 255)
