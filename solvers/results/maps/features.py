@@ -149,4 +149,4 @@ def _details(row: Details, has_cost: bool) -> Details:
 
 
 def _within(places: np.ndarray, low: np.ndarray, high: np.ndarray) -> Bool[np.ndarray, " place"]:
-    return ((places >= low) & (places <= high)).all(1)
+    return np.asarray(((places >= low) & (places <= high)).all(1))

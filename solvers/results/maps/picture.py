@@ -47,10 +47,9 @@ def write(features: Features, path: PathLike | None) -> Figure:
         )
         if linked.any():
             figure.colorbar(marks, label="load of a server", shrink=0.8, pad=0.02)
-        rings = {"facecolors": "none", "edgecolors": "red", "linewidths": 0.9}
-        for (title, mask), own in zip(
-            features.faults, (rings, {"c": "red", "marker": "x"}), strict=True
-        ):
+        ring: dict[str, Any] = {"facecolors": "none", "edgecolors": "red", "linewidths": 0.9}
+        cross: dict[str, Any] = {"c": "red", "marker": "x"}
+        for (title, mask), own in zip(features.faults, (ring, cross), strict=True):
             if mask.any():
                 mark(ues[mask], 2 * area + 10, title, zorder=4, **own)
         if (listening := features.in_frame(features.eavesdropper_places)).any():

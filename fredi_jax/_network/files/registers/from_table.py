@@ -17,7 +17,7 @@ def read(file: TableFile, named: Sequence[str]) -> Cells | None:
         sheet = _around(file, lambda cells: _places(cells, [int(n) - 1 for n in named]))
     else:
         sheet = file.under(lambda cells: all(find_title(x, cells) is not None for x in named))
-    return sheet and Cells.of_sheet(sheet)
+    return Cells.of_sheet(sheet) if sheet else None
 
 
 def _shapes(cells: Sequence[str]) -> list[int]:
