@@ -19,6 +19,7 @@ from fredi_jax._images.sources import choose_split, open_splits
 from fredi_jax._images.survey import Sighting, report_repeats
 
 _VALIDATION_SHARE, _LARGEST_SHARE = 0.1, 0.25
+_GROUPS_WANTED = 6  # in validation, if the corpus has enough small ones
 _LEAST_LEVELS = 3
 
 _log = logging.getLogger(__name__)
@@ -93,7 +94,8 @@ def _held_out(images: Images, seed: int) -> np.ndarray:
 def _tenth_of_each_class(kinds: np.ndarray, group: np.ndarray, seed: int) -> np.ndarray:
     """Draw images of each class, each with its whole group, until a tenth of the class is held.
 
-    Training keeps some of every class. A group far over the tenth is taken only for want of others.
+    Training keeps some of every class. A group that would dwarf the others is drawn after them, and
+    one far over the tenth only for want of any other.
     """
     random, sizes = np.random.default_rng(seed), np.bincount(kinds)
     wanted = np.minimum(np.maximum(1, np.rint(_VALIDATION_SHARE * sizes)), sizes - 1)
@@ -106,9 +108,10 @@ def _tenth_of_each_class(kinds: np.ndarray, group: np.ndarray, seed: int) -> np.
             taken[one], held[:] = True, after
 
     most = np.minimum(_LARGEST_SHARE / _VALIDATION_SHARE * wanted, sizes - 1)
+    small = max(1, wanted.sum() / _GROUPS_WANTED)
     for kind in range(len(sizes)):
         drawn = dict.fromkeys(group[random.permutation(np.flatnonzero(kinds == kind))].tolist())
-        for one in drawn:
+        for one in sorted(drawn, key=lambda one: len(members[one]) > small):
             if held[kind] < wanted[kind]:
                 take(one, most)
         for one in sorted(drawn, key=lambda one: len(members[one])):

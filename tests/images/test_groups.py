@@ -14,7 +14,7 @@ from fredi_jax._base.groups import codes
 from fredi_jax._images import likeness, twins
 from fredi_jax._images.reading import Reading
 from fredi_jax._images.sources import open_splits
-from fredi_jax._images.splits import as_trained, training_and_validation
+from fredi_jax._images.splits import _tenth_of_each_class, as_trained, training_and_validation
 from support import tiny, videos
 from support.label_files import put, table
 
@@ -202,6 +202,13 @@ def test_a_large_group_stays_in_training(tmp_path):
     for seed in range(5):
         _, validation = training_and_validation(opened(tmp_path, groups="folder"), seed)
         assert len(validation) == 8 and "0" not in validation.groups
+
+
+def test_validation_prefers_many_small_groups_to_one_that_dwarfs_them():
+    group = np.concatenate([np.zeros(150, int), 1 + np.arange(850) // 2])
+    for seed in range(5):
+        held = _tenth_of_each_class(np.arange(1000) % 2, group, seed)
+        assert held.sum() == 100 and not held[:150].any()
 
 
 def signatures(frames):
