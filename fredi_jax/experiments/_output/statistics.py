@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from scipy import special, stats
+from scipy import stats
 
 from fredi_jax.experiments._output.section import Column
 
@@ -23,8 +23,8 @@ def mean_interval(values: Iterable[float], overlap: float = 0) -> tuple[float, f
     sample = np.array([value for value in values if math.isfinite(value)])
     if len(sample) < 2:
         return (float(sample[0]) if len(sample) else math.nan), math.nan
-    error = sample.std(ddof=1) * math.sqrt(1 / len(sample) + overlap)
-    return float(sample.mean()), float(special.stdtrit(len(sample) - 1, 0.975) * error)
+    error = stats.sem(sample) * math.sqrt(1 + len(sample) * overlap)
+    return float(sample.mean()), float(stats.t.ppf(0.975, len(sample) - 1) * error)
 
 
 def wilson_interval(hits: int, trials: int) -> tuple[float, float]:

@@ -35,7 +35,7 @@ def circuit(
     halves = angles[:, None] / 2
     start = jnp.where(bits, jnp.sin(halves), jnp.cos(halves)).prod(-1)
     gates = _rotations(weights)
-    rings = np.stack([_ring(bits, 1 + index % (qubits - 1)) for index in range(layers)])
+    rings = jnp.stack([_ring(bits, 1 + index % (qubits - 1)) for index in range(layers)])
     state, _ = jax.lax.scan(layer, start.astype(gates.dtype), (gates, rings))
     return jnp.matmul(state.real**2 + state.imag**2, 1 - 2 * bits, precision=_EXACT)
 

@@ -50,7 +50,7 @@ class Simulation:
     Examples:
         >>> from fredi_jax import draw_scenario, runtime
         >>> run, photos = runtime.toy_run()
-        >>> result = runtime.simulate(draw_scenario(3), run, photos, periods=2, step=0.05)
+        >>> result = runtime.simulate(draw_scenario(3), run, photos, periods=2)
         >>> result.total["events"], [ue["name"] for ue in result.ues]
         (600, ['ue-1', 'ue-2', 'ue-3'])
     """

@@ -97,7 +97,7 @@ def simulate(
         >>> run, photos = runtime.toy_run()
         >>> classifier = runtime.EdgeClassifier(run, head="classical")
         >>> network = draw_scenario(3, traces=None)
-        >>> runtime.simulate(network, run, photos, periods=2, classifier=classifier, step=0.05)
+        >>> runtime.simulate(network, run, photos, periods=2, classifier=classifier)
         <Simulation: plan optimal, 2 periods>
     """
     check_count("periods", periods)

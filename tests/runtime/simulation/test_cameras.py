@@ -5,12 +5,13 @@ import itertools
 
 import numpy as np
 import pytest
+from PIL import Image
 
-from fredi_jax import decide
+from fredi_jax import InputError, decide
 from fredi_jax._images.images import Images
 from fredi_jax.runtime import EdgeClassifier, extract_traces, simulate
 from fredi_jax.runtime.simulation import draws
-from support import networks, tiny
+from support import networks, tiny, videos
 
 FRAMES = 16  # of a clip, whose second half is critical
 
@@ -141,3 +142,25 @@ def test_every_frame_is_met_as_often_as_its_class_asks_from_the_first_period_on(
     # A UE stays with a clip: single draws would meet the same one in less than half of the steps.
     own = np.array(clip)[np.ravel(np.array(later)[:, :3])]
     assert np.mean(own[1:] == own[:-1]) > 0.75
+
+
+@pytest.mark.slow
+def test_videos_are_replayed_as_their_frames_are(scenario, cameras, traces, tmp_path):
+    pytest.importorskip("av")
+    for site, (kind, part) in itertools.product(
+        range(20, 23), {"normal": slice(8), "critical": slice(8, None)}.items()
+    ):
+        frames = [pixels for pixels, _ in tiny.frames(site, 0)][part]
+        videos.write(tmp_path / f"videos/{kind}/{site}.mkv", frames, **videos.LOSSLESS)
+        (tmp_path / f"stills/{kind}").mkdir(parents=True, exist_ok=True)
+        for number, pixels in enumerate(frames):
+            Image.fromarray(pixels).save(tmp_path / f"stills/{kind}/{site}-{number}.png")
+    run = cameras[0]
+    options = {"periods": 2, "traces": traces.take(slice(FRAMES)), "groups": r"/(\d+)"}
+    options["classifier"] = EdgeClassifier(run, head="classical", qubits=3)
+    filmed = simulate(scenario, run, tmp_path / "videos", **options)
+    stills = simulate(scenario, run, tmp_path / "stills", sequences=r"(.*)-", **options)
+    np.testing.assert_equal(filmed.total, stills.total)
+    assert filmed.total["incidents_delivered"] > 0
+    with pytest.raises(InputError, match="follow one another"):
+        simulate(scenario, run, tmp_path / "stills", sequences="none", **options)
