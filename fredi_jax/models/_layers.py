@@ -11,6 +11,7 @@ from jax import Array
 from fredi_jax.models import _operations as operations
 from fredi_jax.models._exits import Pooling
 
+_HALVES = np.array([-0.5, 0.5], np.float32)  # of a margin, in the two logits
 _MOMENTUM = 0.1  # PyTorch's convention: the share of the new batch
 
 
@@ -136,7 +137,7 @@ class Head(nnx.Module):
         scores = self.by_place(maps)
         top = jax.lax.stop_gradient(scores.max((1, 2), keepdims=True))
         peak = jnp.log(jnp.exp(scores - top).mean((1, 2))) + top.reshape(-1)
-        return (self.scale[...] * peak)[:, None] * np.float32([-0.5, 0.5]) + self.bias[...]
+        return (self.scale[...] * peak)[:, None] * _HALVES + self.bias[...]
 
     def by_place(self, maps: Array) -> Array:
         """w · feature at each place, [image, height, width]: higher where it looks critical."""

@@ -126,6 +126,7 @@ def test_validation_images_of_a_training_group_judge_nothing(tmp_path):
     assert (corpus.validation_images, corpus.validation_groups) == (14, 7)
 
 
+@pytest.mark.slow
 def test_a_run_does_not_resume_with_other_groups(tmp_path):
     labels = tiny.write_sequences(tmp_path / "frames", count=4)
     options = tiny.OPTIONS | {"labels": labels, "epochs": 1}
@@ -135,6 +136,7 @@ def test_a_run_does_not_resume_with_other_groups(tmp_path):
         training.train(labels.parent, tmp_path / "run", resume=True, **options | {"epochs": 2})
 
 
+@pytest.mark.slow
 def test_a_run_of_an_earlier_version_resumes_with_its_split_by_image(tmp_path):
     labels = tiny.write_sequences(tmp_path / "frames", count=4)
     options = tiny.OPTIONS | {"labels": labels, "epochs": 1}

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from fredi_jax._base import groups
 from fredi_jax._base.errors import InputError
@@ -110,9 +111,11 @@ def _heads_at(
         )
     labels, fold = training.labels, training.fold
     by_group = None if training.group is None else fold
-    for stage, own in enumerate(stage_columns(model.channels), 1):
-        head, left_out = linear.ridge(pooled[:, own], labels, by_group)
-        yield "mean", Exit(size, stage), head, left_out, head.mean(checking[:, own])
+    # On a busy machine, threads make the folds' many small decompositions far slower.
+    with threadpool_limits(None if by_group is None else 1, "blas"):
+        for stage, own in enumerate(stage_columns(model.channels), 1):
+            head, left_out = linear.ridge(pooled[:, own], labels, by_group)
+            yield "mean", Exit(size, stage), head, left_out, head.mean(checking[:, own])
     for index, stage in enumerate(track(mapped, f"Peak heads at {size} px")):
         head, left_out = peak.fit(maps[index], labels, fold, recipe.seed)
         yield "peak", Exit(size, stage), head, left_out, head.peak(checking_maps[index])

@@ -24,6 +24,7 @@ _BATCH = 64
 _RATE_CHANNELS = 96  # wider maps take smaller steps, in proportion
 _FLOOR = 1e-3  # added to each deviation, since a dead channel has none
 _SAMPLED = 256  # images whose places give each channel's mean and deviation
+_MOST_IN_MEMORY = 2**26  # values of one stage's maps
 _MOST_STAGES, _MOST_VALUES = 6, 2**18  # of stages whose maps are stored, and of one such map
 
 
@@ -51,6 +52,8 @@ def fit(
     The two kinds of image weigh the same.
     """
     random, channels = np.random.default_rng(seed), maps.shape[-1]
+    if maps.size <= _MOST_IN_MEMORY:  # converting each batch would take most of the time
+        maps = maps.astype(np.float32)
     some = maps[:: -(-len(maps) // _SAMPLED)].reshape(-1, channels).astype(np.float32)
     mean, deviation = some.mean(0, np.float64), some.std(0, np.float64) + _FLOOR
     # Row k of the weights leaves out fold k. The last is beyond the folds, and sees every image.
@@ -66,7 +69,7 @@ def fit(
 
     def forward(indices: np.ndarray | slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The places side by side, the margins [head, image], and each place's part in them."""
-        (weights, bias), batch = unstandardised(), maps[indices].astype(np.float32)
+        (weights, bias), batch = unstandardised(), maps[indices].astype(np.float32, copy=False)
         places = batch.reshape(-1, channels)
         scores = (weights.astype(np.float32) @ places.T).reshape(heads, *batch.shape[:2])
         peak = log_mean_exp(scores)
