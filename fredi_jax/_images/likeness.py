@@ -65,7 +65,9 @@ def _blocks(signatures: Signatures) -> Iterator[Int[np.ndarray, "block picture"]
         yield np.arange(count)[None]
         return
     random = np.random.default_rng(0)
-    directions = random.choice(np.float32([-1, 1]), (SIDE * SIDE, _ORDERS * 2 * _DIRECTIONS))
+    directions = random.choice(
+        np.array([-1, 1], np.float32), (SIDE * SIDE, _ORDERS * 2 * _DIRECTIONS)
+    )
     keys = []
     for part in np.array_split(signatures, count // _BLOCK):
         along = (part.astype(np.float32) @ directions).reshape(len(part), -1, _DIRECTIONS)

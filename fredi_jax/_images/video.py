@@ -159,7 +159,7 @@ def _steady(stamps: list[int | None], stream: Any, kind: str) -> list[float]:
     """Rising times from stamps that may be missing or jump back, as in joined recordings."""
     step = 1 / Fraction(stream.guessed_rate or stream.average_rate or 25)
     if kind == "avi":  # it stamps frames in the order of decoding
-        stamps = sorted(stamps, key=lambda stamp: stamp or 0)  # type: ignore[arg-type]
+        stamps = sorted(stamps, key=lambda stamp: stamp or 0)
     steps = [
         (b - a) * stream.time_base if a is not None and b is not None and b > a else step
         for a, b in itertools.pairwise(stamps)

@@ -97,7 +97,7 @@ def share_of_training(data: Path, weights: Path) -> tuple[Row, float]:
 def growth(count: int, signature_s: float) -> Row:
     """The search among random signatures that come in pairs, the hardest groups to find."""
     random, cosine = np.random.default_rng(count), np.resize(COSINES, count // 2)
-    first = random.choice(np.int8([-127, 127]), (count // 2, likeness.SIDE**2))
+    first = random.choice(np.array([-127, 127], np.int8), (count // 2, likeness.SIDE**2))
     same = random.random(first.shape, np.float32) < (1 + cosine[:, None]) / 2
     order = random.permutation(count)
     signatures = np.concatenate([first, np.where(same, first, -first)])[order]

@@ -41,8 +41,8 @@ def rows_of(folder: Path, names: FileNames, reading: Reading) -> Rows:
     kinds = _kinds(seen, reading)
     for row, medium in enumerate(_cells(seen, "mediaID")):
         by_medium[medium].append(row)
-    for medium, row in _in_events(media, seen, by_medium.pop("", [])):
-        by_event[medium].append(row)
+    for row, event in _in_events(media, seen, by_medium.pop("", [])):
+        by_event[row].append(event)
     classes = []
     for row, medium in enumerate(_cells(media, "mediaID")):
         own = [kinds[one] for one in by_medium.get(medium, ()) if kinds[one]]

@@ -70,7 +70,7 @@ def _leaves(value: Any, keys: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...]
         for key, inner in value.items():
             yield from _leaves(inner, (*keys, key))
     elif isinstance(value, list) and value and all(isinstance(one, dict) for one in value):
-        gathered = defaultdict(list)
+        gathered: dict[tuple[str, ...], list[Any]] = defaultdict(list)
         for one in value:
             for inner_keys, leaf in _leaves(one, keys):
                 gathered[inner_keys] += leaf if isinstance(leaf, list) else [leaf]

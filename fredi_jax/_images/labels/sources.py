@@ -31,7 +31,7 @@ _FORMATS = "a table, COCO, JSON Lines, Camtrap DP, or a folder of YOLO or Pascal
 def open_labels(corpus: Files, paths: Sequence[str], reading: Reading) -> Labels:
     """All label files of `reading`, matched with the images at `paths` of the `corpus`."""
     names, files = FileNames(paths), {}
-    for given in map(os.fspath, reading.labels):
+    for given in (os.fspath(one) for one in reading.labels):
         with naming(given), _on_disk(given, corpus) as path:
             for part, rows in _read(path, names, reading):
                 shown = given if part == path else f"{given.rstrip('/')}/{part.relative_to(path)}"
@@ -42,7 +42,7 @@ def open_labels(corpus: Files, paths: Sequence[str], reading: Reading) -> Labels
 def candidates(corpus: Files) -> list[str]:
     """The files and folders within a corpus that look like labels, for advice."""
     stems = {layout.without_ending(name).rpartition("/")[2] for name in corpus.images()}
-    found = {}
+    found: dict[str, None] = {}
     for name in corpus.names():
         path = Path(name)
         if _LIST.search(name) and not any(map(layout.is_clutter, path.parts)):

@@ -70,7 +70,7 @@ def _names_in(path: Path) -> dict[int, str]:
 
 
 def _classes(path: Path, known: dict[int, str], source: str) -> tuple[str, ...]:
-    found = {}
+    found: dict[str, None] = {}
     for number, line in enumerate(read_text(path, _MAX_BYTES).splitlines(), 1):
         if not (line := line.partition("#")[0].strip()):
             continue
