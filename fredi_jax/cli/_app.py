@@ -6,7 +6,6 @@ import contextlib
 import functools
 import gc
 import importlib
-import importlib.util
 import inspect
 import io
 import logging
@@ -43,7 +42,6 @@ _COMMANDS = (
     "simulate",
     "export",
 )
-_COMMANDS = tuple(x for x in _COMMANDS if importlib.util.find_spec(f"fredi_jax.cli._{x}"))  # type: ignore[assignment]
 
 
 class _Command(typer.core.TyperCommand):
@@ -84,17 +82,16 @@ def _root(
 
 def _caching(command: Callable[..., None]) -> Callable[..., None]:
     """`command` with the cache of compilations, and with --no-cache to do without."""
-    own = dict(inspect.signature(command).parameters)
 
     @functools.wraps(command)
     def run(no_cache: bool, **options: Any) -> None:
         with contextlib.nullcontext() if no_cache else cached_compilations():
-            command(**options, **({"no_cache": no_cache} if "no_cache" in own else {}))
+            command(**options)
 
     flag = inspect.Parameter(
         "no_cache", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=NoCache
     )
-    return with_parameters(run, (own | {"no_cache": flag}).values())
+    return with_parameters(run, [*inspect.signature(command).parameters.values(), flag])
 
 
 def _build(names: Sequence[str] = _COMMANDS) -> typer.Typer:

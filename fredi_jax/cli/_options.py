@@ -36,15 +36,9 @@ class Cluster:
 
     def join(self) -> None:
         """Join the job, if there is one. Call it before anything else touches JAX."""
-        join_cluster(self.distributed, self.coordinator, self.processes, self.process_id)
+        place = self.coordinator, self.processes, self.process_id
+        if self.distributed or place != (None, None, None):
+            from fredi_jax._base import cluster
 
-
-def join_cluster(
-    distributed: bool, coordinator: str | None, processes: int | None, process_id: int | None
-) -> None:
-    """Act on the four cluster options. Call it before anything else touches JAX."""
-    if distributed or (coordinator, processes, process_id) != (None, None, None):
-        from fredi_jax._base import cluster
-
-        reserve_stdout()
-        cluster.join(coordinator, processes, process_id)
+            reserve_stdout()
+            cluster.join(*place)
