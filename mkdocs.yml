@@ -9,32 +9,49 @@ theme:
 
 nav:
   - index.md
-  - From photographs to a device:
+  - Notebooks:
+      - notebooks/thresholds.md
+      - notebooks/algorithm.md
+      - notebooks/camera.md
+  - From pictures to a device:
       - device.md
+      - cameras.md
       - images.md
+      - labels.md
+      - sequences.md
       - training.md
       - exits.md
   - Thresholds:
       - traces.md
       - thresholds.md
+      - grids.md
       - guarantees.md
+      - groups.md
+      - rules.md
   - Networks:
       - planning.md
       - places.md
       - solving.md
+      - changes.md
+      - scoring.md
+      - compare.md
       - runtime.md
       - simulation.md
   - The paper:
       - reproduce.md
       - method.md
       - method/search.md
+      - method/guarantee.md
       - method/links.md
       - method/solvers.md
   - Measured:
       - benchmarks.md
+      - benchmarks/cameras.md
       - benchmarks/search.md
+      - benchmarks/guarantees.md
       - benchmarks/solvers.md
       - benchmarks/training.md
+      - benchmarks/images.md
       - benchmarks/device.md
   - Reference:
       - install.md

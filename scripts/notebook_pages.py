@@ -25,6 +25,11 @@ def on_files(files: Files, *, config: Any) -> Files:
     return files
 
 
+def on_page_markdown(markdown: str, **_: Any) -> str:
+    """In the repository a link leads to the notebook, and in the manual to its page."""
+    return re.sub(r"(\]\(notebooks/\w+)\.ipynb\)", r"\1.md)", markdown)
+
+
 def _markdown(cell: Any) -> Iterator[str]:
     if cell.cell_type == "markdown":
         yield cell.source
