@@ -82,6 +82,17 @@ def test_budgets_a_prevalence_and_a_grid_reach_every_table():
     assert [claim["held"] for claim in result["claims"][1:]] == [None] * 10
 
 
+@pytest.mark.slow
+def test_held_out_halves_keep_a_cameras_frames_together():
+    base, clip = drifting_traces(0, events=12), np.repeat(np.arange(12), 5)
+    frames = fj.Traces.from_margins(base.margins[clip], base.labels[clip], sequences=clip)
+    loose = fj.Traces.from_margins(frames.margins, frames.labels)
+    traces = {"frames": frames, "loose": loose}
+    rows = reproduce("s1", traces=traces, realizations=8, budgets=[0.6])["s1"]["tables"]
+    tpr = {x["backbone"]: x["tpr"] for x in rows["s1_held_out"] if x["method"] == "in-sample"}
+    assert tpr["frames"] < tpr["loose"] - 0.05
+
+
 def test_guarding_cuts_the_overshoots(results):
     shares = {}
     for row in results[1]["tables"]["s1_held_out"]:
