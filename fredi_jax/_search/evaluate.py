@@ -176,11 +176,12 @@ def evaluation(
     if grouping and grouping.sequences:
         flagged = decided.critical
         by_group |= alarm_figures(grouping.sequences, traces.times, traces.labels, flagged)
+    named: dict[str, Any] = {f"{name}_interval": ends for name, ends in intervals.items()}
     return Evaluation(
         events=traces.events,
         **{name: getattr(counts, name).item() for name in ("tp", "fp", *_METRICS[:4])},
         saving=outcomes.saving.item(),
-        **{f"{name}_interval": ends for name, ends in intervals.items()},
+        **named,
         prevalence=counts.prevalence.item(),
         **by_group,
     )

@@ -56,7 +56,7 @@ class Problem:
         limits, conditions, events = self.limits, self.conditions, batches.lengths(self.traces)
         in_windows = self._judged_by_windows()
         one_by_one = limits.confidence is not None or in_windows.any()
-        by_period = in_windows.any() or (limits.objective == "saving" and not one_by_one)
+        by_period = bool(in_windows.any()) or (limits.objective == "saving" and not one_by_one)
         alike, rows = batches.group(self.traces, conditions, by_period)
         if not any((batch.macs[:, -1] > batch.full_macs).any() for batch in alike):
             check_share("min_saving", limits.values.get("min_saving", 0))  # none is negative

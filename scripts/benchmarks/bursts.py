@@ -52,7 +52,8 @@ class Population:
     def mean(self, values: np.ndarray, among: Any = slice(None)) -> float:
         """Over the groups that have any of these frames, each counting once."""
         sizes = np.bincount(self.group[among])
-        return np.mean(np.bincount(self.group[among], values[among])[sizes > 0] / sizes[sizes > 0])
+        sums = np.bincount(self.group[among], values[among])
+        return float(np.mean(sums[sizes > 0] / sizes[sizes > 0]))
 
 
 @functools.cache

@@ -128,7 +128,9 @@ class Limits:
 
     def without(self, name: str) -> "Limits":
         """These choices but for one limit."""
-        return Limits.checked(**self.keywords() | {name: None})
+        keywords = self.keywords()
+        del keywords[name]
+        return Limits.checked(**keywords)
 
     def in_force(self, own: Conditions) -> list[tuple[Limit, Any]]:
         """Each limit that was given, with its value: one for all UEs, or one for each."""

@@ -216,12 +216,14 @@ class Frontier(Rates):
         index = int(whole(min(capacity, int(self.period))))
         chosen, found, space = self._at(np.array([index])), self.found[index], self._problem.space
         values = {name: getattr(chosen, name).item() for name in (*THRESHOLDS, *METRICS)}
+        if not found:
+            values.update(dict.fromkeys(THRESHOLDS))
         overflow = self._overflow(np.array([index])).item()
         few_groups = reasons.few_groups(self, index) if found else None
         return Point(
             capacity=index,
             found=bool(found),
-            **values | ({} if found else dict.fromkeys(THRESHOLDS)),
+            **values,
             overflow=math.nan if math.isnan(overflow) else overflow,  # this NaN equals itself
             reason=None if found else reasons.why_none(self, index),
             prevalence=float(self.prevalence),

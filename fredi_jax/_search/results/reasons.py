@@ -60,7 +60,7 @@ class _Shortage(NamedTuple):
     """The draws of one kind that the traces have, and those that a promise takes."""
 
     noun: str
-    count: int
+    given: int
     needed: int
 
 
@@ -143,7 +143,7 @@ def _shortage(curve: "Frontier", capacity: int) -> _Shortage:
         _Shortage(draws.noun("normal"), draws.normal, needed(_errors_allowed(curve, NORMAL))),
         _Shortage(draws.noun(), draws.total, for_load),
     ]
-    return max(kinds, key=lambda kind: kind.needed / kind.count)
+    return max(kinds, key=lambda kind: kind.needed / kind.given)
 
 
 @functools.lru_cache(maxsize=256)
