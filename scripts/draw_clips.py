@@ -28,7 +28,7 @@ def blotches(random: np.random.Generator, across: int, width: int = WIDTH) -> np
 def landscape(site: int) -> tuple[np.ndarray, np.ndarray]:
     """A site's picture, and where it shows the sky."""
     random = np.random.default_rng(site)
-    picture = np.float32([105, 155, 220]) + 0.6 * ROWS[..., None] + np.zeros((1, WIDTH, 1))
+    picture = np.array([105, 155, 220]) + 0.6 * ROWS[..., None] + np.zeros((1, WIDTH, 1))
     sky = np.ones((HEIGHT, WIDTH), bool)
     for horizon, colour in [(85, (115, 130, 145)), (125, (85, 110, 80)), (180, (105, 105, 60))]:
         hill = horizon + 16 * blotches(random, 6)[0] + 2 * blotches(random, 40)[0] < ROWS

@@ -147,7 +147,7 @@ def compare(name: str, data: Path, folder: Path, count: int) -> list[harness.Row
     }
     if name == "ONNX Runtime":
         forms["one file"] = lambda kind: single_file(folder / f"{kind}.onnx")
-    works, first, verdicts = {}, {}, dict[str, list[Any]]()
+    works, first, verdicts = dict[str, Any](), {}, dict[str, list[Any]]()
     for case in (f"{form}, {kind}" for form in forms for kind in ("float", "int8")):
         start, (form, kind) = time.perf_counter(), case.split(", ")
         (work := forms[form](kind))(pictures[0])

@@ -25,8 +25,8 @@ from fredi_jax.training._views import changes
 def margins(run: Run, images: Images) -> Margins:
     """The margins of the images, which must all be readable."""
     graph, state = nnx.split(run.model)
-    forward = jax.jit(_logits, static_argnums=0, out_shardings=over_devices())
-    forward = partial(forward, graph, mesh.replicate(state))
+    jitted = jax.jit(_logits, static_argnums=0, out_shardings=over_devices())
+    forward = partial(jitted, graph, mesh.replicate(state))
     record, length = run._record, inference_batch_size()
     logits = np.empty((len(images), run.model.exits, 2), np.float32)
 

@@ -56,6 +56,7 @@ def _test_split(record: Record, data: PathLike, given: Reading) -> SplitImages:
     # Bursts have no names to know them by, so the training images are looked at again.
     in_bursts = (corpus.training_groups or 0) < (1 - _STRAY_COPIES) * corpus.training_images
     unnamed = corpus.grouping and not _is_named(corpus) and not given.groups
+    familiar: list[str] | None
     if "train" in splits and unnamed and in_bursts:
         training, images = twins.joined(splits["train"].labelled().surveyed()[0], images)
         familiar = sorted(set(training.groups or ()).intersection(images.groups or ()))
@@ -85,7 +86,7 @@ def _by_name(record: Record, data: PathLike, given: Reading, images: Images) -> 
         for values in filter(None, (part.groups, part.sequences)):
             familiar.update(compress(part.names, (value in known for value in values)))
     # A new name proves a new group only if it is of the same kind, and not merely a new clip's.
-    if familiar or (_is_named(corpus) and corpus.grouping in (part.grouping for part in parts)):
+    if familiar or (_is_named(corpus) and corpus.grouping in [part.grouping for part in parts]):
         return sorted(set(compress(images.groups, (name in familiar for name in images.names))))
     return None
 

@@ -59,7 +59,8 @@ class Offload(NamedTuple):
             return None
         scores = np.einsum("yxc,c->yx", self.restored(), heads[self.exit])
         row, column = np.unravel_index(scores.argmax(), scores.shape)
-        return float((column + 0.5) / scores.shape[1]), float((row + 0.5) / scores.shape[0])
+        # Padded as in PyTorch, a strided layer centres each output on the first input of its cell.
+        return float(column / scores.shape[1]), float(row / scores.shape[0])
 
 
 class Offloads(Mapping[int, Offload]):
