@@ -8,9 +8,11 @@ import numpy as np
 import pytest
 import safetensors.numpy
 
-from fredi_jax import InputError, training
+from fredi_jax import InputError, runtime, training
 from fredi_jax.runtime import EdgeClassifier, Screening
+from fredi_jax.runtime.device.onnx.sessions import open_session
 from fredi_jax.training import Run
+from support import tiny
 
 FORMATS = Path(__file__).parents[1] / "formats"
 
@@ -46,6 +48,26 @@ def test_the_kept_export_of_version_1_gives_its_kept_screening(images):
     again = training.screen(FORMATS / "export_v1.onnx", images / "test/deer")
     assert again.exit.tolist() == kept.exit.tolist() and again.full_macs == kept.full_macs
     np.testing.assert_allclose(again.margin, kept.margin, atol=1e-4)
+
+
+def test_an_export_of_version_1_takes_other_thresholds(images, tmp_path):
+    runtime.export(FORMATS / "export_v1.onnx", tmp_path / "g.onnx", thresholds=(0, 1))
+    gate, picture = open_session((tmp_path / "g.onnx").read_bytes()), tiny.picture("deer", 200)
+    critical, exit, margins, *_ = gate.run(None, {"image": np.asarray(picture)})
+    assert not critical and exit == len(margins) - 1
+    seen = runtime.Camera(tmp_path / "g.onnx", 0, 0).see(picture)
+    assert (seen.critical, seen.place, seen.margin) == (True, None, margins[0])
+
+
+@pytest.mark.parametrize("name", ["export_v2.onnx", "export_v2_stages"])
+def test_the_kept_exports_of_version_2_give_the_kept_screening_of_version_3(name):
+    kept = Screening.load(FORMATS / "screening_v3.safetensors")
+    assert kept.times.tolist() == list(range(0, 960, 60))
+    assert [(x.sequence, x.start, x.end) for x in kept.incidents] == [("site9/clip0", 540, 900)]
+    again = runtime.screen(FORMATS / name, [pixels for pixels, _ in tiny.frames(9, 0)])
+    assert again.exit.tolist() == kept.exit.tolist() and again.saving == kept.saving
+    np.testing.assert_allclose(again.margin, kept.margin, atol=1e-3)
+    np.testing.assert_allclose(again.place, kept.place, atol=0.01)
 
 
 def test_the_kept_run_of_version_1_resumes(images, tmp_path):

@@ -6,7 +6,9 @@ JAX is imported only for a run, and not for an exported file.
 import math
 import numbers
 import os
+import zipfile
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,7 +16,7 @@ import numpy as np
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike
 from fredi_jax._images.layout import checked_split
-from fredi_jax._images.reading import LabelFiles, Reading
+from fredi_jax._images.reading import NONE, LabelFiles, Reading
 from fredi_jax._images.sources import choose_split, open_splits
 from fredi_jax._network.files.schema import DEFAULTS
 from fredi_jax.runtime.device import viewing
@@ -98,6 +100,8 @@ def screen(
     record = gate._record
     source: viewing.Source
     if isinstance(images, str | os.PathLike):
+        if Path(images).is_file() and not zipfile.is_zipfile(images):
+            reading = reading.replace(groups=NONE)  # one picture or video has no groups to find
         source = choose_split(open_splits(images, reading.after(record.trained)), split)
     elif reading != Reading():
         raise InputError("labels, ignore, sequences and fps are for files. Leave them out here.")

@@ -59,7 +59,7 @@ def change_nodes(frame: Node, background: Node, size: int) -> tuple[Node, Node, 
     """`see_change` on planes: the change as bytes, the next background, and that one's kind."""
 
     def on_batches(frames: Array, backgrounds: Array) -> list[Array]:
-        results = see_change(frames[0], backgrounds[0], _WithoutWhere())
+        results = see_change(frames[0], backgrounds[0], jnp)
         return [result[None] for result in results]
 
     shape = (1, *no_background(size).shape)
@@ -71,21 +71,6 @@ def change_nodes(frame: Node, background: Node, size: int) -> tuple[Node, Node, 
         stored(x, CHANNELS_FIRST) for x in translate_all(on_batches, inputs, "The change view")
     )
     return change, following, Kind(np.float32, picked(shape, CHANNELS_FIRST))
-
-
-class _WithoutWhere:
-    """`jax.numpy` for `see_change`, whose choice between background and frame is made cheaper.
-
-    ONNX Runtime's `Where` takes as long as ten additions. A background is zero everywhere or
-    nowhere, so its first value decides.
-    """
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(jnp, name)
-
-    @staticmethod
-    def where(_: Array, background: Array, frame: Array) -> Array:
-        return background + frame * (background[0, 0, 0] == 0)
 
 
 def _normalise_planes(x: Array) -> Array:
