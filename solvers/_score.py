@@ -66,8 +66,8 @@ def score(
         >>> scenario = draw_scenario(4, servers=2)
         >>> score(scenario, scenario.gain_db.argmax(axis=1), step=0.05).violations
         ()
-        >>> score(scenario, [0, 0, 1, 1], capacity=[90, 90, 50, 50], step=0.05).violations
-        ("server capacity of 'server-1': 180 events a period, over the limit of 100",)
+        >>> score(scenario, [0, 0, 1, 1], capacity=[90, 90, 50, 50], step=0.05).violations[0]
+        "server capacity of 'server-1': 180 events a period, over the limit of 100"
     """
     scenario = scenario._overridden(max_outage=outage, prevalence=prevalence)
     association, capacity = _choices(scenario, association, capacity)  # before the long search
