@@ -7,7 +7,7 @@ those, the validation images judge.
 
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import jax
@@ -22,13 +22,12 @@ from fredi_jax.models._backbone import Backbone
 from fredi_jax.models._change import background_macs
 from fredi_jax.models._cost import StageCost, cumulative_macs, stage_costs
 from fredi_jax.models._exits import Exit, by_depth, spelled
-from fredi_jax.models._layers import Head
 from fredi_jax.training import _intervals as intervals
 from fredi_jax.training._choice import evidence, judge, selection
 from fredi_jax.training._choice.candidates import FOLDS, Sample, fit_heads
 from fredi_jax.training._choice.evidence import BySetup, Pick, Round
 from fredi_jax.training._choice.linear import FittedHead, calibration
-from fredi_jax.training._choice.selection import Candidates
+from fredi_jax.training._choice.selection import Candidates, Exits
 from fredi_jax.training._recipe import Setup, all_sizes
 from fredi_jax.training._runs.record import Choice, Record, Tried
 from fredi_jax.training._scores import Scores
@@ -96,24 +95,18 @@ def fit_exits(
             *(spelled(too_large), payload, max(bits[exit] for exit in too_large)),
         )
     model.place_exits(exits, setup.pooling)
-    lines = []
-    for head, exit, caution in zip(model.heads, exits, selection.caution(exits), strict=True):
-        log_odds = calibration(ours.margins[exit], ours.labels)
-        lines.append((caution[0] * log_odds[0], caution[0] * log_odds[1] + caution[1]))
-        _assign(head, fitted[setup].heads[exit], *lines[-1])
+    scales, offsets = _calibrate_heads(model, exits, fitted[setup].heads, ours)
 
-    # Validation groups that chose nothing are one more fold, which the final choice is scored on.
+    # Validation groups that chose nothing are one more fold.
     extra = ours.group is not None and not seen and bool(record.corpus.validation_groups)
     judged = ours.joined(checking[setup]) if extra else ours
     done: list[Round] = []
-    if _can_cross_validate(ours, judged, fold := sample.fold[sample.settled]):
+    known = seen and record.corpus.validation_groups == 0  # the stages learned from their groups
+    if not known and _can_cross_validate(ours, judged, fold := sample.fold[sample.settled]):
         done = evidence.rounds(judging, fold, track(np.unique(fold), "Cross-validating"), pick)
-        if extra:
-            both = {x: judging[x].joined(checking[x]) for x in judging}
-            last = np.arange(len(judged.labels)) >= len(ours.labels)
-            done += evidence.rounds(both, last, [True], lambda _: Pick(setup, exits))
+        done += [evidence.last_round(judging, checking, Pick(setup, exits))] if extra else []
     by_group = bool(done) and ours.group is not None
-    scored, (scales, offsets) = judged if by_group else checking[setup], np.transpose(lines)
+    scored = judged if by_group else checking[setup]
     margins = scored.trial(exits, cautious=False).margins * scales + offsets
     scores = Scores.of(margins, scored.labels)
     if by_group:
@@ -134,8 +127,6 @@ def fit_exits(
         savings=list(judge.SAVINGS),
         curves=evidence.curves(done, name, Pick(setup, exits), recipe.size) if done else [],
     )
-    if seen and record.corpus.validation_groups == 0:
-        record.choice.curves, record.choice.scores.intervals = [], None
 
 
 def _candidates(
@@ -170,14 +161,20 @@ def _can_cross_validate(choosing: Candidates, judged: Candidates, fold: np.ndarr
     return whole and both_kinds and intervals.enough(judged.group, judged.labels)
 
 
-def _assign(head: Head, fitted: FittedHead, scale: float, offset: float) -> None:
-    """Make the margins of `head` those of `fitted`, times `scale`, plus `offset`."""
-    inside = scale if head.pooling == "mean" else 1
-    halves = np.array([-0.5, 0.5])
-    values = {
-        "weight": np.outer(inside * fitted.weights, halves),
-        "bias": (scale * fitted.bias + offset) * halves,
-        "scale": np.array([scale]),
-    }
-    for name, variable in head.tensors().items():
-        variable.set_value(jax.device_put(values[name].astype(np.float32)))
+def _calibrate_heads(
+    model: Backbone, exits: Exits, fitted: Mapping[Exit, FittedHead], judging: Candidates
+) -> np.ndarray:
+    """Give `model` the `fitted` heads as cautious log odds. Return their scales and offsets."""
+    lines, halves = [], np.array([-0.5, 0.5])
+    for head, exit, caution in zip(model.heads, exits, selection.caution(exits), strict=True):
+        log_odds, (weights, bias) = calibration(judging.margins[exit], judging.labels), fitted[exit]
+        scale, offset = caution[0] * log_odds[0], caution[0] * log_odds[1] + caution[1]
+        values = {
+            "weight": np.outer(scale * weights if head.pooling == "mean" else weights, halves),
+            "bias": (scale * bias + offset) * halves,
+            "scale": np.array([scale]),
+        }
+        for name, variable in head.tensors().items():
+            variable.set_value(jax.device_put(values[name].astype(np.float32)))
+        lines.append((scale, offset))
+    return np.transpose(lines)
