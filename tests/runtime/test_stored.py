@@ -67,7 +67,7 @@ def test_the_kept_exports_of_version_2_give_the_kept_screening_of_version_3(name
     again = runtime.screen(FORMATS / name, [pixels for pixels, _ in tiny.frames(9, 0)])
     assert again.exit.tolist() == kept.exit.tolist() and again.saving == kept.saving
     np.testing.assert_allclose(again.margin, kept.margin, atol=1e-3)
-    np.testing.assert_allclose(again.place, kept.place, atol=0.01)
+    np.testing.assert_allclose(again.place, kept.place, atol=1 / 6)  # one cell
 
 
 def test_the_kept_run_of_version_1_resumes(images, tmp_path):

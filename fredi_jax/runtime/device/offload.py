@@ -57,10 +57,18 @@ class Offload(NamedTuple):
         """
         if not heads:
             return None
-        scores = np.einsum("yxc,c->yx", self.restored(), heads[self.exit])
-        row, column = np.unravel_index(scores.argmax(), scores.shape)
+        shape = self.values.shape[:2]
+        maps = self.values.reshape(-1, self.values.shape[2]).astype(np.float32)
+        peak = np.unravel_index(np.einsum("pc,c->p", maps, heads[self.exit]).argmax(), shape)
+        near = np.mgrid[
+            tuple(slice(max(i - 1, 0), min(i + 2, n)) for i, n in zip(peak, shape, strict=True))
+        ].reshape(2, -1)
+        # A head may score highest just beside an object, so the most unusual neighbours draw it.
+        deviations = self.values[tuple(near)] - np.einsum("pc->c", maps) / len(maps)
+        centre = np.average(near, 1, np.square(deviations, dtype=float).sum(1) ** 2 + 1e-9)
         # Padded as in PyTorch, a strided layer centres each output on the first input of its cell.
-        return float(column / scores.shape[1]), float(row / scores.shape[0])
+        y, x = (centre / shape).tolist()
+        return x, y
 
 
 class Offloads(Mapping[int, Offload]):
