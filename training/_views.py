@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -60,8 +61,9 @@ def in_view(
             stored[rows.pop(frame.index)] = frame.pixels
     if rows:
         raise InputError(f"{images.source}: {images.names[min(rows)]} cannot be read.")
-    same = {field.name: getattr(chosen, field.name) for field in fields(Images)}
-    return _Stored(**same | {"keys": range(len(stored)), "read": stored.__getitem__})
+    same: dict[str, Any] = {field.name: getattr(chosen, field.name) for field in fields(Images)}
+    same.update(keys=range(len(stored)), read=stored.__getitem__)
+    return _Stored(**same)
 
 
 def changes(images: Images, size: int) -> Iterator[Frame[np.ndarray]]:

@@ -155,8 +155,9 @@ def _show_curves(choice: "Choice", folder: Path, size: int) -> None:
     error = f"Standard error: up to {0.5 / math.sqrt(choice.critical):.3f}. "
     dropped = "Offloads beyond the budget count as dropped. "
     say(
-        f"{dropped if ours.intervals else error}Savings are against the plain network at {size} px; "
-        f"these exits can save up to {ours.most_saving:.2f}. The plot is {folder / EXITS_PLOT}.\n"
+        f"{dropped if ours.intervals else error}Savings are against the plain network at "
+        f"{size} px; these exits can save up to {ours.most_saving:.2f}. "
+        f"The plot is {folder / EXITS_PLOT}.\n"
     )
 
 

@@ -5,7 +5,7 @@ pooling and exits by itself. The first ten frames of a sequence are not scored. 
 one pair of thresholds, the same at all sites, that has the best TPR at an FPR of at most 0.05.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import harness
 import numpy as np
@@ -61,16 +61,19 @@ def plain_network(frames: Wildfire, size: int) -> Gate:
     return Gate.single(margins, models.macs(model, size)[-1] / models.macs(model, max(SIZES))[-1])
 
 
-def motion(frames: Wildfire) -> np.ndarray:
-    """The largest share of foreground that OpenCV's MOG2 finds in any block of 16 px."""
+def motion(frames: Wildfire, rate: float = -1) -> np.ndarray:
+    """The largest share of foreground that OpenCV's MOG2 finds in any block of 16 px.
+
+    The share in the whole frame breaks ties. OpenCV's own `rate` of learning falls with time.
+    """
     import cv2
 
     scores, name = [], None
     for frame in frames.images.frames(lambda picture: resize(picture, max(SIZES))):
         if frame.sequence != name:
             name, subtractor = frame.sequence, cv2.createBackgroundSubtractorMOG2()
-        foreground: Any = subtractor.apply(frame.pixels) == 255
-        scores.append(cv2.blur(foreground.astype(np.float32), (16, 16)).max())
+        moved = np.asarray(subtractor.apply(frame.pixels, None, rate) == 255, np.float32)
+        scores.append(cv2.blur(moved, (16, 16)).max() + 1e-3 * moved.mean())
     return np.array(scores)
 
 
@@ -103,6 +106,7 @@ def measure(quick: bool) -> list[harness.Row]:
         plain = {size: plain_network(frames, size) for size in (max(SIZES), min(SIZES))}
         gates |= {f"plain network at {size} px": gate for size, gate in plain.items()}
         gates["MOG2"] = Gate.single(moved := motion(frames), 0)
+        gates["MOG2 at a fixed rate of 0.05"] = Gate.single(motion(frames, 0.05), 0)
     age = np.zeros(len(moved), int)
     for indices in sequences.in_order(frames.columns["sequence"]):
         age[indices] = np.arange(len(indices))

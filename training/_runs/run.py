@@ -125,7 +125,7 @@ class Run:
         network = rebuild(folder, record, model)
         if record.choice and not all(1 <= x.stage <= len(network.stages) for x in record.exits):
             raise InputError(f"{folder}: damaged, an exit follows no stage of its model.")
-        network.place_exits(record.choice and record.exits, record.pooling)
+        network.place_exits(record.exits if record.choice else None, record.pooling)
         read_weights(folder, network, record.recipe.model)
         return cls(folder, network, record)
 
