@@ -79,7 +79,7 @@ def motion(frames: Wildfire, rate: float = -1) -> np.ndarray:
 
 def behind_motion(moved: np.ndarray, network: Gate, passed: float) -> Gate:
     """The network on the frames that moved most. MOG2 is taken to cost nothing."""
-    chosen = (moved > np.nanquantile(moved, 1 - passed))[:, None] | (passed == 1)
+    chosen = (moved > np.nanquantile(moved, 1 - passed, method="higher"))[:, None] | (passed == 1)
     return Gate(np.where(chosen, network.scores, network.scores.min() - 1), chosen * network.costs)
 
 
