@@ -1,6 +1,7 @@
 """A folder of stages in each runtime that the manual names, with the loop of a device."""
 
 import json
+import functools
 import os
 import sys
 from pathlib import Path
@@ -15,15 +16,20 @@ def _onnx_runtime(file):
     return lambda outputs, **inputs: session.run(outputs, inputs)
 
 
-def import_openvino():
-    """Its import reports to Intel, and older versions of that package know no switch."""
+@functools.cache
+def openvino_core():
+    """One core for the whole process, imported so that it reports nothing to Intel.
+
+    Each core replaces the stack that signals run on. Cores that end out of order leave a freed one
+    in place, and a later test's Ctrl-C would crash the process.
+    """
     os.environ["OPENVINO_TELEMETRY_OPTOUT"] = "1"
     sys.modules["openvino_telemetry"] = None
-    return pytest.importorskip("openvino")
+    return pytest.importorskip("openvino").Core()
 
 
 def _openvino(file):
-    model = import_openvino().Core().compile_model(file, "CPU", {"INFERENCE_PRECISION_HINT": "f32"})
+    model = openvino_core().compile_model(file, "CPU", {"INFERENCE_PRECISION_HINT": "f32"})
     return lambda outputs, **inputs: list(map(model(inputs).__getitem__, outputs))
 
 

@@ -16,7 +16,7 @@ from fredi_jax import InputError, runtime, training
 from support.exit_rule import classify
 from support.pages import run_node
 from support.pictures import assorted, margins_of, separating_pairs
-from support.runtimes import RUNTIMES, import_openvino, margins_in
+from support.runtimes import RUNTIMES, margins_in, openvino_core
 
 TOLERANCE = 1e-3
 PICTURES = assorted()
@@ -107,7 +107,7 @@ def test_the_single_file_fails_aloud_where_it_cannot_run(file):
         net.setInput(PICTURES[0], "image")
         net.forward()
     with pytest.raises(RuntimeError):
-        import_openvino().Core().compile_model(str(file.path), "CPU")
+        openvino_core().compile_model(str(file.path), "CPU")
 
 
 def test_loading_prints_nothing_and_telemetry_is_off_before_the_import(file):
