@@ -24,6 +24,7 @@ PAGES = {"README": ROOT / "README.md"} | {
 OWN_FILES = ("README", "cameras", "device", "exits", "images", "labels", "training", "runtime")
 OWN_FILES += ("simulation", "places", "reproduce", "clusters", "building")
 SLOW = ("building", "runtime", "training", "compare", "rules", "traces", "cameras")
+SLOW += ("planning", "grids", "thresholds", "changes")
 
 
 def blocks(page):
@@ -101,6 +102,7 @@ def test_links_and_options_exist(page):
         assert set(re.findall(r"--[a-z0-9-]+", rest)) <= known
 
 
+@pytest.mark.slow
 def test_the_docstring_examples_hold():
     names = [module.name for module in pkgutil.walk_packages(fj.__path__, "fredi_jax.")]
     results = [doctest.testmod(importlib.import_module(name)) for name in names]

@@ -147,7 +147,7 @@ def test_too_few_groups_are_told_how_many_it_takes_and_so_many_do(options):
     assert np.median([one.load for one in enough]) > 0.1
 
 
-@pytest.mark.parametrize("source", [BURSTS, MIXED])
+@pytest.mark.parametrize("source", [BURSTS, pytest.param(MIXED, marks=pytest.mark.slow)])
 def test_intervals_count_groups_and_cover_the_truth(source):
     true, pair = truth(source, 0.2, 0.9), (0.2, 0.9)
     for named, covers in ((True, True), (False, False)):

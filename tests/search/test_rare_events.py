@@ -27,7 +27,9 @@ def rates(scores, labels, pair, share):
     }
 
 
-@pytest.mark.parametrize("engine", ["auto", "vmap", "accelerator"])
+@pytest.mark.parametrize(
+    "engine", ["auto", "vmap", pytest.param("accelerator", marks=pytest.mark.slow)]
+)
 @pytest.mark.parametrize("objective", ["tpr", "f1", "saving", "load"])
 def test_every_capacity_has_the_best_of_all_pairs(engine, objective):
     for seed in range(12):

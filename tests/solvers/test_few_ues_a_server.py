@@ -131,7 +131,7 @@ def test_real_sizes_are_proven_without_branching_on_links(scenario, gap, monkeyp
 def test_alike_ues_on_short_bandwidth_are_proven_without_columns(ues, index, monkeypatch):
     """Networks of S3-B whose gap columns cannot close, since they only price the bandwidth."""
     monkeypatch.setattr(refine.ColumnGeneration, "generate", lambda *_: pytest.fail("columns"))
-    assert s3b._solve(0, index, ues)["gap"] <= 1e-4
+    assert allocate(s3b._case(0, index, ues).scenario).gap <= 1e-4
 
 
 def test_a_failed_server_does_not_loosen_the_bound_by_counts(monkeypatch):
