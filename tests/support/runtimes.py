@@ -1,7 +1,7 @@
 """A folder of stages in each runtime that the manual names, with the loop of a device."""
 
-import json
 import functools
+import json
 import os
 import sys
 from pathlib import Path
