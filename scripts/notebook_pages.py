@@ -36,6 +36,8 @@ def _markdown(cell: Any) -> Iterator[str]:
         return
     yield f"```python\n{cell.source}\n```"
     for output in cell.outputs:
+        if output.get("name") == "stderr":  # libraries' warnings, with the builder's paths
+            continue
         shown = output.get("data") or {"text/plain": output.get("text", "")}
         if "image/png" in shown:
             png = re.sub(r"\s", "", shown["image/png"])
