@@ -3,6 +3,7 @@
 JAX is imported only for a run, and not for an exported file.
 """
 
+import logging
 import math
 import numbers
 import os
@@ -30,6 +31,8 @@ from fredi_jax.runtime.device.verdicts import backbone_of, head_weights, verdict
 if TYPE_CHECKING:
     from fredi_jax.models._builders import Builder
     from fredi_jax.training import Run
+
+_log = logging.getLogger(__name__)
 
 
 def screen(
@@ -102,7 +105,10 @@ def screen(
     if isinstance(images, str | os.PathLike):
         if Path(images).is_file() and not zipfile.is_zipfile(images):
             reading = reading.replace(groups=NONE)  # one picture or video has no groups to find
-        source = choose_split(open_splits(images, reading.after(record.trained)), split)
+        splits = open_splits(images, reading.after(record.trained))
+        source = choose_split(splits, split)
+        if split not in (*splits, "test"):
+            _log.warning("%s has no %s split, so all of it is screened.", images, split)
     elif reading != Reading():
         raise InputError("labels, ignore, sequences and fps are for files. Leave them out here.")
     else:

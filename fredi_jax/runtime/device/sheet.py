@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _MOST, _COLUMNS = 24, 4
 _TILE_INCHES, _TILE_PIXELS = 2.8, 448
 _BOX = 0.28  # of the picture's width and height
-_LONGEST_NAME = 44
+_LONGEST_NAME = 37  # digits and capitals that fit above a tile
 
 
 def draw(screening: "Screening", picture: Any, path: PathLike | None) -> Figure:
