@@ -156,4 +156,6 @@ def judge(
         total = _joint.pool(network, options).bound
     else:
         total = _joint.upper_bound(network, options, effort)
+    # Far above a poor plan, the total and the offset nearly cancel. A bound must round upwards.
+    total += 1e-12 * abs(worth.offset)
     return {"objective": objective, "bound": max(worth.objective(total), objective)}
