@@ -157,3 +157,8 @@ def test_an_unreadable_image_is_named_and_the_rest_are_screened(run, images, tmp
 def test_bad_input(run, pixels, pair, message):
     with pytest.raises(InputError, match=message):
         training.screen(run, pixels, *pair)
+
+
+def test_a_split_that_the_corpus_lacks_is_not_passed_over_silently(run, images, caplog):
+    assert len(training.screen(run, images / "test", 0.2, 0.8, split="val")) == 90
+    assert "has no val split, so all of it is screened" in caplog.text

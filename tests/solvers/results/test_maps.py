@@ -182,7 +182,8 @@ def test_in_a_browser_the_page_offers_no_upload_and_makes_no_request(planned, tm
     assert seen["marks"] == 5
     assert len(seen["buttons"]) == 6
     assert all(re.match("Download|Zoom|Pan|Reset", title) for title in seen["buttons"])
-    assert len(seen["asked"]) == 1 and seen["asked"][0].startswith("file")
+    # The policy stops the control, which the browser may list among its resources too.
+    assert seen["asked"] in (["file"], ["file", (tmp_path / "control.png").as_uri()])
 
 
 def test_the_page_lists_its_own_buttons(planned, tmp_path):
