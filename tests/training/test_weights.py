@@ -8,7 +8,7 @@ import pytest
 import safetensors.numpy
 from flax import nnx
 
-from fredi_jax import InputError
+from fredi_jax import InputError, training
 from fredi_jax.models import _tensors as tensors
 from fredi_jax.models._registry import build
 from fredi_jax.training._weights import load_pretrained
@@ -159,3 +159,12 @@ def test_resnet50_from_the_hub_computes_what_transformers_does():
     found = nnx.jit(lambda model: model.pooled(pixels))(model)
     for stage, expected in zip([3, 7, 13, 16], levels.hidden_states[1:], strict=True):
         np.testing.assert_allclose(found[stage - 1], expected.mean((2, 3)).detach(), atol=1e-3)
+
+
+def test_weights_that_overflow_are_blamed_and_not_the_learning_rate(tmp_path):
+    ones = {key: np.ones_like(x) for key, x in tensors.state_dict(build("resnet18")).items()}
+    safetensors.numpy.save_file(ones, path := tmp_path / "w.safetensors")
+    tiny.write_corpus(tmp_path / "images")
+    options = {"model": "resnet18", "weights": path, "heads_only": True, "size": 64}
+    with pytest.raises(InputError, match=r"features overflow.*--weights"):
+        training.train(tmp_path / "images", tmp_path / "run", **options)

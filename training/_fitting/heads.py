@@ -12,6 +12,7 @@ from jax.typing import DTypeLike
 from jaxtyping import Float
 
 from fredi_jax._base.cluster import over_devices
+from fredi_jax._base.errors import InputError
 from fredi_jax._images.images import Images
 from fredi_jax.models._backbone import Backbone, Pixels
 from fredi_jax.models._cost import stage_costs
@@ -49,7 +50,13 @@ def stage_features(
         ],
     )
     load = partial(images.pixels, size=size)
-    return mesh.map_batches(run, load, stores, inference_batch_size(), f"Features at {size} px")
+    found = mesh.map_batches(run, load, stores, inference_batch_size(), f"Features at {size} px")
+    if not np.isfinite([found[0].min(initial=0), found[0].max(initial=0)]).all():
+        raise InputError(
+            "The backbone's features overflow on these images, so no head can be fitted. Check "
+            "that --weights are those of a trained network."
+        )
+    return found
 
 
 def stage_columns(channels: Iterable[int]) -> list[slice]:
