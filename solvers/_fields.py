@@ -103,17 +103,14 @@ def binding(
     barred = network.bandwidth_used(found.choice)[network.server] + network.share > FULL
     barred &= spare[network.server] > found.capacity[network.ue] + 1
     barred[found.choice] = False
-    limits = {
-        "": own >= most * (1 - 1e-9),
-        "link capacity": own >= at_cap * (1 - 1e-9),
-        "server bandwidth": np.logical_or.reduceat(barred, network.first),
-    }
-    names = np.select(list(limits.values()), list(limits), "server capacity")
+    names = np.full(network.ues, "server capacity", object)
+    names[np.logical_or.reduceat(barred, network.first)] = "server bandwidth"
+    names[own >= at_cap * (1 - 1e-9)] = "link capacity"
+    names[own >= most * (1 - 1e-9)] = None
     notes = []
     if len(held := np.flatnonzero(names == "link capacity")):
         notes.append(_link_note(scenario, problem.ues[held], spare[np.unique(server[held])]))
-    limited_by = tuple(name or None for name in problem.spread(names, "").tolist())
-    return {"limited_by": limited_by, "notes": tuple(notes)}
+    return {"limited_by": tuple(problem.spread(names, None)), "notes": tuple(notes)}
 
 
 def _link_note(scenario: Scenario, ues: np.ndarray, spare: Float[np.ndarray, " server"]) -> str:

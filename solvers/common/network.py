@@ -45,7 +45,7 @@ class Network:
         ue, server = (kept.cumsum() - 1)[self.ue[links]], self.server[links]
         return Network(ue, server, self.bandwidth_hz[links], self.share[links], self.capacity)
 
-    @property
+    @functools.cached_property
     def ues(self) -> int:
         return int(self.ue[-1]) + 1
 
@@ -57,7 +57,7 @@ class Network:
         """Whether branching on single links ends at once."""
         return self.ues <= tuning.few_ues and self.servers <= tuning.few_servers
 
-    @property
+    @functools.cached_property
     def pooled_capacity(self) -> float:
         """The capacity of all servers that some UE can use."""
         return float(self.capacity[np.unique(self.server)].sum())

@@ -135,17 +135,20 @@ def _pack_exactly(
     least = size[np.arange(len(size)), option]
     extra, supply = size - least[:, None], supply - int(least.sum())
     allowed = allowed & (extra <= supply)
-    undecided = np.flatnonzero(allowed.sum(1) > 1)
+    # The slot, the extra events and the value of each option, for the UEs that have several.
+    undecided: dict[int, list[tuple[int, int, float]]] = {}
+    for ue, slot in np.argwhere(allowed & (allowed.sum(1, keepdims=True) > 1)).tolist():
+        undecided.setdefault(ue, []).append((slot, extra.item(ue, slot), value.item(ue, slot)))
     if len(undecided) * supply > _MAX_TABLE_CELLS:
         return None
     # table[i, c]: the most that the first i undecided UEs are worth with c spare events
-    table = np.full((len(undecided) + 1, supply + 1 if len(undecided) else 0), -np.inf)
+    table = np.full((len(undecided) + 1, supply + 1 if undecided else 0), -np.inf)
     table[0] = 0
-    for before, after, ue in zip(table, table[1:], undecided, strict=False):
-        for step, worth in zip(extra[ue, allowed[ue]], value[ue, allowed[ue]], strict=True):
+    for before, after, own in zip(table, table[1:], undecided.values(), strict=False):
+        for _, step, worth in own:
             np.maximum(after[step:], before[: len(before) - step] + worth, out=after[step:])
-    for before, ue in zip(table[-2::-1], undecided[::-1], strict=True):
-        fitting = np.flatnonzero(allowed[ue] & (extra[ue] <= supply))
-        option[ue] = fitting[np.argmax(before[supply - extra[ue, fitting]] + value[ue, fitting])]
-        supply -= extra[ue, option[ue]]
+    for before, (ue, own) in zip(table[-2::-1], reversed(undecided.items()), strict=True):
+        totals = [before[supply - step] + worth for _, step, worth in own if step <= supply]
+        option[ue], step, _ = own[totals.index(max(totals))]
+        supply -= step
     return option

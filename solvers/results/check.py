@@ -10,7 +10,8 @@ from __future__ import annotations
 
 import functools
 import math
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -81,7 +82,7 @@ def _outage(heard: np.ndarray, leaked: np.ndarray, nats_per_hz: np.ndarray) -> n
 def violations(scenario: Scenario, result: Allocation) -> list[str]:
     """A sentence for each broken constraint, at each UE or server that breaks it."""
     server, servers = result.association, len(scenario.server_names)
-    if server.shape != scenario.events.shape or not np.isin(server, range(-1, servers)).all():
+    if server.shape != scenario.events.shape or ((server < -1) | (server >= servers)).any():
         return ["one server for each UE"]
     found = of_totals(result, scenario) + _of_links(scenario, result)
     if isinstance(result, Plan):
@@ -139,12 +140,12 @@ def conditions_of(scenario: Scenario) -> dict[str, np.ndarray]:
 def _of_thresholds(scenario: Scenario, plan: Plan) -> list[str]:
     from scipy.special import expit  # Stage A starts faster without it
 
-    names = scenario.ue_names
-    if without := [ue for ue, traces in enumerate(scenario.traces) if traces is None]:
+    names, traces = scenario.ue_names, cast("Sequence[Traces]", scenario.traces)
+    if without := [ue for ue, own in enumerate(traces) if own is None]:
         raise InputError(
             f"A plan is checked on traces. Add those of {listing('UE', names, without)}."
         )
-    tpr, fpr, load, macs, saving, f1 = _replay(scenario, plan)
+    tpr, fpr, load, macs, saving, f1 = _replay(scenario, plan, traces)
     per_event_j = np.nan_to_num(scenario.joules_per_mac) * macs
     energy_j = scenario.events * (per_event_j + load * plan.power_w * scenario.deadline_s)
     alphas, margins = [plan.alpha_low, plan.alpha_high], [plan.margin_low, plan.margin_high]
@@ -163,7 +164,7 @@ def _of_thresholds(scenario: Scenario, plan: Plan) -> list[str]:
         ),
         *exceeded("offloaded load", names, load * scenario.events, plan.capacity, EVENTS),
         *exceeded("energy", names, energy_j, np.nan_to_num(scenario.max_energy_j, nan=np.inf), "J"),
-        *_of_limits(scenario, plan, tpr=tpr, fpr=fpr, load=load, macs=macs),
+        *_of_limits(scenario, plan, traces, tpr=tpr, fpr=fpr, load=load, macs=macs),
     ]
     for what, own, told in (
         ("load", load * scenario.events, plan.offloaded),
@@ -182,7 +183,9 @@ def _mismatch(told: np.ndarray, own: np.ndarray, ue: int) -> str:
     return f"{told[ue]:.6g}, but it is {own[ue]:.6g}"
 
 
-def _of_limits(scenario: Scenario, plan: Plan, **rates: np.ndarray) -> list[str]:
+def _of_limits(
+    scenario: Scenario, plan: Plan, traces: Sequence[Traces], **rates: np.ndarray
+) -> list[str]:
     """The limits and the grid that the plan records. A UE without thresholds promises nothing."""
     from scipy.special import bdtrc
 
@@ -191,7 +194,6 @@ def _of_limits(scenario: Scenario, plan: Plan, **rates: np.ndarray) -> list[str]
     from fredi_jax._search.question.limits import Limits
 
     names, idle, found = scenario.ue_names, np.isnan(plan.margin_low), []
-    traces: Any = scenario.traces
     limits = Limits.checked(**plan.limits or {})
     own = Conditions.checked(scenario.events, **conditions_of(scenario))
 
@@ -237,35 +239,33 @@ def objective_of(scenario: Scenario, result: Allocation) -> float:
         )
 
 
-def _replay(scenario: Scenario, plan: Plan) -> np.ndarray:
+def _replay(scenario: Scenario, plan: Plan, traces: Sequence[Traces]) -> np.ndarray:
     """Rows of each UE's TPR, FPR, offloaded share, mean MACs, saving and F1, at its prevalence.
 
     A UE without thresholds does nothing, and all are 0.
     """
-    rows, by_class = np.zeros((6, len(plan.ue_names))), functools.cache(_by_class)
-    for ue, traces in enumerate(scenario.traces):
-        if traces is None or not plan.margin_low[ue] <= plan.margin_high[ue]:
-            continue
-        margins = plan.margin_low[ue], plan.margin_high[ue]
-        pair = margins if traces._form == "margins" else (plan.alpha_low[ue], plan.alpha_high[ue])
-        (fpr, tpr), costs = by_class(traces, *pair)
-        stated = scenario.prevalence[ue]
-        share = traces.labels.mean() if np.isnan(stated) else stated
-        load, macs = np.array([(fpr, tpr), costs]) @ [1 - share, share]
-        f1 = 2 * share * tpr / (share + load)
-        rows[:, ue] = tpr, fpr, load, macs, 1 - macs / traces.full_macs, f1
-    return rows
+    screening, by_class = plan.margin_low <= plan.margin_high, functools.cache(_by_class)
+    margins = np.where(screening, [plan.margin_low, plan.margin_high], 0).T.tolist()
+    alphas = np.where(screening, [plan.alpha_low, plan.alpha_high], 0).T.tolist()
+    sums = [
+        by_class(own, *(margins if own._form == "margins" else alphas)[ue])
+        for ue, own in enumerate(traces)
+    ]
+    events, offloaded, spent = np.transpose(sums, (1, 2, 0))  # each is [class, ue]
+    share = np.where(np.isnan(scenario.prevalence), events[1] / events.sum(0), scenario.prevalence)
+    fpr, tpr = offloaded / events
+    load, macs = (np.array([offloaded, spent]) / events * [1 - share, share]).sum(1)
+    saving = 1 - macs / [own.full_macs for own in traces]
+    return np.where(screening, [tpr, fpr, load, macs, saving, 2 * share * tpr / (share + load)], 0)
 
 
-def _by_class(traces: Traces, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
-    """The share that is declared critical and the mean MACs, of normal and of critical events.
+def _by_class(traces: Traces, low: float, high: float) -> list[np.ndarray]:
+    """Of the normal and the critical events: their count, those declared critical, and their MACs.
 
     The rule is written apart from `decide`, so that a fault there cannot pass its own check. One
     pass over all exits also keeps the check of thousands of UEs quick.
     """
-    from fredi_jax._search.question.rule import (
-        comparable,  # Stage A starts faster without the search
-    )
+    from fredi_jax._search.question.rule import comparable  # Stage A starts faster without it
 
     form, values = traces._form, traces._values
     low, high = comparable(np.array([low, high]), form == "margins", form, values.dtype)
@@ -274,12 +274,7 @@ def _by_class(traces: Traces, low: float, high: float) -> tuple[np.ndarray, np.n
     exits = leaves.argmax(axis=1)
     last = values[np.arange(len(values)), exits]
     critical = (last > low) & (last >= high)
-    events = np.bincount(traces.labels, minlength=2)
-    shares, costs = (
-        np.bincount(traces.labels, of_events, 2) / events
-        for of_events in (critical, traces.macs[exits])
-    )
-    return shares, costs
+    return [np.bincount(traces.labels, x, 2) for x in (None, critical, traces.macs[exits])]
 
 
 def verify(scenario: Scenario, result: Allocation) -> None:

@@ -60,9 +60,10 @@ def checksum(result: "Allocation") -> str:
     texts = json.dumps([getattr(result, key, None) for key in _SEALED_TEXTS], sort_keys=True)
     # Some editors write 1.0 as 1, and JSON has neither NaN nor infinity.
     digest = hashlib.sha256(json.dumps(json.loads(texts, parse_int=float)).encode())
-    for key in _SEALED_NUMBERS:
-        values = np.asarray(getattr(result, key, None), "<f8")
-        digest.update(np.where(np.isfinite(values), values + 0.0, 0).astype("<f8").tobytes())
+    numbers = np.concatenate(
+        [np.asarray(getattr(result, key, None), float) for key in _SEALED_NUMBERS], axis=None
+    )
+    digest.update(np.where(np.isfinite(numbers), numbers + 0.0, 0).astype("<f8").tobytes())
     return digest.hexdigest()[:16]
 
 

@@ -14,20 +14,20 @@ def broken(
     constraint: str, names: Sequence[str], holds: Any, words: Callable[[int], str]
 ) -> list[str]:
     """A sentence for each UE or server at which `constraint` does not hold."""
-    return [f"{constraint} of {names[at]!r}: {words(at)}" for at in np.flatnonzero(~holds).tolist()]
+    return [f"{constraint} of {names[at]!r}: {words(at)}" for at in (~holds).nonzero()[0].tolist()]
 
 
 def exceeded(
     constraint: str, names: Sequence[str], use: np.ndarray, limit: Any, unit: str = ""
 ) -> list[str]:
     """The same for a `use` that must lie between 0 and its `limit`."""
-    limit = np.broadcast_to(limit, use.shape)
     holds = (use >= 0) & (use <= limit * SLACK + EVENT_SLACK * (unit == EVENTS))
 
     def words(at: int) -> str:
-        digits = next((n for n in (4, 7) if f"{use[at]:.{n}g}" != f"{limit[at]:.{n}g}"), 12)
-        amount, most = (f"{float(f'{x[at]:.{digits}g}'):,.12g}" for x in (use, limit))
-        fault = f"over the limit of {most}" if use[at] > 0 else "which is no amount"
+        used, allowed = use[at], np.broadcast_to(limit, use.shape)[at]
+        digits = next((n for n in (4, 7) if f"{used:.{n}g}" != f"{allowed:.{n}g}"), 12)
+        amount, most = (f"{float(f'{x:.{digits}g}'):,.12g}" for x in (used, allowed))
+        fault = f"over the limit of {most}" if used > 0 else "which is no amount"
         return f"{amount} {unit}".strip() + f", {fault}"
 
     return broken(constraint, names, holds, words)

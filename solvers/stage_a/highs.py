@@ -25,9 +25,9 @@ _FEW_KINDS = 4
 
 def solve(network: Network, demand: LogDemand, incumbent: Incumbent, effort: Effort) -> None:
     """Maximise Σ ρ ln w."""
-    price, _ = demand.pooled(network.pooled_capacity)
+    price = demand.price(np.arange(network.ues), network.pooled_capacity)
     priced = price_and_round(network, demand, price, incumbent, effort)
-    if effort.start_only:
+    if effort.start_only or incumbent.settled(effort):
         ensure_fit(network, demand, priced, incumbent, effort)
         return
     branch = functools.partial(_branch, network, demand, priced, incumbent, effort)
