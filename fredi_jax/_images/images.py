@@ -115,6 +115,8 @@ class Images:
     times: Sequence[float] | None = None
     reading: Reading = field(default_factory=Reading)
     overview: Overview = field(default_factory=Overview)
+    # Parts that are taken from these images share the following with them.
+    _surveyed: dict[Any, Survey | InputError] = field(default_factory=dict, repr=False)
     _blank: dict[str, int] = field(default_factory=dict, repr=False, compare=False)
     _turn: threading.Lock = field(default_factory=threading.Lock, repr=False, compare=False)
 
@@ -184,18 +186,21 @@ class Images:
         return any(isinstance(key, VideoFrame) for key in self.keys)
 
     def surveyed(self) -> tuple[Self, list[InputError]]:
-        """Decode every image. Give those that can be read, and the fault of each other."""
+        """Decode every image, once. Give those that can be read, and the fault of each other."""
+        new = self.take(index for index, key in enumerate(self.keys) if key not in self._surveyed)
 
         def one(index: int) -> Survey | InputError:
             try:
-                return survey(self._decoded(index))
+                return survey(new._decoded(index))
             except InputError as error:
                 return InputError(str(error))  # its traceback would hold on to the file's bytes
 
-        chunks = self.chunks(1 if self._has_video else _CHECKED_TOGETHER)
+        chunks = new.chunks(1 if self._has_video else _CHECKED_TOGETHER)
         with warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning):
-            parts = streamed(lambda indices: list(map(one, indices)), chunks)
-            found = [one for part in track(parts, "Checking images", len(chunks)) for one in part]
+            parts = streamed(lambda indices: {new.keys[i]: one(i) for i in indices}, chunks)
+            for part in track(parts, "Checking images", len(chunks)):
+                self._surveyed.update(part)
+        found = [self._surveyed[key] for key in self.keys]
         kept = {index: one for index, one in enumerate(found) if isinstance(one, Survey)}
         faults = [one for one in found if isinstance(one, InputError)]
         return replace(self.take(kept), surveys=list(kept.values())), faults

@@ -76,18 +76,32 @@ def _held_out(images: Images, seed: int) -> np.ndarray:
         critical = images.labels(asked) if images.reading.critical else kinds
         if len(set(critical[held])) > 1:
             return held
-        held = _tenth_of_each_class(kinds, np.arange(len(images)), seed)
+        if images.sequences:
+            held = _last_tenth_of_each_class(kinds)
+        else:
+            held = _tenth_of_each_class(kinds, np.arange(len(images)), seed)
         if shared := set(np.array(images.groups)[held]) & set(np.array(images.groups)[~held]):
             _log.warning(
                 "No group can be held out with critical and normal images on both sides, so "
-                "validation takes single images of %s. Its figures say nothing of a new camera. "
+                "validation takes %s of %s. Its figures say nothing of a new camera. "
                 "Add images of other cameras, or name finer groups with --groups.",
+                "the last frames" if images.sequences else "single images",
                 listed(sorted(shared)),
             )
     if not held.any():
         raise InputError(
             f"{images.source}: with one image in each class, none is left for validation. Add more."
         )
+    return held
+
+
+def _last_tenth_of_each_class(kinds: np.ndarray) -> np.ndarray:
+    """Unbroken stretches of two frames or more: the change view compares each with the last."""
+    held = np.zeros(len(kinds), bool)
+    for kind in range(kinds.max() + 1):
+        frames = np.flatnonzero(kinds == kind)
+        wanted = max(2, round(_VALIDATION_SHARE * len(frames)))
+        held[frames[max(1, len(frames) - wanted) :]] = True
     return held
 
 

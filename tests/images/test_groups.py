@@ -3,6 +3,7 @@
 import logging
 import shutil
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -248,3 +249,21 @@ def test_only_true_copies_are_twins_among_the_cats_and_dogs(corpus):
         small = part.pixels([index], 32).mean(axis=3).ravel()
         assert np.corrcoef(pictures.setdefault(group, small), small)[0, 1] > 0.98
     assert len(pictures) == 7
+
+
+def test_where_no_sequence_can_be_held_out_validation_takes_the_last_frames(tmp_path, caplog):
+    for kind, count in (("clear", 40), ("smoke", 8)):
+        for number, frame in enumerate(videos.burst(count, count)):
+            save(tmp_path / kind / f"{number}.png", frame)
+    _, validation = training_and_validation(opened(tmp_path, sequences="folder"), 0)
+    clear = [f"clear/{number}.png" for number in range(36, 40)]
+    assert validation.names == [*clear, "smoke/6.png", "smoke/7.png"]
+    assert "validation takes the last frames of clear, smoke" in caplog.text
+
+
+def test_the_parts_of_a_corpus_are_decoded_once(cameras):
+    images, reads = opened(cameras)["all"], []
+    images = replace(images, read=lambda key, read=images.read: reads.append(key) or read(key))
+    some = images.take([5, 3]).readable()
+    assert some.surveys == [images.readable().surveys[index] for index in (5, 3)]
+    assert sorted(reads) == sorted(images.names)
