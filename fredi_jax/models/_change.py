@@ -10,7 +10,7 @@ The first frame starts the background, so its change is plain grey.
 import collections
 import statistics
 from collections.abc import Hashable
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -18,6 +18,8 @@ View = Literal["picture", "change"]
 
 RATE = 0.2
 GAIN = 4.0
+GREY = 128.5  # the half makes a cut to whole bytes round
+KEPT = (1 - RATE) / GAIN  # of the amplified difference, between a frame and the next background
 _MACS_PER_VALUE = 3  # the mean, the gain and the update
 
 # A gap is long if it exceeds so many of the recent intervals, and also so many seconds.
@@ -35,20 +37,17 @@ def background_macs(size: int) -> int:
     return _MACS_PER_VALUE * no_background(size).size
 
 
-def see_change(frame: Any, background: Any, xp: Any = np) -> tuple[Any, Any]:
-    """The change in a frame, and the next background.
+def see_change(frame: np.ndarray, background: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The change in a frame, and the next background. An export rounds at the very same steps.
 
     Args:
         frame: RGB bytes, [size, size, 3].
         background: from the frame before, or `no_background`.
-        xp: NumPy, or another array module such as `jax.numpy`.
     """
-    values = frame.astype(xp.float32) + 1  # so that a black frame is not "no frame yet"
-    background = background + values * (background[0, 0, 0] == 0)  # cheaper than `where` in ONNX
-    difference = values - background
-    mean = difference.mean(0).mean(0)
-    change = xp.clip(128.5 + GAIN * (difference - mean), 0, 255)
-    return change.astype(xp.uint8), background + RATE * difference
+    values = frame.astype(np.float32) + 1  # so that a black frame is not "no frame yet"
+    gained = (values - background) * (GAIN if background[0, 0, 0] else 0)
+    change = np.clip(gained + (GREY - gained.mean(0).mean(0)), 0, 255)
+    return change.astype(np.uint8), values - KEPT * gained
 
 
 class Continuity:

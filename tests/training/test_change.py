@@ -22,18 +22,17 @@ from support import own, tiny
 FORMATS = Path(__file__).parents[1] / "formats"
 
 
-def seen(frames, xp=np):
+def seen(frames):
     background = change.no_background(len(frames[0]))
     for frame in frames:
-        shown, background = change.see_change(xp.asarray(frame), background, xp)
-        yield np.asarray(shown)
+        shown, background = change.see_change(frame, background)
+        yield shown
 
 
-@pytest.mark.parametrize("xp", [np, jnp])
-def test_the_change_is_against_a_weighted_mean_of_the_frames_before(xp):
+def test_the_change_is_against_a_weighted_mean_of_the_frames_before():
     frames = np.random.default_rng(0).integers(0, 60, (6, 8, 8, 3), np.uint8)
     frames[0] = 0  # a black frame is a background too
-    first, *_, last = seen(frames, xp)
+    first, *_, last = seen(frames)
     weights = (1 - change.RATE) ** np.arange(4, -1, -1) * [1, *[change.RATE] * 4]
     difference = frames[-1] - np.tensordot(weights, frames[:-1], 1)
     expected = (128 + change.GAIN * (difference - difference.mean((0, 1)))).clip(0, 255)

@@ -150,10 +150,7 @@ def test_int8_is_calibrated_on_changes(change_run, margins, stages, tmp_path):
 
 
 def test_a_file_with_a_wrong_change_is_never_written(change_run, tmp_path, monkeypatch):
-    def forgetful(frame, background, xp):
-        return frame.astype(xp.uint8), background + frame
-
-    monkeypatch.setattr("fredi_jax.runtime.device.onnx.network.see_change", forgetful)
+    monkeypatch.setattr("fredi_jax.runtime.device.onnx.change.GAIN", 3.0)
     with pytest.raises(InputError, match="nothing was written"):
         runtime.export(change_run, tmp_path / "gate.onnx")
 

@@ -6,8 +6,8 @@ import numpy as np
 import onnx
 
 from fredi_jax.runtime.device.offload import LEAST_SCALE, LEVELS
+from fredi_jax.runtime.device.onnx import change
 from fredi_jax.runtime.device.onnx.description import STORED
-from fredi_jax.runtime.device.onnx.network import as_planes, change_nodes
 from fredi_jax.runtime.device.onnx.nodes import (
     ExitNodes,
     Kind,
@@ -75,11 +75,11 @@ def _from_frames(scope: Scope, image: Node, size: int) -> tuple[Node, Kind]:
     """Make `image` the change of the input against its background. Give the next background."""
     frame, background = Node("Input"), Node("Input")
     # The change is amplified, so even an int8 file resizes its frames exactly.
-    planes = as_planes(resized(frame, size, exact=True))
-    change, following, kind = change_nodes(planes, background, size)
+    seen, following = change.of_bytes(resized(frame, size, exact=True), background, size)
+    kind = Kind(np.float32, [size, 3 * size])
     scope.input(frame, "image", _IMAGE)
     scope.input(background, "background", kind)
-    scope.define(image, op("Transpose", op("Squeeze", change, [0]), perm=[1, 2, 0]))
+    scope.define(image, seen)
     return following, kind
 
 

@@ -1,4 +1,4 @@
-"""A run as ONNX operators: the change of a frame, and each exit's feature map and margin."""
+"""A run as ONNX operators: each exit's feature map and margin."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -10,9 +10,8 @@ from jax import Array
 from onnx import TensorProto
 
 from fredi_jax.models._backbone import normalise
-from fredi_jax.models._change import no_background, see_change
 from fredi_jax.models._layers import Head
-from fredi_jax.runtime.device.onnx.nodes import ExitNodes, Kind, Node, op
+from fredi_jax.runtime.device.onnx.nodes import ExitNodes, Node, op
 from fredi_jax.runtime.device.onnx.translation.fuse import fuse
 from fredi_jax.runtime.device.onnx.translation.layout import (
     CHANNELS_FIRST,
@@ -21,7 +20,7 @@ from fredi_jax.runtime.device.onnx.translation.layout import (
     plain,
     stored,
 )
-from fredi_jax.runtime.device.onnx.translation.translate import translate, translate_all
+from fredi_jax.runtime.device.onnx.translation.translate import translate
 from fredi_jax.runtime.device.stages import Part
 
 
@@ -53,24 +52,6 @@ def exit_nodes(
         exits.append(ExitNodes(x.node, stored(margin), picked(x.shape, order)))
     fuse(exits)
     return exits
-
-
-def change_nodes(frame: Node, background: Node, size: int) -> tuple[Node, Node, Kind]:
-    """`see_change` on planes: the change as bytes, the next background, and that one's kind."""
-
-    def on_batches(frames: Array, backgrounds: Array) -> list[Array]:
-        results = see_change(frames[0], backgrounds[0], jnp)
-        return [result[None] for result in results]
-
-    shape = (1, *no_background(size).shape)
-    inputs = (
-        Tensor(frame, (1, size, size, 3), CHANNELS_FIRST),
-        Tensor(background, shape, CHANNELS_FIRST),
-    )
-    change, following = (
-        stored(x, CHANNELS_FIRST) for x in translate_all(on_batches, inputs, "The change view")
-    )
-    return change, following, Kind(np.float32, picked(shape, CHANNELS_FIRST))
 
 
 def _normalise_planes(x: Array) -> Array:

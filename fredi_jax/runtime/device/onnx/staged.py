@@ -7,8 +7,8 @@ import numpy as np
 import onnx
 
 from fredi_jax.models._exits import Exit
+from fredi_jax.runtime.device.onnx.change import of_planes
 from fredi_jax.runtime.device.onnx.description import ChangeFile, StageFile
-from fredi_jax.runtime.device.onnx.network import change_nodes
 from fredi_jax.runtime.device.onnx.nodes import ExitNodes, Kind, Node, op
 from fredi_jax.runtime.device.onnx.scope import Scope
 
@@ -43,9 +43,9 @@ def in_stages(
         stages.append(StageFile.model_validate({"file": name, "size": size, "reads": reads}))
     if change_size is None:
         return Folder(models, stages, None)
-    model, shape = _change_model(change_size)
+    shape = [1, 3, change_size, change_size]
     change = ChangeFile(file="change.onnx", size=change_size, background_shape=shape)
-    return Folder(models | {change.file: model}, stages, change)
+    return Folder(models | {change.file: _change_model(_planes(change_size))}, stages, change)
 
 
 def _planes(size: int) -> Kind:
@@ -61,11 +61,9 @@ def _reading_features(before: ExitNodes) -> Scope:
     return scope
 
 
-def _change_model(size: int) -> tuple[onnx.ModelProto, list[int]]:
+def _change_model(planes: Kind) -> onnx.ModelProto:
     scope, x, background = Scope(), Node("Input"), Node("Input")
-    change, following, kind = change_nodes(x, background, size)
-    scope.input(x, "x", _planes(size))
-    scope.input(background, "background", kind)
-    change = op("Cast", change, to=onnx.TensorProto.FLOAT)
-    outputs = {"change": (change, _planes(size)), "next_background": (following, kind)}
-    return scope.model(outputs), list(map(int, kind.shape or ()))
+    change, following = of_planes(x, background)
+    scope.input(x, "x", planes)
+    scope.input(background, "background", planes)
+    return scope.model({"change": (change, planes), "next_background": (following, planes)})

@@ -6,8 +6,9 @@ from PIL import Image
 
 from fredi_jax._images.decoding import resize
 from fredi_jax.runtime.device.onnx.assemble import without_rule
-from fredi_jax.runtime.device.onnx.nodes import Node
-from fredi_jax.runtime.device.onnx.resize import resized
+from fredi_jax.runtime.device.onnx.nodes import Kind, Node
+from fredi_jax.runtime.device.onnx.resize import _whole_part, resized
+from fredi_jax.runtime.device.onnx.scope import Scope
 from fredi_jax.runtime.device.onnx.sessions import open_session
 
 
@@ -23,3 +24,12 @@ def test_any_picture_is_resized_to_pillows_bytes(size):
         [exact], [quick] = session.run(None, {"image": picture})
         np.testing.assert_array_equal(exact, expected, err_msg=str(shape))
         assert np.abs(quick - expected).max() <= 2 and np.abs(quick - expected).mean() < 0.5
+
+
+def test_sums_beside_every_half_round_as_whole_numbers_do():
+    scope, total = Scope(), Node("Input")
+    scope.input(total, "total", Kind(np.int32))
+    session = open_session(scope.model({"bytes": (_whole_part(total), Kind(np.uint8))}))
+    totals = (np.arange(2 * 255 + 1)[:, None] * 2**21 + np.arange(-300, 300)).clip(0)
+    [found] = session.run(None, {"total": totals.astype(np.int32)})
+    np.testing.assert_array_equal(found, (totals + 2**21) >> 22)

@@ -32,19 +32,12 @@ def translate(
     function: Callable[[Any], Any], x: Tensor, what: str, dtype: type = np.float32
 ) -> Any:
     """`function(x)`, an array. `what` names the function if part of it has to be refused."""
-    [result] = translate_all(function, [x], what, dtype)
+    traced = jax.make_jaxpr(function)(jax.ShapeDtypeStruct(x.shape, dtype))
+    with jax.default_matmul_precision("highest"):
+        [result] = _run(traced, [x], what, ())
     if not isinstance(result, Tensor):
         raise InputError(f"{what} cannot be exported: its result does not depend on the picture.")
     return result
-
-
-def translate_all(
-    function: Callable[..., Any], inputs: Sequence[Tensor], what: str, dtype: type = np.float32
-) -> list[Any]:
-    """`translate` for a function of several arrays, with several results."""
-    traced = jax.make_jaxpr(function)(*(jax.ShapeDtypeStruct(x.shape, dtype) for x in inputs))
-    with jax.default_matmul_precision("highest"):
-        return _run(traced, inputs, what, ())
 
 
 def _run(traced: Any, inputs: Sequence[Any], what: str, callers: tuple[JaxprEqn, ...]) -> list[Any]:
