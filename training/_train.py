@@ -139,7 +139,7 @@ def train(
     )
     parts = training, validation
     if len(possible) > 1 and epochs_to_train(recipe) and not record.history:
-        choose_setup(model, record, possible, parts)
+        choose_setup(model, record, possible, training)
     if len(record.history) < epochs_to_train(recipe):
         model = _train_epochs(folder, record, model, parts)
     if exit_sizes(recipe):

@@ -1,6 +1,7 @@
 """Images as a run's network sees them, by random access. This module imports no JAX."""
 
 import math
+import os
 import tempfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
@@ -16,6 +17,8 @@ from fredi_jax._base.progress import track
 from fredi_jax._images.decoding import resize
 from fredi_jax._images.images import Frame, Images
 from fredi_jax.models._change import Continuity, View, no_background, see_change
+
+_IN_MEMORY_BYTES = 2**28  # of one array
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ def in_view(
 
     Args:
         images: readable ones, with whole sequences in order.
-        size: at which the change is taken. It waits in a temporary file.
+        size: at which the change is taken. It waits in memory or a temporary file.
         kept: the ascending indices of the images to give. The others still feed the background.
         shuffled: they will be read out of order. A video is slow at that, so the pictures of
             sequences are then stored too.
@@ -52,7 +55,7 @@ def in_view(
     if view == "picture" and not (shuffled and has_sequences(images)):
         return chosen
     rows = {index: row for row, index in enumerate(range(len(images)) if kept is None else kept)}
-    stored = on_disk((len(rows), size, size, 3), np.uint8)
+    stored = spooled((len(rows), size, size, 3), np.uint8)
     frames = (
         changes(images, size) if view == "change" else images.frames(partial(resize, size=size))
     )
@@ -77,12 +80,15 @@ def changes(images: Images, size: int) -> Iterator[Frame[np.ndarray]]:
         yield frame._replace(pixels=change)
 
 
-def on_disk(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
-    """An array of zeros in a temporary file."""
+def spooled(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
+    """An array to fill: in memory, or if it is large in a temporary file."""
+    row = np.dtype(dtype).itemsize * math.prod(shape[1:])
+    if shape[0] * row <= _IN_MEMORY_BYTES:
+        return np.empty(shape, dtype)
     with tempfile.TemporaryFile() as file:
-        # Written out once, so that a full disk is an error here and no crash later.
-        row = bytes(np.dtype(dtype).itemsize * math.prod(shape[1:]))
-        for _ in range(shape[0]):
-            file.write(row)
-        file.flush()
+        # The space is taken now, so that a full disk is an error here and no crash later.
+        if hasattr(os, "posix_fallocate"):
+            os.posix_fallocate(file.fileno(), 0, shape[0] * row)
+        else:
+            file.writelines([bytes(row)] * shape[0])
         return np.asarray(np.memmap(file, dtype, "r+", shape=shape))

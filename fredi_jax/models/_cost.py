@@ -53,6 +53,11 @@ def cumulative_macs(
     return np.cumsum(steps, dtype=np.int64)
 
 
+def plain_macs(costs: Sequence[StageCost]) -> int:
+    """The cost that savings are measured against: every stage, each with a mean head."""
+    return sum(stage.macs + 2 * stage.shape[-1] for stage in costs)
+
+
 def stage_costs(model: Backbone, size: int) -> list[StageCost]:
     """The cost of every stage on a picture of `size` pixels."""
     shape, costs = (size, size, 3), []

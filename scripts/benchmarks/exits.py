@@ -132,14 +132,15 @@ def held_out(traces: fj.Traces, prevalence: float, group: np.ndarray) -> np.ndar
 
 def rivals(run: training.Run, found: Any, test: Images) -> dict[str, fj.Traces]:
     """The test traces of the exits by depth, and of each single exit that saves enough."""
-    [fitted], labels = found[0].values(), found[1].labels
+    [heads], [candidates] = found.heads.values(), found.candidates.values()
+    left_out = candidates.take(~found.validating)
     costs, margins = {size: stage_costs(run.model, size) for size in SIZES}, {}
     columns = stage_columns(run.model.channels)
     for size in SIZES:
         features, _ = stage_features(run.model, test, size, np.float32)
         for exit, own in zip(by_depth(size, len(columns)), columns, strict=True):
-            scale, offset = calibration(fitted.left_out[exit], labels)
-            margins[exit] = scale * fitted.heads[exit].mean(features[:, own]) + offset
+            scale, offset = calibration(left_out.margins[exit], left_out.labels)
+            margins[exit] = scale * heads[exit].mean(features[:, own]) + offset
 
     def traces(exits: tuple[Exit, ...]) -> fj.Traces:
         stacked = np.column_stack([margins[exit] for exit in exits])

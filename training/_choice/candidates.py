@@ -2,21 +2,25 @@
 
 import itertools
 import logging
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+import os
+from collections import defaultdict
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from fredi_jax._base import groups
-from fredi_jax._base.errors import InputError
 from fredi_jax._base.progress import track
 from fredi_jax._images.images import Images
 from fredi_jax.models._backbone import Backbone
-from fredi_jax.models._cost import StageCost
-from fredi_jax.models._exits import Exit
+from fredi_jax.models._change import background_macs
+from fredi_jax.models._cost import plain_macs, stage_costs
+from fredi_jax.models._exits import Exit, Pooling
 from fredi_jax.training._choice import linear, peak
 from fredi_jax.training._choice.linear import FittedHead
+from fredi_jax.training._choice.selection import Candidates
 from fredi_jax.training._fitting.heads import stage_columns, stage_features
 from fredi_jax.training._intervals import holding_each_kind
 from fredi_jax.training._recipe import Recipe, Setup, all_sizes
@@ -31,94 +35,95 @@ _MOST_FOR_PEAK = 4000  # training images of a kind; the fit draws no more, and t
 _SETTLING_FRAMES = 10
 
 
-@dataclass(frozen=True)
-class Sample:
-    """What is known of some images beside their pixels.
+class Fitted(NamedTuple):
+    """Each setup's heads, and their margins on the images that may judge them.
 
     Attributes:
-        group: a code for each image, or None where the corpus has no groups.
-        settled: False for a sequence's first frames, if the change view is tried. They show little
-            change whatever happens, and where incidents come late that would pass for skill.
+        fold: of each such image, among the training or among the validation images.
+        validating: whether it is one of the latter.
     """
 
-    labels: Labels
-    group: np.ndarray | None
-    settled: np.ndarray
+    heads: dict[Setup, dict[Exit, FittedHead]]
+    candidates: dict[Setup, Candidates]
     fold: np.ndarray
-
-
-@dataclass
-class Fitted:
-    """The heads of one setup, and their margins on the training and the validation images."""
-
-    heads: dict[Exit, FittedHead] = field(default_factory=dict)
-    left_out: dict[Exit, np.ndarray] = field(default_factory=dict)
-    validated: dict[Exit, np.ndarray] = field(default_factory=dict)
+    validating: np.ndarray
 
 
 def fit_heads(
     model: Backbone,
     recipe: Recipe,
     setups: Sequence[Setup],
-    costs: Mapping[int, Sequence[StageCost]],
-    parts: tuple[Images, Images],
-) -> tuple[dict[Setup, Fitted], Sample, Sample]:
-    """The heads at the sizes of `costs`, and the training and validation images they speak of.
+    sizes: Sequence[int],
+    parts: Sequence[Images],
+) -> Fitted:
+    """Fit heads at these `sizes` to the first of `parts`. A second holds the validation images.
 
     Each view of `setups` also gets mean heads, which cost little and serve as rivals.
     """
     peaks = any(setup.pooling == "peak" for setup in setups)
-    views = list(dict.fromkeys(setup.view for setup in setups))
+    views, largest = dict.fromkeys(setup.view for setup in setups), all_sizes(recipe)[-1]
     kept = [_thinned(part.labels(recipe.critical)) if peaks else range(len(part)) for part in parts]
-    if len(kept[0]) < len(parts[0]):
-        _log.info("The heads are fitted on %d evenly spaced training images.", len(kept[0]))
-    training, validation = (
-        _sample(part, indices, recipe, "change" in views)
-        for part, indices in zip(parts, kept, strict=True)
-    )
-    fitted: dict[Setup, Fitted] = {}
+    taken = list(map(Images.take, parts, kept))
+    if len(taken[0]) < len(parts[0]):
+        _log.info("The heads are fitted on %d evenly spaced training images.", len(taken[0]))
+    labels = [images.labels(recipe.critical) for images in taken]
+    fold = [_folds(images, own, recipe.seed) for images, own in zip(taken, labels, strict=True)]
+    costs = {size: stage_costs(model, size) for size in sorted({*sizes, recipe.size})}
+    heads, margins = defaultdict[Setup, dict](dict), defaultdict[Setup, dict](dict)
     for view in views:
-        shown = [
-            in_view(part, view, all_sizes(recipe)[-1], indices)
-            for part, indices in zip(parts, kept, strict=True)
-        ]
-        for size in costs:
+        shown = [in_view(part, view, largest, own) for part, own in zip(parts, kept, strict=True)]
+        for size in sizes:
             given = [exit.stage for exit in recipe.exits or () if exit.size == size]
             mapped = (given if recipe.exits else peak.stages_to_try(costs[size])) if peaks else []
-            found = _heads_at(model, recipe, size, mapped, shown, training)
-            for pooling, exit, head, left_out, validated in found:
-                own = fitted.setdefault(Setup(view, pooling), Fitted())
-                own.heads[exit], own.left_out[exit], own.validated[exit] = head, left_out, validated
-    return fitted, training, validation
+            found = _heads_at(model, size, mapped, shown, labels[0], fold[0], recipe.seed)
+            for (pooling, exit), (head, column) in found.items():
+                setup = Setup(view, pooling)
+                heads[setup][exit], margins[setup][exit] = head, column
+
+    names = [f"{number}/{x}" for number, images in enumerate(taken) for x in images.groups or ()]
+    group, every = groups.codes(names, len(names)) if names else None, np.concatenate(labels)
+    judging = np.ones(len(every), bool)
+    if "change" in views:
+        judging = np.concatenate(list(map(_settled, parts, kept, labels)))
+    full_macs, candidates = plain_macs(costs[recipe.size]), {}
+    for setup, own in margins.items():
+        before = background_macs(largest) if setup.view == "change" else 0
+        whole = Candidates(own, every, costs, full_macs, group, setup.pooling, before)
+        candidates[setup] = whole.take(judging)
+    return Fitted(
+        heads, candidates, np.concatenate(fold)[judging], judging.nonzero()[0] >= len(kept[0])
+    )
 
 
 def _heads_at(
     model: Backbone,
-    recipe: Recipe,
     size: int,
     mapped: Sequence[int],
     parts: Sequence[Images],
-    training: Sample,
-) -> Iterator[tuple]:
-    """Pooling, exit, head and both sets of margins: mean at all stages, and peak at `mapped`."""
+    labels: Labels,
+    fold: np.ndarray,
+    seed: int,
+) -> dict[tuple[Pooling, Exit], tuple[FittedHead, np.ndarray]]:
+    """Mean heads at all stages and peak heads at `mapped`, each with its margins on all `parts`."""
     # In float32 whatever the recipe says, as traces and screening will be.
-    (pooled, maps), (checking, checking_maps) = (
-        stage_features(model, images, size, np.float32, mapped) for images in parts
-    )
-    if not (np.isfinite(pooled.sum(0)).all() and np.isfinite(checking.sum(0)).all()):
-        raise InputError(
-            f"{recipe.model} gives NaN or infinite features at {size} px. Check its weights."
-        )
-    labels, fold = training.labels, training.fold
-    by_group = None if training.group is None else fold
-    # On a busy machine, threads make the folds' many small decompositions far slower.
-    with threadpool_limits(None if by_group is None else 1, "blas"):
-        for stage, own in enumerate(stage_columns(model.channels), 1):
-            head, left_out = linear.ridge(pooled[:, own], labels, by_group)
-            yield "mean", Exit(size, stage), head, left_out, head.mean(checking[:, own])
-    for index, stage in enumerate(track(mapped, f"Peak heads at {size} px")):
-        head, left_out = peak.fit(maps[index], labels, fold, recipe.seed)
-        yield "peak", Exit(size, stage), head, left_out, head.peak(checking_maps[index])
+    (pooled, maps), *others = (stage_features(model, x, size, np.float32, mapped) for x in parts)
+    columns = stage_columns(model.channels)
+
+    def fit(pooling: Pooling, exit: Exit) -> tuple[FittedHead, np.ndarray]:
+        if pooling == "mean":
+            own = columns[exit.stage - 1]
+            head, left_out = linear.ridge(pooled[:, own], labels, fold if parts[0].groups else None)
+            return head, np.hstack([left_out, *(head.mean(x[:, own]) for x, _ in others)])
+        index = mapped.index(exit.stage)
+        head, left_out = peak.fit(maps[index], labels, fold, seed)
+        return head, np.hstack([left_out, *(head.peak(x[index]) for _, x in others)])
+
+    stages: dict[Pooling, Sequence[int]] = {"mean": range(1, len(columns) + 1), "peak": mapped}
+    wanted = [(pooling, Exit(size, stage)) for pooling in stages for stage in stages[pooling]]
+    # Each head gets a thread. Its products are small, and threads within them would mostly wait.
+    with threadpool_limits(1, "blas"), ThreadPoolExecutor(os.cpu_count()) as pool:
+        found = track(pool.map(lambda one: fit(*one), wanted), f"Heads at {size} px", len(wanted))
+        return dict(zip(wanted, found, strict=True))
 
 
 def _thinned(labels: Labels) -> list[int]:
@@ -127,16 +132,15 @@ def _thinned(labels: Labels) -> list[int]:
     return sorted(np.concatenate(kept).tolist())
 
 
-def _sample(images: Images, kept: Sequence[int], recipe: Recipe, changes: bool) -> Sample:
-    chosen = images.take(kept)
-    labels, settled = chosen.labels(recipe.critical), np.ones(len(kept), bool)
-    if changes and images.sequences:
-        lengths = [len(list(frames)) for _, frames in itertools.groupby(images.sequences)]
-        later = np.concatenate([np.arange(n) >= min(_SETTLING_FRAMES, n // 4) for n in lengths])
-        if set(labels[later[kept]]) == set(labels):
-            settled = later[kept]
-    group = groups.codes(chosen.groups, len(chosen)) if chosen.groups else None
-    return Sample(labels, group, settled, _folds(chosen, labels, recipe.seed))
+def _settled(images: Images, kept: Sequence[int], labels: Labels) -> np.ndarray:
+    """False for those `kept` images that are among the first frames of their sequence.
+
+    They show little change whatever happens, and where incidents come late that would pass for
+    skill. If no other image is of their kind, they count all the same.
+    """
+    lengths = [len(list(run)) for _, run in itertools.groupby(images.sequences or images.names)]
+    later = np.concatenate([np.arange(n) >= min(_SETTLING_FRAMES, n // 4) for n in lengths])[kept]
+    return later if set(labels[later]) == set(labels) else np.ones(len(kept), bool)
 
 
 def _folds(images: Images, labels: Labels, seed: int) -> np.ndarray:

@@ -47,13 +47,6 @@ def rounds(
     return done
 
 
-def last_round(choosing: BySetup, others: BySetup, chosen: Pick) -> Round:
-    """The final choice, on other groups that had no part in it."""
-    both = {setup: one.joined(others[setup]) for setup, one in choosing.items()}
-    fold = np.repeat([0, 1], [len(part[chosen.setup].labels) for part in (choosing, others)])
-    return rounds(both, fold, [1], lambda _: chosen)[0]
-
-
 def last_exit(done: Sequence[Round]) -> Scores:
     """The scores of each fold at the last exit that was chosen without it."""
     folds = [one.fold[one.pick.setup] for one in done]

@@ -17,7 +17,7 @@ from fredi_jax.training._scores import Labels, class_weights
 _PENALTIES = np.logspace(-3, 1.5, 10)  # on standardised features, whose variances average 1
 _FLOOR = 1e-3  # added to each deviation, since a dead channel has none
 _ROWS = 4096
-_NEWTON_STEPS = 30
+_NEWTON_STEPS, _CONVERGED = 30, 1e-10
 _LEAST_SLOPE = 1e-3
 
 Features = Float[np.ndarray, "image channel"]
@@ -128,6 +128,9 @@ def calibration(margins: Float[np.ndarray, " image"], labels: Labels) -> tuple[f
     for _ in range(_NEWTON_STEPS):
         chance = expit(design @ fit)
         curvature = (design.T * (share * chance * (1 - chance))) @ design + 1e-6 * np.eye(2)
-        fit -= np.linalg.solve(curvature, (share * (chance - target)) @ design).clip(-1, 1)
+        step = np.linalg.solve(curvature, (share * (chance - target)) @ design)
+        fit -= step.clip(-1, 1)
+        if np.abs(step).max() < _CONVERGED:
+            break
     slope, offset = fit if fit[0] > _LEAST_SLOPE else (_LEAST_SLOPE, 0)
     return slope / unit, offset - slope * centre / unit

@@ -11,7 +11,6 @@ from collections.abc import Sequence
 import numpy as np
 from jaxtyping import Float, Int
 from scipy.special import expit
-from threadpoolctl import threadpool_limits
 
 from fredi_jax.models._cost import StageCost
 from fredi_jax.training._choice.linear import FittedHead, log_mean_exp
@@ -24,7 +23,7 @@ _BATCH = 64
 _RATE_CHANNELS = 96  # wider maps take smaller steps, in proportion
 _FLOOR = 1e-3  # added to each deviation, since a dead channel has none
 _SAMPLED = 256  # images whose places give each channel's mean and deviation
-_MOST_IN_MEMORY = 2**26  # values of one stage's maps
+_MOST_IN_MEMORY = 2**27  # values of one stage's maps
 _MOST_STAGES, _MOST_VALUES = 6, 2**18  # of stages whose maps are stored, and of one such map
 
 
@@ -39,8 +38,6 @@ def stages_to_try(costs: Sequence[StageCost]) -> list[int]:
     return [*ends, len(shapes)][-_MOST_STAGES:]
 
 
-# The products are small. Threads would gain nothing, and on a busy machine wait for each other.
-@threadpool_limits.wrap(1, "blas")
 def fit(
     maps: Float[np.ndarray, "image place channel"],
     labels: Labels,

@@ -8,7 +8,6 @@ those, the validation images judge.
 import logging
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import jax
 import numpy as np
@@ -19,12 +18,10 @@ from fredi_jax._images.images import Images
 from fredi_jax._network.files.schema import DEFAULTS
 from fredi_jax._traces.files.sense import auc
 from fredi_jax.models._backbone import Backbone
-from fredi_jax.models._change import background_macs
-from fredi_jax.models._cost import StageCost, cumulative_macs, stage_costs
-from fredi_jax.models._exits import Exit, by_depth, spelled
+from fredi_jax.models._exits import Exit, spelled
 from fredi_jax.training import _intervals as intervals
 from fredi_jax.training._choice import evidence, judge, selection
-from fredi_jax.training._choice.candidates import FOLDS, Sample, fit_heads
+from fredi_jax.training._choice.candidates import FOLDS, fit_heads
 from fredi_jax.training._choice.evidence import BySetup, Pick, Round
 from fredi_jax.training._choice.linear import FittedHead, calibration
 from fredi_jax.training._choice.selection import Candidates, Exits
@@ -35,18 +32,11 @@ from fredi_jax.training._scores import Scores
 _log = logging.getLogger(__name__)
 _SCALE_BITS = 32  # sent beside a feature map in int8
 
-Costs = dict[int, list[StageCost]]
 
-
-def choose_setup(
-    model: Backbone, record: Record, setups: Sequence[Setup], parts: tuple[Images, Images]
-) -> None:
+def choose_setup(model: Backbone, record: Record, setups: Sequence[Setup], images: Images) -> None:
     """Give `record` the best of `setups` on the stages as they are, at the largest size."""
-    size = all_sizes(record.recipe)[-1]
-    costs = {size: stage_costs(model, size)}
-    fitted, sample, _ = fit_heads(model, record.recipe, setups, costs, parts)
-    known = {x: Candidates(fitted[x].left_out, sample.labels, costs, 1) for x in setups}
-    _settle(record, {setup: one.take(sample.settled) for setup, one in known.items()}, setups)
+    fitted = fit_heads(model, record.recipe, setups, [record.view_size], [images])
+    _settle(record, fitted.candidates, setups)
 
 
 def fit_exits(
@@ -63,17 +53,12 @@ def fit_exits(
         seen: whether the stages have learned from the training images.
     """
     recipe = record.recipe
-    costs = {size: stage_costs(model, size) for size in all_sizes(recipe)}
-    fitted, training, validation = fit_heads(model, recipe, setups, costs, parts)
-    if validation.group is not None and training.group is not None:
-        validation = replace(validation, group=validation.group + training.group.max() + 1)
-    checking = {x: _candidates(record, x, fitted[x].validated, validation, costs) for x in fitted}
-    left_out = {x: _candidates(record, x, fitted[x].left_out, training, costs) for x in fitted}
-    judging, sample = (checking, validation) if seen else (left_out, training)
+    heads, every, fold, validating = fit_heads(model, recipe, setups, all_sizes(recipe), parts)
+    judging = {setup: one.take(validating == seen) for setup, one in every.items()}
     bits = {
         Exit(size, stage): 8 * math.prod(cost.shape) + _SCALE_BITS
-        for size in costs
-        for stage, cost in enumerate(costs[size], 1)
+        for size, costs in every[setups[0]].costs.items()
+        for stage, cost in enumerate(costs, 1)
     }
     payload = recipe.payload_bits or DEFAULTS["payload_bits"]
     oversize = {exit for exit in bits if bits[exit] > payload}
@@ -95,18 +80,18 @@ def fit_exits(
             *(spelled(too_large), payload, max(bits[exit] for exit in too_large)),
         )
     model.place_exits(exits, setup.pooling)
-    scales, offsets = _calibrate_heads(model, exits, fitted[setup].heads, ours)
+    scales, offsets = _calibrate_heads(model, exits, heads[setup], ours)
 
     # Validation groups that chose nothing are one more fold.
     extra = ours.group is not None and not seen and bool(record.corpus.validation_groups)
-    judged = ours.joined(checking[setup]) if extra else ours
+    judged = every[setup] if extra else ours
     done: list[Round] = []
     known = seen and record.corpus.validation_groups == 0  # the stages learned from their groups
-    if not known and _can_cross_validate(ours, judged, fold := sample.fold[sample.settled]):
+    if not known and _can_cross_validate(ours, judged, fold := fold[validating == seen]):
         done = evidence.rounds(judging, fold, track(np.unique(fold), "Cross-validating"), pick)
-        done += [evidence.last_round(judging, checking, Pick(setup, exits))] if extra else []
+        done += evidence.rounds(every, validating, [True] * extra, lambda _: Pick(setup, exits))
     by_group = bool(done) and ours.group is not None
-    scored = judged if by_group else checking[setup]
+    scored = judged if by_group else every[setup].take(validating)
     margins = scored.trial(exits, cautious=False).margins * scales + offsets
     scores = Scores.of(margins, scored.labels)
     if by_group:
@@ -127,18 +112,6 @@ def fit_exits(
         savings=list(judge.SAVINGS),
         curves=evidence.curves(done, name, Pick(setup, exits), recipe.size) if done else [],
     )
-
-
-def _candidates(
-    record: Record, setup: Setup, margins: dict[Exit, np.ndarray], sample: Sample, costs: Costs
-) -> Candidates:
-    size = record.recipe.size
-    full_macs = int(cumulative_macs(by_depth(size, len(costs[size])), costs)[-1])
-    before = background_macs(record.view_size) if setup.view == "change" else 0
-    every = Candidates(
-        margins, sample.labels, costs, full_macs, sample.group, setup.pooling, before
-    )
-    return every.take(sample.settled)
 
 
 def _settle(record: Record, candidates: BySetup, setups: Sequence[Setup]) -> Setup:

@@ -65,15 +65,6 @@ class Candidates:
         group = None if self.group is None else self.group[images]
         return replace(self, margins=margins, labels=self.labels[images], group=group)
 
-    def joined(self, other: Self) -> Self:
-        """The same exits on these grouped images, and then on those of `other`."""
-        return replace(
-            self,
-            margins={x: np.r_[column, other.margins[x]] for x, column in self.margins.items()},
-            labels=np.r_[self.labels, other.labels],
-            group=np.r_[self.group, other.group],
-        )
-
     def calibrated(self, on: np.ndarray | slice = np.s_[:]) -> Self:
         """The margins as log odds, by a scale and an offset fitted `on` some of the images."""
         margins = {}

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 from functools import partial
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from flax import nnx
@@ -11,24 +10,15 @@ from jax import Array
 from jax.typing import DTypeLike
 from jaxtyping import Float
 
-from fredi_jax._base.cluster import over_devices
 from fredi_jax._base.errors import InputError
 from fredi_jax._images.images import Images
 from fredi_jax.models._backbone import Backbone, Pixels
-from fredi_jax.models._cost import stage_costs
 from fredi_jax.models._layers import Head, pool
-from fredi_jax.models._operations import full_precision
 from fredi_jax.training._fitting import mesh
-from fredi_jax.training._views import on_disk
 
 _FLOOR = 1e-3  # added to each deviation, since a dead channel has none
 _ROWS = 4096
 _MOST_HALF = 60_000  # near the largest float16
-
-
-def inference_batch_size() -> int:
-    """A batch for forward passes: on a CPU, one whose feature maps stay near the cache."""
-    return jax.device_count() * (4 if jax.default_backend() == "cpu" else 64)
 
 
 def stage_features(
@@ -36,21 +26,11 @@ def stage_features(
 ) -> tuple[Float[np.ndarray, "image channel"], list[Float[np.ndarray, "image place channel"]]]:
     """The pooled outputs of all stages side by side, and the maps of the `mapped` stages.
 
-    They are kept in temporary files, the maps in float16.
+    The maps are in float16. What is large waits in a temporary file.
     """
-    graph, state = nnx.split(model)
-    forward = jax.jit(_features, static_argnums=(0, 1, 2), out_shardings=over_devices())
-    run = partial(forward, graph, dtype, tuple(mapped), mesh.replicate(state))
-    shapes = [cost.shape for cost in stage_costs(model, size)] if mapped else []
-    stores = (
-        on_disk((len(images), sum(model.channels)), np.float32),
-        [
-            on_disk((len(images), height * width, channels), np.float16)
-            for height, width, channels in (shapes[stage - 1] for stage in mapped)
-        ],
-    )
-    load = partial(images.pixels, size=size)
-    found = mesh.map_batches(run, load, stores, inference_batch_size(), f"Features at {size} px")
+    run = mesh.forward(_features, model, dtype, tuple(mapped))
+    load, label = partial(images.pixels, size=size), f"Features at {size} px"
+    found = mesh.map_batches(run, load, len(images), mesh.inference_batch_size(), label)
     if not np.isfinite([found[0].min(initial=0), found[0].max(initial=0)]).all():
         raise InputError(
             "The backbone's features overflow on these images, so no head can be fitted. Check "
@@ -66,10 +46,9 @@ def stage_columns(channels: Iterable[int]) -> list[slice]:
 
 
 def _features(
-    graph: nnx.GraphDef, dtype: DTypeLike, mapped: Sequence[int], state: nnx.State, pixels: Pixels
+    model: Backbone, pixels: Pixels, dtype: DTypeLike, mapped: Sequence[int]
 ) -> tuple[Array, list[Array]]:
-    with full_precision():
-        maps = nnx.merge(graph, state).maps(pixels, dtype=dtype)
+    maps = model.maps(pixels, dtype=dtype)
     kept = (maps[stage - 1].clip(-_MOST_HALF, _MOST_HALF).astype(jnp.float16) for stage in mapped)
     places = [x.reshape(len(x), -1, x.shape[-1]) for x in kept]
     return jnp.concatenate(list(map(pool, maps)), axis=1), places

@@ -63,9 +63,10 @@ def fit(
     batches = track(_batches(task, record), "Training", steps * (recipe.epochs - done))
     for epoch, batches_of_epoch in groupby(batches, key=lambda batch: batch[0]):
         state, loss = _descend(learner, state, (batch for _, batch in batches_of_epoch))
-        logits = np.empty((len(task.validation_labels), model.exits, 2), np.float32)
-        predict = partial(learner.predict, state)
-        mesh.map_batches(predict, task.validation_inputs, logits, recipe.batch_size, "Validating")
+        predict, count = partial(learner.predict, state), len(task.validation_labels)
+        logits = mesh.map_batches(
+            predict, task.validation_inputs, count, recipe.batch_size, "Validating"
+        )
         host = jax.device_get(state)
         if not all(np.isfinite(x).all() for x in jax.tree.leaves((loss, logits, host))):
             raise _diverged(folder, epoch)

@@ -1,16 +1,20 @@
 """Data parallelism: batches are split over every device of every process, all else is copied."""
 
-from collections.abc import Callable, Iterator
+import functools
+from collections.abc import Callable, Hashable, Iterator
 from typing import Any, TypeVar
 
 import jax
 import numpy as np
+from flax import nnx
 from jax.experimental import multihost_utils
 
 from fredi_jax._base import cluster
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.progress import track
 from fredi_jax._images.images import streamed
+from fredi_jax.models._operations import full_precision
+from fredi_jax.training._views import spooled
 
 T = TypeVar("T")
 
@@ -58,24 +62,47 @@ def batches(
         yield jax.make_array_from_process_local_data(sharding, batch)
 
 
+def inference_batch_size() -> int:
+    """A batch for forward passes: on a CPU, one whose feature maps stay near the cache."""
+    return jax.device_count() * (4 if jax.default_backend() == "cpu" else 64)
+
+
+def forward(function: Callable, model: nnx.Module, *settings: Hashable) -> Callable[[Any], Any]:
+    """`function(model, batch, *settings)` in full precision, with its result on every device."""
+    graph, state = nnx.split(model)
+    weights, tree = jax.tree.flatten(replicate(state))
+    return functools.partial(_compiled(function, graph, tree, settings), weights)
+
+
+# As a static argument of `jit`, the graph would be hashed for each batch, which takes milliseconds.
+@functools.lru_cache(16)
+def _compiled(function: Callable, graph: nnx.GraphDef, tree: Any, settings: tuple) -> Callable:
+    def apply(weights: list[jax.Array], batch: Any) -> Any:
+        with full_precision():
+            return function(nnx.merge(graph, tree.unflatten(weights)), batch, *settings)
+
+    return jax.jit(apply, out_shardings=cluster.over_devices())
+
+
 def map_batches(
     function: Callable[[Any], Any],
     load: Callable[[np.ndarray], Any],
-    out: T,
+    count: int,
     batch_size: int,
     label: str,
-) -> T:
-    """Fill row i of `out` with what `function`, whose result is on every device, makes of input i.
+) -> Any:
+    """What `function` makes of `count` inputs, as one or several arrays with a row for each.
 
-    `out` is an array, or several in the same structure as that result.
+    Its result must be on every device.
     """
-    arrays = jax.tree.leaves(out)
-    count = len(arrays[0])
     inputs = batches(lambda _, indices: load(indices), np.arange(count), batch_size)
     for start, (batch, _) in zip(track(range(0, count, batch_size), label), inputs, strict=True):
-        for array, rows in zip(arrays, jax.tree.leaves(function(batch)), strict=True):
+        found, tree = jax.tree.flatten(function(batch))
+        if not start:
+            arrays = [spooled((count, *rows.shape[1:]), rows.dtype) for rows in found]
+        for array, rows in zip(arrays, found, strict=True):
             array[start : start + batch_size] = np.asarray(rows)[: count - start]
-    return out
+    return tree.unflatten(arrays)
 
 
 def on_writer(work: Callable[[], Any]) -> Any:

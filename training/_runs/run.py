@@ -18,7 +18,7 @@ from fredi_jax.models import _tensors as tensors
 from fredi_jax.models._backbone import Backbone
 from fredi_jax.models._builders import Builder, name_of
 from fredi_jax.models._change import View, background_macs
-from fredi_jax.models._exits import Exit, Pooling, by_depth
+from fredi_jax.models._exits import Exit, Pooling
 from fredi_jax.models._registry import build
 from fredi_jax.training._intervals import Interval
 from fredi_jax.training._recipe import Recipe, epochs_to_train, exit_sizes, kept_by
@@ -219,9 +219,7 @@ class Run:
         """The cost that a saving is measured against: all stages at `recipe.size`."""
         if not self.choice and (self.view, self.pooling) == ("picture", "mean"):
             return int(self.macs[-1])
-        size = self.recipe.size
-        costs = {size: cost.stage_costs(self.model, size)}
-        return int(cost.cumulative_macs(by_depth(size, len(self.model.stages)), costs)[-1])
+        return cost.plain_macs(cost.stage_costs(self.model, self.recipe.size))
 
     @property
     def _judged(self) -> bool:

@@ -1,22 +1,18 @@
 """A run's margins at every exit, computed in batches on all devices."""
 
 from collections.abc import Iterable
-from functools import partial
 from itertools import cycle, islice
 from typing import Any
 
 import jax
 import numpy as np
-from flax import nnx
 
 from fredi_jax._base.cluster import over_devices
 from fredi_jax._base.progress import track
 from fredi_jax._images.images import Images
-from fredi_jax.models._backbone import Pixels
-from fredi_jax.models._operations import full_precision
+from fredi_jax.models._backbone import Backbone
 from fredi_jax.runtime.device import viewing
 from fredi_jax.training._fitting import mesh
-from fredi_jax.training._fitting.heads import inference_batch_size
 from fredi_jax.training._runs.run import Run
 from fredi_jax.training._scores import Margins
 from fredi_jax.training._views import changes
@@ -24,11 +20,8 @@ from fredi_jax.training._views import changes
 
 def margins(run: Run, images: Images) -> Margins:
     """The margins of the images, which must all be readable."""
-    graph, state = nnx.split(run.model)
-    jitted = jax.jit(_logits, static_argnums=0, out_shardings=over_devices())
-    forward = partial(jitted, graph, mesh.replicate(state))
-    record, length = run._record, inference_batch_size()
-    logits = np.empty((len(images), run.model.exits, 2), np.float32)
+    forward = mesh.forward(Backbone.__call__, run.model)
+    record, length = run._record, mesh.inference_batch_size()
 
     def batch(pictures: Iterable[Any]) -> dict[int, np.ndarray]:
         sized = [viewing.at_sizes(record, picture) for picture in pictures]
@@ -36,16 +29,12 @@ def margins(run: Run, images: Images) -> Margins:
 
     if record.view == "picture":
         load = lambda indices: batch(map(images.picture, indices))  # noqa: E731
-        mesh.map_batches(forward, load, logits, length, "Traces")
+        logits = mesh.map_batches(forward, load, len(images), length, "Traces")
     else:  # a frame's change depends on those before it, so every process follows them all
+        logits = np.empty((len(images), run.model.exits, 2), np.float32)
         frames = (frame.pixels for frame in changes(images, record.view_size))
         for start in track(range(0, len(images), length), "Traces"):
             some = list(islice(frames, length))
             pixels = jax.device_put(batch(islice(cycle(some), length)), over_devices("batch"))
             logits[start : start + length] = np.asarray(forward(pixels))[: len(some)]
     return np.subtract(logits[..., 1], logits[..., 0], dtype=np.float64)
-
-
-def _logits(graph: nnx.GraphDef, state: nnx.State, pixels: dict[int, Pixels]) -> jax.Array:
-    with full_precision():
-        return nnx.merge(graph, state)(pixels)
