@@ -1,10 +1,13 @@
-"""Text files in the encodings that editors and spreadsheets save, plain or gzipped."""
+"""Text files in the encodings that editors and spreadsheets save, and unpacking within limits."""
 
 import codecs
+import contextlib
 import gzip
 import io
 import logging
+import zipfile
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 
 from charset_normalizer import from_bytes
@@ -12,6 +15,7 @@ from charset_normalizer import from_bytes
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike
 from fredi_jax._base.formats import signatures
+from fredi_jax._base.sheets import naming
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = (
@@ -20,7 +24,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_WIDE = ["utf_16_le", "utf_16_be"]
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gbk", "cp949", "cp950"]
 _SAMPLE_BYTES = 2**16
 
@@ -29,31 +32,46 @@ _log = logging.getLogger(__name__)
 
 def read_text(path: PathLike, limit_bytes: int) -> str:
     """The text of a file or a pipe, which may be gzipped, and may unpack to `limit_bytes`."""
-    with Path(path).open("rb") as file:
+    with naming(path), Path(path).open("rb") as file:
         if (found := signatures.of_file(path)) and found.key != "gzip":
             raise signatures.WrongFormatError(path, found)
         # One read would reserve the whole limit, however small the file.
         data = b"".join(file.read(2**20) for _ in range((limit_bytes >> 20) + 1))
-    if len(data) > limit_bytes:
-        raise InputError(f"{path}: larger than the limit of {limit_bytes >> 20:,} MiB.")
-    if (found := signatures.of_bytes(data)) and found.key == "gzip":
-        data = _gunzip(path, data, limit_bytes)
+        if len(data) > limit_bytes:
+            raise InputError(f"larger than the limit of {limit_bytes >> 20:,} MiB.")
+        if (found := signatures.of_bytes(data)) and found.key == "gzip":
+            data = _gunzip(data, limit_bytes)
     return decode_text(path, data)
 
 
-def _gunzip(path: PathLike, data: bytes, limit_bytes: int) -> bytes:
+def _gunzip(data: bytes, limit_bytes: int) -> bytes:
     """A gzip states no size that can be trusted, so it is measured before any of it is kept."""
     try:
         with gzip.open(io.BytesIO(data)) as file:
             if file.seek(limit_bytes + 1) > limit_bytes:
-                raise InputError(
-                    f"{path}: unpacks to over the limit of {limit_bytes >> 20:,} MiB. "
-                    "Save a part of it."
-                )
+                raise InputError(f"unpacks to {_over(limit_bytes)}")
             file.seek(0)
             return file.read()
     except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"{path}: a damaged gzip file ({error}). Download it again.") from error
+        raise InputError(f"a damaged gzip file ({error}). Download it again.") from error
+
+
+@contextlib.contextmanager
+def unzipping(
+    path: Path, limit_bytes: int, kind: str, remedy: str = "Save it again."
+) -> Iterator[zipfile.ZipFile]:
+    """A `kind` of file that is a zip. Its directory gives its size; zipfile reads no more."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if (size := sum(member.file_size for member in archive.infolist())) > limit_bytes:
+                raise InputError(f"unpacks to {size >> 20:,} MiB, {_over(limit_bytes)}")
+            yield archive
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+        raise InputError(f"not a readable {kind} ({error}). {remedy}") from error
+
+
+def _over(limit_bytes: int) -> str:
+    return f"over the limit of {limit_bytes >> 20:,} MiB. Save a part of it."
 
 
 def decode_text(path: PathLike, data: bytes) -> str:
@@ -75,7 +93,8 @@ def _decode(path: PathLike, data: bytes) -> str:
             return data.decode(encoding)
     if b"\0" in data[:_SAMPLE_BYTES]:
         # Without a mark, the zero half of each ASCII character gives the byte order away.
-        return data.decode(_WIDE[data[:256:2].count(0) > data[1:256:2].count(0)])
+        big_endian = data[:256:2].count(0) > data[1:256:2].count(0)
+        return data.decode("utf-16-be" if big_endian else "utf-16-le")
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:

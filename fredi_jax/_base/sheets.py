@@ -3,10 +3,10 @@
 import contextlib
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -88,11 +88,12 @@ def naming(path: PathLike) -> Iterator[None]:
 
 @dataclass(frozen=True)
 class Sheet:
-    """Cells by column, and the number that an editor shows for each row."""
+    """Cells by column. A message calls a row by the `noun` and the number that an editor shows."""
 
     header: Sequence[str]
     columns: Sequence[Sequence[str]]
     numbers: Sequence[int]
+    noun: str = "row"
 
     @classmethod
     def from_rows(cls, header: Sequence[str], rows: Iterable[Row]) -> Self:
@@ -112,24 +113,47 @@ class Sheet:
         padded = ([*cells[:width], *[""] * (width - len(cells))] for cells in body.values())
         return cls([title.strip() for title in header], list(zip(*padded, strict=True)), list(body))
 
-    def titles(self, columns: Iterable[int] | None = None, most: int = 4) -> str:
+    @classmethod
+    def untitled(cls, rows: Sequence[Row]) -> Self:
+        """A table without a header. Its columns are titled by their numbers from 1."""
+        return cls.from_rows([str(n + 1) for n in range(max(len(x) for _, x in rows))], rows)
+
+    def titles(self, columns: Iterable[int] | None = None) -> str:
         """The titles of some columns, by default all that have one, for messages."""
         if columns is None:
             return listed([title for title in self.header if title], 24)
         titles = [self.header[column] for column in columns]
-        return ", ".join(titles) if len(titles) <= most else f"{titles[0]} … {titles[-1]}"
+        return ", ".join(titles) if len(titles) <= 4 else f"{titles[0]} … {titles[-1]}"
+
+    def find(self, title: str) -> int | None:
+        """The column that a user names by its title, or by its number from 1."""
+        found = find_title(title, self.header)
+        if found is None and title.strip().isdecimal() and 0 < int(title) <= len(self.header):
+            return int(title) - 1
+        return found
 
     def column(self, title: str, option: str) -> int:
-        """The column that a user's `option` names by its title, or by its number from 1."""
-        if (found := find_title(title, self.header)) is not None:
-            return found
-        if title.strip().isdecimal() and 0 < int(title) <= len(self.header):
-            return int(title) - 1
-        raise InputError(f"{option}: there is no column {title!r}, only {self.titles()}.")
+        """Likewise, for a user's `option` that must name one."""
+        if (found := self.find(title)) is None:
+            raise InputError(f"{option}: there is no column {title!r}, only {self.titles()}.")
+        return found
 
-    def place(self, row: int, column: int) -> str:
-        """A cell's place, for errors."""
-        return f"row {self.numbers[row]}, column {self.header[column]!r}"
+    def place(self, row: int, column: int | None = None) -> str:
+        """A row's or a cell's place, for errors."""
+        within = "" if column is None else f", column {self.header[column]!r}"
+        return f"{self.noun} {self.numbers[row]}{within}"
+
+    def values(self, column: int, parse: Callable[[str], Any], needed: bool = True) -> list[Any]:
+        """A column's cells by `parse`, which raises ValueError. Unless `needed`, a gap is None."""
+        values = []
+        for row, cell in enumerate(map(str.strip, self.columns[column])):
+            try:
+                if needed and not cell:
+                    raise ValueError("it is empty. Fill it in, or remove the row")
+                values.append(parse(cell) if cell else None)
+            except ValueError as error:
+                raise InputError(f"{self.place(row, column)}: {error}.") from error
+        return values
 
     def words(self, column: int) -> list[str]:
         """A column's cells, none of which may be empty."""

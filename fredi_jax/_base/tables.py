@@ -6,13 +6,12 @@ import itertools
 import logging
 import warnings
 import zipfile
-import zlib
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from xml.etree.ElementTree import ParseError
 
-from fredi_jax._base.decoding import read_text
+from fredi_jax._base.decoding import read_text, unzipping
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike
 from fredi_jax._base.formats import signatures
@@ -34,14 +33,12 @@ def check_cells(cells: int) -> None:
         raise InputError(f"holds over {MAX_CELLS:,} cells, the limit for a table.")
 
 
-def check_unpacked_size(archive: zipfile.ZipFile, limit: int) -> None:
-    """Refuse a zip by its directory, before unpacking; zipfile reads no more than that declares."""
-    size = sum(member.file_size for member in archive.infolist())
-    if size > limit:
-        raise InputError(
-            f"unpacks to {size >> 20:,} MiB, over the limit of {limit >> 20:,} MiB. "
-            "Save a part of it."
-        )
+def of_records(records: Sequence[Mapping[str, str]], noun: str) -> Sheet:
+    """A row for each record, which messages call a `noun`, and a column for each key."""
+    titles = list(dict.fromkeys(title for record in records for title in record))
+    check_cells(len(titles) * len(records))
+    columns = [[record.get(title, "") for record in records] for title in titles]
+    return Sheet(titles, columns, range(1, len(records) + 1), noun)
 
 
 class TableFile:
@@ -153,18 +150,17 @@ def _workbook(path: Path) -> dict[str, list[Row]]:
     """The rows that are not blank, by sheet."""
     import openpyxl
 
-    try:
-        with zipfile.ZipFile(path) as archive:
-            check_unpacked_size(archive, MAX_BYTES)
-        with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
-            pages = {}
+    pages = {}
+    with unzipping(path, MAX_BYTES, "xlsx workbook"), warnings.catch_warnings(action="ignore"):
+        try:
+            file = io.BytesIO(path.read_bytes())  # by a path, openpyxl would mind its ending
             for page in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
                 page.reset_dimensions()  # some programs record a wrong size
                 rows = (["" if c is None else str(c) for c in row] for row in page.values)
                 counted = _counted(enumerate(rows, 1))
                 pages[page.title] = [row for row in counted if "".join(row[1]).strip()]
-            return pages
-    except InputError:
-        raise
-    except (zipfile.BadZipFile, zlib.error, ParseError, KeyError, ValueError, OSError) as error:
-        raise InputError(f"not a readable xlsx workbook ({error}). Save it again.") from error
+        except InputError:
+            raise
+        except (ParseError, KeyError, ValueError, OSError) as error:
+            raise zipfile.BadZipFile(error) from error
+    return pages

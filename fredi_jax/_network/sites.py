@@ -11,12 +11,15 @@ from fredi_jax._base.errors import InputError, check_choice
 from fredi_jax._base.files import PathLike
 from fredi_jax._network.fields import DEFAULTS, check_load, check_size
 from fredi_jax._network.files import reading, schema
-from fredi_jax._network.files.registers import nearby, register, units
+from fredi_jax._network.files.registers import register, units
 from fredi_jax._network.links import usable_links
 from fredi_jax._network.places import Places
 from fredi_jax._network.scenario import Scenario
 from fredi_jax._network.sources import TraceFile
 from fredi_jax._traces.traces import Traces
+
+_MOST_SITES = 5000  # up to here, every site is kept
+_UNHEARD_DB = -160.0  # over 30 dB less than a link needs by default
 
 _log = logging.getLogger(__name__)
 
@@ -106,7 +109,7 @@ def _capacity_for(scenario: Scenario, load: float) -> float:
 
 def _placed(
     sites: Path, cameras: Path, place_columns: Any, unit: str | None, exponent: float
-) -> list[list[dict[str, Any]]]:
+) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
     """The blocks of the servers and of the UEs, with their places."""
     if unit is not None:
         check_choice("unit", unit, units.NAMES)
@@ -126,24 +129,34 @@ def _placed(
         Places(np.multiply(one.points, units.METRES.get(own, 1)), geographic=own == "degrees")
         for one, own in zip(both, units.decide(both, unit), strict=True)
     )
-    kept = nearby.sites_to_keep(at_sites, at_cameras, exponent).tolist()
+    kept = _sites_to_keep(at_sites, at_cameras, exponent).tolist()
     check_size(len(at_cameras.points), len(kept))
-    return [
-        [
-            _place(at_sites, row) | {"name": f"server-{row + 1}"} | both[0].blocks[row]
-            for row in kept
-        ],
-        [_place(at_cameras, row) | block for row, block in enumerate(both[1].blocks)],
+    servers = [
+        _place(at_sites, row) | {"name": f"server-{row + 1}"} | both[0].blocks[row] for row in kept
     ]
+    return servers, [_place(at_cameras, row) | block for row, block in enumerate(both[1].blocks)]
+
+
+def _sites_to_keep(sites: Places, cameras: Places, exponent: float) -> np.ndarray:
+    """All of a short list. Of a long one, each camera's nearest and those that might hear one."""
+    if len(sites.points) <= _MOST_SITES or not exponent >= 1:
+        return np.arange(len(sites.points))
+    from scipy.spatial import KDTree
+
+    range_m = 10 ** ((DEFAULTS["gain_db_at_1m"] - _UNHEARD_DB) / (10 * exponent))
+    kept = KDTree(cameras.space_m.T).query(sites.space_m.T)[0] <= range_m
+    kept[KDTree(sites.space_m.T).query(cameras.space_m.T)[1]] = True
+    if not kept.all():
+        _log.warning(
+            "%s of the %s sites are over %s m from every camera, and are left out.",
+            *(f"{number:,.0f}" for number in ((~kept).sum(), len(kept), range_m)),
+        )
+    return np.flatnonzero(kept)
 
 
 def _place(places: Places, row: int) -> dict[str, Any]:
-    east, north = places.points[row].tolist()
-    return (
-        {"latitude": north, "longitude": east}
-        if places.geographic
-        else {"position_m": [east, north]}
-    )
+    east, north = point = places.points[row].tolist()
+    return {"latitude": north, "longitude": east} if places.geographic else {"position_m": point}
 
 
 def _choices(place_columns: Any) -> list[tuple[str, ...]]:

@@ -23,6 +23,22 @@ def parse_json(text: str | bytes, *, unique_keys: bool = False) -> Any:
         raise InputError(f"cannot read it as JSON: {error}. Correct that.") from error
 
 
+def parse_json_or_lines(text: str, *, unique_keys: bool = False) -> Any:
+    """Likewise, or a list of the values if the text is JSON Lines."""
+    try:
+        return parse_json(text, unique_keys=unique_keys)
+    except InputError as error:
+        if "Extra data" not in str(error):
+            raise
+    values = []
+    for number, line in enumerate(text.split("\n"), 1):
+        try:
+            values += [parse_json(line, unique_keys=unique_keys)] if line.strip() else []
+        except InputError as error:
+            raise InputError(f"line {number}: {error}") from error
+    return values
+
+
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     table = dict(pairs)
     if len(table) < len(pairs):

@@ -12,7 +12,6 @@ from fredi_jax._base.decoding import read_text
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.formats import signatures
 from fredi_jax._base.formats.trees import TOO_DEEP, parse_json
-from fredi_jax._base.sheets import naming
 
 MAX_BYTES = 64 * 2**20
 
@@ -30,22 +29,33 @@ def language(path: Path) -> str:
     return _LANGUAGES[path.suffix.lower()]
 
 
-def read_document(path: Path, kind: str | None = None) -> Any:
-    """Parse a file in the language `kind`, by default that of its text or else of its name."""
+def read_document(path: Path) -> Any:
+    """Parse a file in the language of its text, or else of its name."""
     try:
         text = read_text(path, MAX_BYTES)
     except signatures.WrongFormatError as error:
         raise signatures.WrongFormatError(path, error.found, _NO_SCENARIO) from None
-    kind = kind or _language_of(path, text)
+    return parse(text, _language_of(path, text))
+
+
+def parse(text: str, kind: str) -> Any:
+    """Parse `text` in the language `kind`."""
     if kind == "JSON":
-        with naming(path):
-            return parse_json(text, unique_keys=True)
+        return parse_json(text, unique_keys=True)
     try:
-        return _parse(text, kind)
+        if kind == "YAML":
+            from fredi_jax._network.files import yaml_text
+
+            return yaml_text.loads(text)
+        import tomllib
+
+        if _DEEP_KEY.search(text):
+            raise RecursionError
+        return tomllib.loads(text)
     except RecursionError as error:
-        raise InputError(f"{path}: {TOO_DEEP}") from error
+        raise InputError(TOO_DEEP) from error
     except ValueError as error:
-        raise InputError(f"{path}: cannot read it as {kind}: {error}. Correct that.") from error
+        raise InputError(f"cannot read it as {kind}: {error}. Correct that.") from error
 
 
 def _language_of(path: Path, text: str) -> str:
@@ -58,22 +68,10 @@ def _language_of(path: Path, text: str) -> str:
         return "JSON"
     if kind is None:
         raise InputError(
-            f"{path}: cannot tell the format. A scenario's name ends in .toml, .json or .yaml. "
+            "cannot tell the format. A scenario's name ends in .toml, .json or .yaml. "
             "From tables of places, `fredi scenario --sites A --cameras B` writes one."
         )
     return kind
-
-
-def _parse(text: str, kind: str) -> Any:
-    if kind == "TOML":
-        import tomllib
-
-        if _DEEP_KEY.search(text):
-            raise RecursionError
-        return tomllib.loads(text)
-    from fredi_jax._network.files import yaml_text
-
-    return yaml_text.loads(text)
 
 
 def document_text(tree: dict[str, Any], kind: str) -> str:

@@ -23,14 +23,12 @@ _log = logging.getLogger(__name__)
 
 def read(path: Path) -> tuple[dict[str, Any], Drawn | None]:
     """The arguments of `Scenario` that a file gives, and how its gains were drawn."""
-    tree = documents.read_document(path)
-    if isinstance(tree, dict) and "format_version" in tree:
-        version = tree["format_version"]
-        digits = str(version).removesuffix(".0")
-        check_version(
-            path, "scenario", int(digits) if digits.isdecimal() else version, schema.FORMAT_VERSION
-        )
     with naming(path):
+        tree = documents.read_document(path)
+        if isinstance(tree, dict) and "format_version" in tree:
+            digits = str(tree["format_version"]).removesuffix(".0")  # YAML's numbers are text
+            version = int(digits) if digits.isdecimal() else tree["format_version"]
+            check_version(path, "scenario", version, schema.FORMAT_VERSION)
         document = schema.validate(tree)
         found, drawn = arguments(document, path.parent), _drawn(document.drawn)
     if found["gain_db"] is not None and (found["gain_db"] > 0).any():

@@ -5,15 +5,14 @@ import logging
 import math
 import re
 import zipfile
-import zlib
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
+from fredi_jax._base.decoding import unzipping
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike, atomic_file, check_version, strict_json
-from fredi_jax._base.tables import check_unpacked_size
 from fredi_jax._base.text import listed
 from fredi_jax._traces.files import arrays as named_arrays
 from fredi_jax._traces.files import grouping
@@ -54,17 +53,13 @@ def write(path: PathLike, provenance: dict[str, Any], **arrays: Any) -> None:
 
 def read(path: Path, reading: TraceReading) -> Fields:
     """Open an npz file. Where it has several forms, the most precise one is used."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            check_unpacked_size(archive, MAX_UNPACKED_BYTES)
-            found = [name.removesuffix(".npy") for name in archive.namelist()]
-            members = _members(found, reading)
-            doubtful = [] if "format_version" in members else _unnamed_grouping(members, reading)
-            arrays = {k: _joined(archive, at) for k, at in members.items() if k not in doubtful}
-            for key in doubtful:
-                arrays |= _if_of_events(path, archive, key, members[key][0], arrays)
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
-        raise InputError(f"not a readable npz file ({error}). Save it with numpy.savez.") from error
+    with unzipping(path, MAX_UNPACKED_BYTES, "npz file", "Save it with numpy.savez.") as archive:
+        found = [name.removesuffix(".npy") for name in archive.namelist()]
+        members = _members(found, reading)
+        doubtful = [] if "format_version" in members else _unnamed_grouping(members, reading)
+        arrays = {k: _joined(archive, at) for k, at in members.items() if k not in doubtful}
+        for key in doubtful:
+            arrays |= _if_of_events(path, archive, key, members[key][0], arrays)
     if "format_version" in arrays:
         check_version(path, "traces", arrays["format_version"].tolist(), FORMAT_VERSION)
     if not arrays.keys() & named_arrays.FORMS or "labels" not in arrays:

@@ -1,14 +1,14 @@
 """Places from GeoJSON, from Esri's JSON, and from JSON records, also one to a line."""
 
-import dataclasses
 import json
 from collections.abc import Iterator
 from typing import Any
 
 from fredi_jax._base.errors import InputError
-from fredi_jax._base.formats.trees import parse_json
+from fredi_jax._base.formats.trees import parse_json_or_lines
+from fredi_jax._base.tables import of_records
 from fredi_jax._network.files.registers import geometry
-from fredi_jax._network.files.registers.cells import Cells, keys_of
+from fredi_jax._network.files.registers.cells import Cells
 
 _DEEPEST = 3  # levels of wrapping around the records, and of nesting within one
 _LONGEST_LIST = 100  # whose items each get a column
@@ -16,7 +16,7 @@ _LONGEST_LIST = 100  # whose items each get a column
 
 def read(text: str) -> dict[str, Cells]:
     """Each list of records in the file, under its key. Which has places is for the caller."""
-    tree = _parse(text)
+    tree = parse_json_or_lines(text, unique_keys=True)
     match tree:
         case {"type": "FeatureCollection"} | {"features": [{"geometry": dict()}, *_]}:
             return {"features": _features(tree.get("features"), _reference(tree))}
@@ -24,22 +24,10 @@ def read(text: str) -> dict[str, Cells]:
             return {"features": _features([tree], _reference(tree))}
         case [{"type": "Feature"}, *_]:
             return {"features": _features(tree, None)}
-    return {key: _records(records) for key, records in _lists(tree, ())}
-
-
-def _parse(text: str) -> Any:
-    try:
-        return parse_json(text, unique_keys=True)
-    except InputError as error:
-        if "Extra data" not in str(error):
-            raise
-    lines = []
-    for number, line in enumerate(text.split("\n"), 1):
-        try:
-            lines += [parse_json(line, unique_keys=True)] if line.strip() else []
-        except InputError as error:
-            raise InputError(f"line {number}: {error}") from error
-    return lines
+    return {
+        key: Cells.of(of_records([dict(_flattened(one, ())) for one in records], "record"))
+        for key, records in _lists(tree, ())
+    }
 
 
 def _reference(tree: dict[str, Any]) -> str | None:
@@ -72,8 +60,7 @@ def _features(features: Any, reference: str | None) -> Cells:
         if "id" in feature:
             own.setdefault("id", feature["id"])
         records.append({str(key): _text(value) for key, value in own.items()})
-    placed, unit = geometry.referenced(points, reference or "")
-    return Cells.of_records("feature", records, points=placed, unit=unit)
+    return Cells.of(of_records(records, "feature"), *geometry.referenced(points, reference or ""))
 
 
 def _lists(tree: Any, path: tuple[str, ...]) -> Iterator[tuple[str, list[Any]]]:
@@ -88,10 +75,8 @@ def _lists(tree: Any, path: tuple[str, ...]) -> Iterator[tuple[str, list[Any]]]:
         yield name, [{"id": key} | record for key, record in tree.items()]
     elif kinds == {list} and all(map(_is_column, tree.values())):
         if len(set(map(len, tree.values()))) == 1:
-            yield (
-                name,
-                [dict(zip(tree, row, strict=True)) for row in zip(*tree.values(), strict=True)],
-            )
+            rows = zip(*tree.values(), strict=True)
+            yield name, [dict(zip(tree, row, strict=True)) for row in rows]
     elif len(path) < _DEEPEST:
         for key, value in tree.items():
             yield from _lists(value, (*path, key))
@@ -106,18 +91,8 @@ def _is_record(value: dict[str, Any]) -> bool:
     return not any(isinstance(x, list) and x and not _is_column(x) for x in value.values())
 
 
-def _records(records: list[Any]) -> Cells:
-    """A nested value is titled by its path, such as location.lat, and found by its own key."""
-    cells = Cells.of_records("record", [dict(_flattened(record, ())) for record in records])
-    own = keys_of([title.rpartition(".")[2] for title in cells.titles])
-    depths, least = [title.count(".") for title in cells.titles], dict[str, int]()
-    for key, depth in zip(own, depths, strict=True):
-        least[key] = min(depth, least.get(key, depth))
-    keys = [key if depth == least[key] else "" for key, depth in zip(own, depths, strict=True)]
-    return dataclasses.replace(cells, keys=keys)
-
-
 def _flattened(value: Any, path: tuple[str, ...]) -> Iterator[tuple[str, str]]:
+    """A record's cells, each titled by its path, such as location.lat."""
     if isinstance(value, list) and len(value) <= _LONGEST_LIST:
         value = dict(enumerate(value, 1))
     is_shape = isinstance(value, dict) and {"type", "coordinates"} <= value.keys() and path

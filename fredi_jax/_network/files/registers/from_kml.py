@@ -2,34 +2,28 @@
 
 import logging
 import re
-import zipfile
-import zlib
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
-from fredi_jax._base.decoding import decode_text
+from fredi_jax._base.decoding import decode_text, unzipping
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.formats import signatures
 from fredi_jax._base.formats.trees import parse_xml
-from fredi_jax._base.tables import check_unpacked_size
+from fredi_jax._base.tables import of_records
 from fredi_jax._base.text import counted
 from fredi_jax._network.files.registers import geometry
-from fredi_jax._network.files.registers.cells import Cells, Point
+from fredi_jax._network.files.registers.cells import Cells
 
 _log = logging.getLogger(__name__)
 
 
 def unzip(path: Path, limit_bytes: int) -> str:
     """The text of a KMZ's main file, which is the first at its top level."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            check_unpacked_size(archive, limit_bytes)
-            name = next(x for x in archive.namelist() if re.fullmatch(r"(?i)[^/]*\.kml", x))
-            # With a size, no more is unpacked than the directory declares.
-            with archive.open(name) as file:
-                return decode_text(path, file.read(archive.getinfo(name).file_size))
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
-        raise InputError(f"not a readable KMZ file ({error}). Save it again.") from error
+    with unzipping(path, limit_bytes, "KMZ file") as archive:
+        name = next(x for x in archive.namelist() if re.fullmatch(r"(?i)[^/]*\.kml", x))
+        # With a size, no more is unpacked than the directory declares.
+        with archive.open(name) as file:
+            return decode_text(path, file.read(archive.getinfo(name).file_size))
 
 
 def read(path: Path, text: str) -> Cells:
@@ -45,16 +39,15 @@ def read(path: Path, text: str) -> Cells:
             points.append(point)
             records.append(_record(mark, number))
     if not points:
-        linked = " Download the file that its NetworkLink names." * any(
-            True for _ in root.iter("NetworkLink")
-        )
-        raise InputError(f"holds no placemark that is a point.{linked}")
+        linked = root.find(".//NetworkLink") is not None
+        advice = " Download the file that its NetworkLink names." if linked else ""
+        raise InputError(f"holds no placemark that is a point.{advice}")
     if others := len(marks) - len(points):
         _log.warning("%s: left out %s without a point.", path, counted(others, "placemark"))
-    return Cells.of_records("point", records, points=points, unit="degrees")
+    return Cells.of(of_records(records, "point"), points, "degrees")
 
 
-def _point(mark: Element, number: int) -> Point | None:
+def _point(mark: Element, number: int) -> geometry.Point | None:
     cells = [point.findtext("coordinates", "").strip() for point in mark.iter("Point")]
     if not cells:
         return None

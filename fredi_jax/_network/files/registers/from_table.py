@@ -4,12 +4,12 @@ from collections.abc import Callable, Sequence
 
 from fredi_jax._base.sheets import Row, Sheet, find_title
 from fredi_jax._base.tables import TableFile
-from fredi_jax._network.files.registers import coordinates, geometry, numbers
+from fredi_jax._network.files.registers import angles, coordinates, geometry
 from fredi_jax._network.files.registers.cells import Cells
 
 
-def read(file: TableFile, named: Sequence[str]) -> Cells | None:
-    """The table that has the `named` columns, or else columns of places. None if there is none."""
+def read(file: TableFile, named: Sequence[str]) -> dict[str, Cells]:
+    """The table that has the `named` columns, or else columns of places, if there is one."""
     if not named:
         sheet = file.under(coordinates.are_titles) or _around(file, _shapes)
         sheet = sheet or file.under(coordinates.may_title_pairs)
@@ -17,7 +17,9 @@ def read(file: TableFile, named: Sequence[str]) -> Cells | None:
         sheet = _around(file, lambda cells: _places(cells, [int(n) - 1 for n in named]))
     else:
         sheet = file.under(lambda cells: all(find_title(x, cells) is not None for x in named))
-    return Cells.of_sheet(sheet) if sheet else None
+    if sheet:
+        sheet.refuse_totals()
+    return {"": Cells.of(sheet)} if sheet else {}
 
 
 def _shapes(cells: Sequence[str]) -> list[int]:
@@ -26,7 +28,7 @@ def _shapes(cells: Sequence[str]) -> list[int]:
 
 def _places(cells: Sequence[str], columns: list[int]) -> list[int]:
     """The `columns`, if they hold a place in this row."""
-    fits = numbers.is_coordinate if len(columns) == 2 else coordinates.is_place
+    fits = angles.is_coordinate if len(columns) == 2 else coordinates.is_place
     return columns if all(0 <= at < len(cells) and fits(cells[at]) for at in columns) else []
 
 
@@ -47,8 +49,7 @@ def _around(file: TableFile, places: Callable[[Sequence[str]], list[int]]) -> Sh
     counts = list(first[1]) == list(map(str, range(width))) and "." in "".join(rows[-1][1])
     if has_titles and not counts:
         return file.under(lambda cells: cells == first[1])
-    widest = max(len(cells) for _, cells in rows)
-    return Sheet.from_rows([str(n + 1) for n in range(widest)], rest if counts else rows)
+    return Sheet.untitled(rest if counts else rows)
 
 
 def _is_wide(row: Row, width: int) -> bool:

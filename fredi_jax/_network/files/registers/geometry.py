@@ -8,8 +8,9 @@ from typing import Any
 
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.formats.trees import parse_json
-from fredi_jax._network.files.registers.cells import Point
 from fredi_jax._network.places import EQUATORIAL_RADIUS_M
+
+Point = tuple[float, float]  # east, north
 
 _NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?"
 _SRID = r"(?:SRID=(?P<srid>\d+);\s*)?"
@@ -69,7 +70,7 @@ def fits_degrees(point: Point) -> bool:
     return -180 <= point[0] <= 360 and abs(point[1]) <= 90
 
 
-def referenced(points: Sequence[Point], reference: str) -> tuple[Sequence[Point], str | None]:
+def referenced(points: list[Point], reference: str) -> tuple[list[Point], str | None]:
     """The `points` of a stated reference system, and their unit if that is known.
 
     Web Mercator is turned into degrees, since its metres are true only at the equator.

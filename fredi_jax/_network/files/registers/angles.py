@@ -1,19 +1,11 @@
-"""Numbers and angles in the cells of a table of places."""
+"""Latitudes and longitudes as people write them."""
 
 import re
-from collections.abc import Iterable
 
 import numpy as np
 
 from fredi_jax._base import decimals
 
-# 1,200 or 1.200: a thousand and two hundred, or a little over one.
-_AMBIGUOUS = re.compile(r"[-−+]?[1-9]\d{0,2}[.,]\d{3}")
-_GROUPED = {
-    ",": re.compile(r"[-−+]?[1-9]\d{0,2}(,\d{2,3})*,\d{3}(\.\d*)?"),
-    ".": re.compile(r"[-−+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
-}
-_FRACTION = re.compile(r"[-−+]?\d*([.,])\d+([eE][-+]?\d+)?")
 _PLAIN = re.compile(r"[-+]?\s*(\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
 _PART, _SIXTIETHS = r"\d+(?:[.,]\d+)?", r"\d\d?(?:[.,]\d+)?"
 # The hemisphere stands first, last, or in place of the degree sign.
@@ -27,37 +19,7 @@ _ANGLE = re.compile(
 _NO_ANGLE = "{!r} is not an angle. Write degrees like -37.8152".format
 
 
-def decimal_mark(cells: Iterable[str]) -> str | None:
-    """The mark that a table's unambiguous numbers agree on, or None."""
-    matches = (_FRACTION.fullmatch(cell) for cell in cells if not _AMBIGUOUS.fullmatch(cell))
-    marks = {match[1] for match in matches if match}
-    return marks.pop() if len(marks) == 1 else None
-
-
-def number(cell: str, mark: str | None) -> float:
-    """A number in a table whose decimal mark is `mark`. A fault is a ValueError."""
-    if _AMBIGUOUS.fullmatch(cell) and (grouping := cell[-4]) != mark:
-        if mark is not None:
-            cell = cell.replace(grouping, "")
-        elif grouping == ",":
-            whole, fraction = cell.replace(",", ""), cell.replace(",", ".")
-            raise ValueError(f"{cell!r} may be {whole} or {fraction}. Write one of those")
-    elif not _AMBIGUOUS.fullmatch(cell):
-        for grouping, pattern in _GROUPED.items():
-            cell = cell.replace(grouping, "") if pattern.fullmatch(cell) else cell
-    if np.isnan(value := decimals.parse(cell)):
-        raise ValueError(f"{cell!r} is not a number. Write it like 0.25 or 20e6")
-    return value
-
-
-def length(cell: str, mark: str | None) -> float:
-    """Likewise, and finite."""
-    if not np.isfinite(value := number(cell, mark)):
-        raise ValueError(f"{cell!r} is no coordinate. Give a finite number")
-    return value
-
-
-def is_marked_angle(cell: str) -> bool:
+def is_marked(cell: str) -> bool:
     """Whether a cell has a degree sign, a hemisphere or minutes, and so is no length."""
     return bool(_ANGLE.fullmatch(cell) and re.search("[°º˚NS:]", cell, re.IGNORECASE))
 
