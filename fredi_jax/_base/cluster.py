@@ -5,6 +5,7 @@ import io
 import json
 import os
 import socket
+import zlib
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
@@ -21,12 +22,18 @@ T = TypeVar("T")
 
 _LOOPBACK = ("localhost", "127.0.0.1", "[::1]")
 _VISIBLE = ("CUDA_VISIBLE_DEVICES", "HIP_VISIBLE_DEVICES", "ROCR_VISIBLE_DEVICES")
+_PORTS = range(61_440, 65_536)  # above those that Linux hands out
 _HEARTBEAT_SECONDS = 30  # of silence, after which the others give a process up
 _PATIENCE_MS = 24 * 3600 * 1000  # for a process that is alive but late
 
 
 def join(coordinator: str | None, processes: int | None, process_id: int | None) -> None:
     """Start JAX's distributed runtime; what is not given comes from Slurm or MPI."""
+    # JAX knows Open MPI by a variable that version 5 no longer sets.
+    if "OMPI_COMM_WORLD_SIZE" in os.environ and "OMPI_MCA_orte_hnp_uri" not in os.environ:
+        coordinator = coordinator or _local_mpi_coordinator()
+        processes = processes or int(os.environ["OMPI_COMM_WORLD_SIZE"])
+        process_id = int(os.environ["OMPI_COMM_WORLD_RANK"]) if process_id is None else process_id
     host, _, port = (coordinator or "").rpartition(":")
     if coordinator is not None and not (host and port.isdigit()):
         raise InputError(f"--coordinator {coordinator}: expected HOST:PORT, such as node0:7777.")
@@ -53,6 +60,16 @@ def join(coordinator: str | None, processes: int | None, process_id: int | None)
     if explicit:
         _share_gpus(settled=own_gpus is not None)
     connect()
+
+
+def _local_mpi_coordinator() -> str:
+    """An address that all processes of one machine agree on, and that differs between jobs."""
+    if os.environ.get("OMPI_COMM_WORLD_LOCAL_SIZE") != os.environ["OMPI_COMM_WORLD_SIZE"]:
+        raise InputError(
+            "Open MPI 5 does not say where process 0 runs. Add --coordinator HOST:PORT."
+        )
+    job = zlib.crc32(os.environ.get("PMIX_NAMESPACE", "").encode())
+    return f"127.0.0.1:{_PORTS[job % len(_PORTS)]}"
 
 
 def _runtime() -> Any:

@@ -4,6 +4,7 @@ import jax
 import pytest
 from jax._src.clusters import ClusterEnv
 
+from fredi_jax import InputError
 from fredi_jax._base import cluster
 
 
@@ -51,3 +52,24 @@ def test_a_slurm_task_asks_only_for_gpus_that_it_sees(monkeypatch, visible, each
     monkeypatch.setattr(jax.config, "update", lambda *_: None)
     cluster.join(None, None, None)
     assert asked == [expected]
+
+
+def test_open_mpi_5_gives_the_place_of_each_process(monkeypatch):
+    asked = []
+    monkeypatch.setattr(jax.distributed, "initialize", lambda *place, **_: asked.append(place))
+    monkeypatch.setattr(jax.config, "update", lambda *_: None)
+    monkeypatch.setattr(cluster, "_share_gpus", lambda settled: None)
+
+    def join(job, rank, local_size=4, coordinator=None):
+        for name, value in {"SIZE": 4, "RANK": rank, "LOCAL_SIZE": local_size}.items():
+            monkeypatch.setenv(f"OMPI_COMM_WORLD_{name}", str(value))
+        monkeypatch.setenv("PMIX_NAMESPACE", f"prterun-node-{job}@1")
+        cluster.join(coordinator, None, None)
+        return asked[-1]
+
+    address = join(1, 0)[0]
+    assert address.startswith("127.0.0.1:") and address != join(2, 0)[0]
+    assert join(1, 3) == (address, 4, 3)
+    assert join(1, 3, 2, "node0:7777") == ("node0:7777", 4, 3)
+    with pytest.raises(InputError, match="Add --coordinator"):
+        join(1, 3, 2)
