@@ -76,16 +76,16 @@ def _held_out(images: Images, seed: int) -> np.ndarray:
         critical = images.labels(asked) if images.reading.critical else kinds
         if len(set(critical[held])) > 1:
             return held
-        if images.sequences:
-            held = _last_tenth_of_each_class(kinds)
-        else:
-            held = _tenth_of_each_class(kinds, np.arange(len(images)), seed)
+        held = _tenth_of_each_class(kinds, codes(images.sequences, len(images)), seed)
+        parts = "whole sequences" if images.sequences else "single images"
+        if images.sequences and len(set(critical[held])) < 2:
+            held, parts = _last_tenth_of_each_class(kinds), "the last frames"
         if shared := set(np.array(images.groups)[held]) & set(np.array(images.groups)[~held]):
             _log.warning(
                 "No group can be held out with critical and normal images on both sides, so "
                 "validation takes %s of %s. Its figures say nothing of a new camera. "
                 "Add images of other cameras, or name finer groups with --groups.",
-                "the last frames" if images.sequences else "single images",
+                parts,
                 listed(sorted(shared)),
             )
     if not held.any():

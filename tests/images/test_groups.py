@@ -267,3 +267,12 @@ def test_the_parts_of_a_corpus_are_decoded_once(cameras):
     some = images.take([5, 3]).readable()
     assert some.surveys == [images.readable().surveys[index] for index in (5, 3)]
     assert sorted(reads) == sorted(images.names)
+
+
+def test_of_one_site_validation_takes_whole_sequences(cameras, tmp_path, caplog):
+    images = opened(cameras, sequences="folder")["all"]
+    one_site = replace(images, groups=["gate"] * len(images), grouping="column site")
+    training, validation = training_and_validation({"all": one_site}, 0)
+    assert len(validation) == 2 * FRAMES
+    assert not set(training.sequences) & set(validation.sequences)
+    assert "validation takes whole sequences of gate" in caplog.text
