@@ -20,8 +20,7 @@ def advised(scenario: Scenario, responses: Responses, plan: Plan) -> Plan:
         return plan
     capacity = whole(np.minimum(plan.capacity, scenario.events))
     # A UE that the grid leaves blind may have been given nothing for that very reason.
-    cap = np.minimum(scenario.events, scenario.max_capacity)
-    share = whole(equal_shares(plan.association, cap, scenario.server_capacity))
+    share = whole(equal_shares(scenario, plan.association))
     asked = np.where(plan.utility == 0, np.maximum(capacity, share), capacity)
     lost = responses.curves._grid_loss(responses.row, asked) * plan.served
     notes = (*_on_the_grid(responses, plan, asked, lost), *_on_limits(responses, plan, capacity))

@@ -1,10 +1,8 @@
 """`allocate`: Stage A behind one result type, whichever back end solves it."""
 
 import dataclasses
-import functools
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -16,10 +14,10 @@ from fredi_jax.solvers._call import Call, told
 from fredi_jax.solvers._defaults import DEFAULT_GAP
 from fredi_jax.solvers._given import previous_servers
 from fredi_jax.solvers._keeping import from_start, spare_handovers
-from fredi_jax.solvers._problem import Problem, Solution
+from fredi_jax.solvers._problem import Problem
 from fredi_jax.solvers.common.effort import Effort, Progress
 from fredi_jax.solvers.common.network import Incumbent
-from fredi_jax.solvers.common.reasons import NoSolution, build_network, explain_failure
+from fredi_jax.solvers.common.reasons import NoSolution
 from fredi_jax.solvers.results.check import verify
 from fredi_jax.solvers.results.result import Allocation
 from fredi_jax.solvers.results.welfare import Welfare
@@ -80,30 +78,22 @@ def allocate(
         >>> allocation.association.tolist(), allocation.capacity.round(6).tolist()
         ([0, 0, -1], [60.0, 30.0, 0.0])
     """
-    result = allocate_from(
-        scenario._overridden(max_outage=outage),
+    call = Call(
         solver=solver,
         gap=gap,
         time_limit=time_limit,
         progress=progress,
         admit=admit,
-        previous=previous,
+        previous=previous_servers(scenario, previous),
     )
-    return told(result)
-
-
-def allocate_from(scenario: Scenario, previous: Any = None, **options: Any) -> Allocation:
-    """`allocate` with any options of a `Call`."""
-    call = Call(previous=previous_servers(scenario, previous), **options)
-    return call.run(functools.partial(_allocate, scenario))
+    return told(call.run(_allocate, scenario._overridden(max_outage=outage)))
 
 
 def _allocate(scenario: Scenario, call: Call, effort: Effort) -> Allocation:
     try:
         problem = Problem.posed(scenario, call, effort)
         found = stage_a(problem, effort := problem.sized(effort))
-        if found.choice is None:
-            raise explain_failure(scenario, problem.network, found, effort)
+        solution = problem.solution(found, effort)
     except NoSolution as failure:
         return Allocation(**failure.fields, **_fields.outcome(scenario, call, effort))
 
@@ -111,15 +101,14 @@ def _allocate(scenario: Scenario, call: Call, effort: Effort) -> Allocation:
     shortfall = max(found.bound - found.value, 0) * float(problem.weight.mean())
     result = Allocation(
         **_fields.outcome(scenario, call, effort),
-        **_fields.solved(problem, Solution(found, found.settled(effort))),
+        **_fields.solved(problem, solution, lambda capacity: capacity, effort),
         **_fields.reasons(scenario, problem.refusals),
-        **_fields.binding(problem, found, found.capacity, problem.cap, problem.events),
         objective=objective,
         bound=objective + shortfall,
         gap=shortfall / float(problem.weight.sum()),
     )
     verify(scenario, result)
-    return _fields.cut_short(problem, effort, result)
+    return result
 
 
 def export_model(scenario: Scenario, path: PathLike, *, outage: float | None = None) -> None:
@@ -138,10 +127,12 @@ def export_model(scenario: Scenario, path: PathLike, *, outage: float | None = N
     """
     if Path(path).suffix not in _MODEL_FORMATS:
         raise InputError(f"{path}: cannot tell the model's format. End the name in .cbf or .ptf.")
-    network, reasons = build_network(scenario._overridden(max_outage=outage))
-    if network is None:
-        raise NoModelError(f"{path}: there is no model to export. {' '.join(reasons)}")
-    demand = LogDemand(scenario.weight, np.minimum(scenario.events, scenario.max_capacity))
+    try:
+        problem = Problem.posed(scenario._overridden(max_outage=outage), Call(), Effort(0))
+    except NoSolution as failure:
+        reasons = " ".join(failure.reasons)
+        raise NoModelError(f"{path}: there is no model to export. {reasons}") from None
+    network, demand = problem.network, LogDemand(problem.weight, problem.cap)
     offset = -float(scenario.weight @ np.log(scenario.events))
     with mosek.build(network, demand, offset) as model, atomic_file(path) as draft:
         mosek.write(model, draft)

@@ -4,14 +4,14 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from fredi_jax._network.fields import listing
+from fredi_jax._network.scenario import Scenario
 from fredi_jax.kernels._water_fill import water_fill
 from fredi_jax.solvers._problem import Problem, Solution
 from fredi_jax.solvers.common.demand import NOBODY
 from fredi_jax.solvers.common.effort import Effort
 from fredi_jax.solvers.common.local_search import greedy
 from fredi_jax.solvers.common.native.milp import AssociationModel
-from fredi_jax.solvers.common.network import Incumbent
-from fredi_jax.solvers.common.reasons import NoSolution
+from fredi_jax.solvers.common.reasons import NoSolution, explain_failure
 from fredi_jax.solvers.joint.worth import Utility
 
 _NEAR_ENOUGH = 0.02  # the share of UEs that a repair may move without need
@@ -33,16 +33,12 @@ def random(problem: Problem, utility: Utility, effort: Effort) -> Solution:
     return _by_rule(problem, lambda links, _: draws[links], effort)
 
 
-def equal_shares(
-    server: Int[np.ndarray, " ue"],
-    cap: Float[np.ndarray, " ue"],
-    supply: Float[np.ndarray, " server"],
-) -> Float[np.ndarray, " ue"]:
+def equal_shares(scenario: Scenario, server: Int[np.ndarray, " ue"]) -> Float[np.ndarray, " ue"]:
     """The same capacity for all UEs of a server. What one cannot use goes to the others."""
-    capacity = np.zeros(len(server))
+    capacity, cap = np.zeros(len(server)), np.minimum(scenario.events, scenario.max_capacity)
     for own in np.unique(server[server != NOBODY]):
         ues = server == own
-        capacity[ues] = water_fill(np.ones(ues.sum()), cap[ues], supply[own])
+        capacity[ues] = water_fill(np.ones(ues.sum()), cap[ues], scenario.server_capacity[own])
     return capacity
 
 
@@ -60,7 +56,7 @@ def _by_rule(problem: Problem, liking: greedy.Liking, effort: Effort) -> Solutio
         nearest = model.solve(effort.to(slack), start)
         fitting = problem.start if nearest.taken is None else nearest.taken
         if fitting is None:
-            return Solution(Incumbent(bound=-np.inf if nearest.bound == -np.inf else np.inf))
+            raise explain_failure(problem.scenario, network, nearest.bound, effort)
         if not problem.call.admit:
             who = listing("UE", problem.scenario.ue_names, problem.ues[stuck])
             reason = (
@@ -69,6 +65,5 @@ def _by_rule(problem: Problem, liking: greedy.Liking, effort: Effort) -> Solutio
             )
             raise NoSolution("no_solution", [reason])
         choice = fitting
-    return Solution(
-        Incumbent(choice, equal_shares(network.server[choice], problem.cap, network.capacity))
-    )
+    association = problem.spread(network.server[choice], NOBODY)
+    return Solution(choice, equal_shares(problem.scenario, association)[problem.ues])

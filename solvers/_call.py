@@ -7,13 +7,13 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from numbers import Integral
-from typing import TypeVar
+from typing import Any
 
 from fredi_jax._base.errors import InputError, check_choice
 from fredi_jax.solvers._defaults import DEFAULT_GAP
 from fredi_jax.solvers.common.effort import Effort, Interrupted, Monitor, Progress
 from fredi_jax.solvers.common.tuning import Tuning
-from fredi_jax.solvers.results.result import Allocation, sealed
+from fredi_jax.solvers.results.result import Result, sealed
 from fredi_jax.solvers.results.welfare import check_fairness
 from fredi_jax.solvers.stage_a import mosek
 from fredi_jax.solvers.stage_a.back_ends import BACK_ENDS
@@ -21,8 +21,6 @@ from fredi_jax.solvers.stage_a.back_ends import BACK_ENDS
 _SMALLEST_GAP = 1e-8  # the solvers' own precision
 # The threshold search cannot be cut short. However long it takes, it leaves this share of a limit.
 _SOLVERS_SHARE = 0.25
-
-Result = TypeVar("Result", bound=Allocation)
 
 _log = logging.getLogger(__name__)
 NOTES = logging.getLogger("fredi_jax.solvers.notes")
@@ -68,8 +66,8 @@ class Call:
         """The gap that the solvers aim for."""
         return max(float(self.gap), _SMALLEST_GAP)
 
-    def run(self, solve: Callable[["Call", Effort], Result]) -> Result:
-        """Return `solve(call, effort)`, or raise it as `Interrupted` after Ctrl-C.
+    def run(self, solve: Callable[..., Result], *arguments: Any) -> Result:
+        """Return `solve(*arguments, call, effort)`, or raise it as `Interrupted` after Ctrl-C.
 
         The call that it gets names a back end, and the effort's tolerance is that of one UE.
         """
@@ -81,12 +79,12 @@ class Call:
         effort = Effort(self.tolerance, seconds, monitor=Monitor(self.progress), tuning=self.tuning)
         with effort.monitor.catching_ctrl_c():
             try:
-                result = solve(dataclasses.replace(self, solver=back_end), effort)
+                result = solve(*arguments, dataclasses.replace(self, solver=back_end), effort)
             except mosek.LicenceError:
                 if self.solver != "auto":
                     raise
                 _log.info("MOSEK's licence failed in the solve. HiGHS takes over.")
-                result = solve(dataclasses.replace(self, solver="highs"), effort)
+                result = solve(*arguments, dataclasses.replace(self, solver="highs"), effort)
             effort.monitor.report(effort.spent)
         if effort.monitor.interrupted:
             status = "feasible" if result.solved else result.status

@@ -92,9 +92,8 @@ def _for_links(scenario: Scenario, outage: float | None = None, **others: Any) -
 
 def _in_order(scenario: Scenario, given: Allocation) -> Allocation:
     """`given` with the scenario's servers, and its UEs in the scenario's order."""
-    association = _given.association_of(
-        scenario, dict(zip(given.ue_names, given.servers, strict=True))
-    )
+    servers = dict(zip(given.ue_names, given.servers, strict=True))
+    association = _given.association_of(scenario, servers)
     place = {name: ue for ue, name in enumerate(given.ue_names)}
     if len(place) < len(given.ue_names):
         twice = [ue for ue, name in enumerate(given.ue_names) if place[name] != ue]

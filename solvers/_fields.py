@@ -1,6 +1,6 @@
 """From an association and capacities to the fields of a result."""
 
-import dataclasses
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,15 @@ from fredi_jax._base.text import counted
 from fredi_jax._network.fields import DEFAULTS, listing
 from fredi_jax._network.links import LinkBudget
 from fredi_jax._network.scenario import Scenario
-from fredi_jax.solvers._call import Call, Result
+from fredi_jax.solvers._call import Call
 from fredi_jax.solvers._problem import ADMISSION_SECONDS, PACKED_SECONDS, Problem, Solution
 from fredi_jax.solvers.common.demand import NOBODY
 from fredi_jax.solvers.common.effort import Effort
-from fredi_jax.solvers.common.network import FULL, Incumbent
+from fredi_jax.solvers.common.network import FULL
 from fredi_jax.solvers.results.check import link_delay, link_outage
+
+# What each served UE has of a capacity, such as its utility.
+Gain = Callable[[np.ndarray], np.ndarray]
 
 
 def outcome(scenario: Scenario, call: Call, effort: Effort) -> dict[str, Any]:
@@ -54,34 +57,34 @@ def resources(
     }
 
 
-def solved(problem: Problem, solution: Solution) -> dict[str, Any]:
-    """The status and the UEs' fields of what a method found."""
-    network, found, previous = problem.network, solution.found, problem.call.previous
-    association = problem.spread(network.server[found.choice], NOBODY)
-    bandwidth_hz, capacity = map(
-        problem.spread, (network.bandwidth_hz[found.choice], found.capacity)
+def solved(problem: Problem, solution: Solution, gain: Gain, effort: Effort) -> dict[str, Any]:
+    """The status, the notes and the UEs' fields of what a method found."""
+    network, previous = problem.network, problem.call.previous
+    association = problem.spread(network.server[solution.choice], NOBODY)
+    bandwidth_hz = problem.spread(network.bandwidth_hz[solution.choice])
+    proven = solution.proven and problem.most_admitted
+    fields = resources(
+        problem.scenario, association, bandwidth_hz, problem.spread(solution.capacity)
     )
-    return resources(problem.scenario, association, bandwidth_hz, capacity) | {
-        "status": "optimal" if solution.proven and problem.most_admitted else "feasible",
+    fields |= binding(problem, solution, gain)
+    return fields | {
+        "status": "optimal" if proven else "feasible",
         "previous_servers": previous and tuple(map(previous.get, problem.scenario.ue_names)),
+        "notes": (*fields["notes"], *_cut_short(problem, proven, effort)),
     }
 
 
-def cut_short(problem: Problem, effort: Effort, result: Result) -> Result:
-    """`result` with a note for each proof that admission left no time for."""
-    notes = []
+def _cut_short(problem: Problem, proven: bool, effort: Effort) -> Iterator[str]:
+    """A note for each proof that admission left no time for."""
     if not problem.most_admitted:
-        notes.append("Admission was cut short: more UEs may fit.")
-    by_default = (
-        problem.packed and problem.call.time_limit is None and not effort.monitor.interrupted
-    )
-    if by_default and (notes or (not effort.left and result.status != "optimal")):
-        notes.append(
+        yield "Admission was cut short: more UEs may fit."
+    by_default = problem.call.time_limit is None and not effort.monitor.interrupted
+    if problem.packed and by_default and not (problem.most_admitted and (proven or effort.left)):
+        yield (
             f"Bandwidth is so short that a proof may never end. By default admission stops after "
             f"{ADMISSION_SECONDS} s, and the solve after {PACKED_SECONDS} s more. --time-limit "
             "(time_limit) sets another time, or inf for none."
         )
-    return dataclasses.replace(result, notes=(*result.notes, *notes))
 
 
 def reasons(scenario: Scenario, by_ue: dict[int, str]) -> dict[str, Any]:
@@ -90,13 +93,9 @@ def reasons(scenario: Scenario, by_ue: dict[int, str]) -> dict[str, Any]:
     return {"ue_reasons": each, "reasons": tuple(filter(None, each))}
 
 
-def binding(
-    problem: Problem, found: Incumbent, own: np.ndarray, at_cap: np.ndarray, most: np.ndarray
-) -> dict[str, Any]:
-    """`limited_by` and its `notes`, from what each UE has, would have at its link's limit, and
-    would have with capacity for all its events."""
-    network, scenario = problem.network, problem.scenario
-    assert found.choice is not None
+def binding(problem: Problem, found: Solution, gain: Gain) -> dict[str, Any]:
+    """`limited_by`, and the `notes` on it."""
+    network, scenario, own = problem.network, problem.scenario, gain(found.capacity)
     server = network.server[found.choice]
     spare = network.capacity - np.bincount(server, found.capacity, network.servers)
     # Links to a server that has more capacity to spare than the UE has, but no bandwidth.
@@ -105,8 +104,8 @@ def binding(
     barred[found.choice] = False
     names = np.full(network.ues, "server capacity", object)
     names[np.logical_or.reduceat(barred, network.first)] = "server bandwidth"
-    names[own >= at_cap * (1 - 1e-9)] = "link capacity"
-    names[own >= most * (1 - 1e-9)] = None
+    names[own >= gain(problem.cap) * (1 - 1e-9)] = "link capacity"
+    names[own >= gain(problem.events) * (1 - 1e-9)] = None
     notes = []
     if len(held := np.flatnonzero(names == "link capacity")):
         notes.append(_link_note(scenario, problem.ues[held], spare[np.unique(server[held])]))

@@ -63,10 +63,9 @@ def _by_ue(scenario: Scenario, what: str, given: Any) -> list[Any]:
             raise InputError(f"{what} lacks {listing('UE', names, missing)}. Name every UE.")
         given = [given[name] for name in names]
     entries = _plain(given)
-    if not isinstance(entries, list | tuple) or len(entries) != len(names):
-        found = (
-            f"has {len(entries)} entries" if isinstance(entries, list | tuple) else f"is {given!r}"
-        )
+    listed = isinstance(entries, list | tuple)
+    if not listed or len(entries) != len(names):
+        found = f"has {len(entries)} entries" if listed else f"is {given!r}"
         raise InputError(f"{what} {found}. Give one entry for each of the {len(names)} UEs.")
     return list(map(_plain, entries))
 

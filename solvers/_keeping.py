@@ -10,7 +10,7 @@ from fredi_jax.solvers.common.local_search.annealing import Estimate
 from fredi_jax.solvers.common.local_search.handovers import Handovers
 from fredi_jax.solvers.common.local_search.moves import improve
 from fredi_jax.solvers.common.network import Incumbent, Network
-from fredi_jax.solvers.common.pricing.prices import PriceBound, price_bounds
+from fredi_jax.solvers.common.pricing.prices import lowest_bound
 from fredi_jax.solvers.common.pricing.rounding import price_tables
 
 _SOLVERS_SHARE = 0.75  # of a time limit; the rest is for the handovers
@@ -28,7 +28,7 @@ def from_start(
     if problem.start is not None:
         incumbent.offer(problem.start, *demand.split(network, problem.start))
     if problem.packed and problem.start is not None:  # rounded prices seldom fit such servers
-        priced = _priced(network, demand, effort)
+        priced = lowest_bound(network, demand, effort)
         tables = price_tables(network, demand, priced.capacity_price)
         choice = improve(network, tables, problem.start, priced.surplus, priced.bound, effort)
         if network.fits(choice):
@@ -36,11 +36,6 @@ def from_start(
     if problem.stays is not None:
         effort = effort.within(_SOLVERS_SHARE * effort.left)
     solve(network, demand, incumbent, effort)
-
-
-def _priced(network: Network, demand: Demand, effort: Effort) -> PriceBound:
-    price = demand.pooled(network.pooled_capacity)[0]
-    return min(price_bounds(network, demand, price, effort), key=lambda priced: priced.bound)
 
 
 def spare_handovers(
@@ -58,7 +53,7 @@ def spare_handovers(
         return
 
     effort.monitor.phase = "handovers"
-    priced = _priced(network, demand, effort)
+    priced = lowest_bound(network, demand, effort)
     # The solve ended with the first bound that sufficed. A lower one leaves more choice.
     bounded = Incumbent(value=incumbent.value, bound=min(incumbent.bound, priced.bound))
     if few := is_sparse(network, effort.tuning) or network.is_small(effort.tuning):
@@ -67,9 +62,8 @@ def spare_handovers(
     handovers.target = min(target, incumbent.bound - effort.tolerance * (1 - 1e-6))
 
     handovers.consider(start)
-    handovers.climb(
-        start, price_tables(network, demand, priced.capacity_price), priced.surplus, effort
-    )
+    tables = price_tables(network, demand, priced.capacity_price)
+    handovers.climb(start, tables, priced.surplus, effort)
     if few and handovers.count():
         handovers.relabel()
         valuation = demand.valuation(network, priced.capacity_price)

@@ -14,7 +14,6 @@ class Method:
     """A way to plan.
 
     Attributes:
-        summary: a few words for a listing.
         solve: finds links and capacities, given each UE's utility at every capacity.
         solver: what results name as their solver, or None if it uses a back end of Stage A.
         reads_curves: whether its capacities depend on the traces. Under `confidence` it then sees
@@ -23,7 +22,6 @@ class Method:
         sums: whether its objective is Σ U, under which a UE may go without capacity.
     """
 
-    summary: str
     solve: Callable[[Problem, Utility, Effort], Solution]
     solver: str | None = "none"
     reads_curves: bool = False
@@ -32,14 +30,10 @@ class Method:
 
 
 METHODS = {
-    "fredi": Method("the paper's two stages", _optimisers.fredi, solver=None),
-    "joint": Method(
-        "the best fair plan", _optimisers.joint, solver=None, reads_curves=True, any_fairness=True
-    ),
-    "sum-utility": Method(
-        "the highest total", _optimisers.total_utility, solver="highs", reads_curves=True, sums=True
-    ),
-    "strongest": Method("the strongest link", _baselines.strongest),
-    "least-loaded": Method("the least loaded server", _baselines.least_loaded),
-    "random": Method("a random server", _baselines.random),
+    "fredi": Method(_optimisers.fredi, solver=None),
+    "joint": Method(_optimisers.joint, solver=None, reads_curves=True, any_fairness=True),
+    "sum-utility": Method(_optimisers.total_utility, solver="highs", reads_curves=True, sums=True),
+    "strongest": Method(_baselines.strongest),
+    "least-loaded": Method(_baselines.least_loaded),
+    "random": Method(_baselines.random),
 }

@@ -1,12 +1,15 @@
-"""The methods that search: FREDI's two stages, the joint problem and the highest total."""
+"""The methods that search (FREDI's two stages, the joint problem, the highest total), and the
+figures of a plan whose method gives none that hold."""
 
 import logging
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from fredi_jax._search.question.capacity import whole
+from fredi_jax.kernels._water_fill import water_fill
 from fredi_jax.solvers._allocate import stage_a
 from fredi_jax.solvers._keeping import from_start, spare_handovers
 from fredi_jax.solvers._problem import Problem, Solution
@@ -35,24 +38,22 @@ def fredi(problem: Problem, utility: Utility, effort: Effort) -> Solution:
     # The bound comes first, as Stage A may use all the time that is left.
     bound = _joint.upper_bound(problem.in_whole_events, options, effort.within(effort.left / 4))
     first = stage_a(problem, effort)
-    if first.choice is None:
-        return Solution(first)
+    solution = problem.solution(first, effort)
     theorem = _theorem_bound(problem, utility, first.bound)
     bound = min(bound, max(theorem, worth.floor))
     found = Incumbent(first.choice, first.capacity, worth.total(first.capacity), bound)
     figures = _fair_figures(worth, found, theorem) if problem.call.fairness == 1 else {}
-    return Solution(found, first.settled(effort), figures)
+    return replace(solution, figures=figures)
 
 
 def joint(problem: Problem, utility: Utility, effort: Effort) -> Solution:
     """The paper's P0, from Stage A's association."""
     first = stage_a(problem, effort, then_joint=True)
-    if first.choice is None:
-        return Solution(first)
+    start = problem.solution(first, effort)
     network, worth = problem.in_whole_events, Worth.logarithm(problem.weight, utility)
     options = Options.of(worth.table, whole(problem.cap))
     theorem = _theorem_bound(problem, utility, first.bound)
-    found = _rescored(first, worth, options)
+    found = _rescored(start, worth, options)
     found.tighten(max(theorem, worth.floor))
     if problem.call.fairness != 1:
         rough = effort.to(min(_ROUGH_GAP * network.ues, 1)).within(effort.left / 4)
@@ -61,10 +62,10 @@ def joint(problem: Problem, utility: Utility, effort: Effort) -> Solution:
     effort.monitor.follow("joint", found, worth.objective, Welfare(problem.weight).gap)
     from_start(_joint.solve, problem, network, options, found, effort)
     spare_handovers(problem, network, options, found, effort)
-    return Solution(found, found.settled(effort), _fair_figures(worth, found, theorem))
+    return replace(problem.solution(found, effort), figures=_fair_figures(worth, found, theorem))
 
 
-def _rescored(plan: Incumbent, worth: Worth, options: Options) -> Incumbent:
+def _rescored(plan: Solution | Incumbent, worth: Worth, options: Options) -> Incumbent:
     """`plan` under another worth, with the least capacity that gives each UE the same."""
     enough = np.where(options.size <= whole(plan.capacity)[:, None], options.size, 0).max(1)
     return Incumbent(plan.choice, enough, worth.total(enough))
@@ -124,7 +125,8 @@ def _alpha_fair(
     else:
         bound = -math.inf if log_bound == -math.inf else worth.objective(found.bound)
     proven = found.settled(moved) and welfare.gap(bound, objective) < math.inf
-    return Solution(found, proven, {"objective": objective, "bound": bound})
+    figures = {"objective": objective, "bound": bound}
+    return replace(problem.solution(found, moved), proven=proven, figures=figures)
 
 
 def total_utility(problem: Problem, utility: Utility, effort: Effort) -> Solution:
@@ -133,16 +135,15 @@ def total_utility(problem: Problem, utility: Utility, effort: Effort) -> Solutio
     found, effort = Incumbent(), effort.to(min(float(problem.weight.mean()), 1) * effort.tolerance)
     effort.monitor.follow("sum-utility", found, float, Welfare(problem.weight, None).gap)
     from_start(_joint.solve, problem, network, options, found, effort)
-    if found.choice is None:
-        return Solution(found)
     spare_handovers(problem, network, options, found, effort)
+    solution = problem.solution(found, effort)
     effort.monitor.phase = "Jain envelope"
     extra = effort.within(_ENVELOPE_SECONDS if effort.left == math.inf else effort.left / 4)
     envelope = jain_envelope(network, options, found, extra.to(1e-7 * network.ues))
     if envelope is None and found.value > 0 and not effort.monitor.interrupted:
         _log.info("The Jain envelope was not proven in time. A longer time limit may settle it.")
     figures = {"objective": found.value, "bound": max(found.bound, found.value)}
-    return Solution(found, found.settled(effort), figures | {"jain_envelope": envelope})
+    return replace(solution, figures=figures | {"jain_envelope": envelope})
 
 
 def judge(
@@ -159,3 +160,20 @@ def judge(
     # Far above a poor plan, the total and the offset nearly cancel. A bound must round upwards.
     total += 1e-12 * abs(worth.offset)
     return {"objective": objective, "bound": max(worth.objective(total), objective)}
+
+
+def tested(problem: Problem, forecast: Solution, welfare: Welfare, utility: Utility) -> Solution:
+    """Finish a solution that was chosen on the forecast of guarded curves.
+
+    The guarantee holds at any capacity that was chosen without looking at the tested events. So
+    each server's spare capacity, which helps pairs to pass their tests, is shared out first, and
+    only then is the plan scored on the tested pairs.
+    """
+    network, caps, capacity = problem.network, whole(problem.cap), 1.0 * whole(forecast.capacity)
+    for ues, supply in zip(network.members(forecast.choice), network.capacity, strict=True):
+        if len(ues):
+            spare = max(whole(min(supply, caps[ues].sum())) - capacity[ues].sum(), 0)
+            extra = water_fill(problem.weight[ues], caps[ues] - capacity[ues], spare)
+            capacity[ues] += np.diff(whole(np.cumsum(extra)), prepend=0)  # whole events, none lost
+    objective, bound = welfare.value(at_capacity(utility, capacity)), welfare.value(utility.max(1))
+    return replace(forecast, capacity=capacity, figures={"objective": objective, "bound": bound})

@@ -1,6 +1,5 @@
 """`plan`: servers, resources and thresholds together, by one of the `METHODS`."""
 
-import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -8,17 +7,17 @@ from fredi_jax._base.errors import InputError, check_choice
 from fredi_jax._base.files import PathLike
 from fredi_jax._network.scenario import Scenario
 from fredi_jax._search.question.grid import DEFAULT_STEP, GridLike
-from fredi_jax.solvers import _fields, _guarded
+from fredi_jax.solvers import _fields
 from fredi_jax.solvers._advice import advised
 from fredi_jax.solvers._call import Call, told
 from fredi_jax.solvers._defaults import DEFAULT_GAP
 from fredi_jax.solvers._given import previous_servers
 from fredi_jax.solvers._methods import METHODS
-from fredi_jax.solvers._optimisers import judge
+from fredi_jax.solvers._optimisers import judge, tested
 from fredi_jax.solvers._problem import Problem
 from fredi_jax.solvers._response import Responses
 from fredi_jax.solvers.common.effort import Effort, Progress
-from fredi_jax.solvers.common.reasons import NoSolution, explain_failure
+from fredi_jax.solvers.common.reasons import NoSolution
 from fredi_jax.solvers.results.check import verify
 from fredi_jax.solvers.results.result import Allocation, Plan
 from fredi_jax.solvers.results.welfare import Welfare
@@ -125,8 +124,7 @@ def plan(
     )
     if time_limit is not None:  # the search that `advised` needs must not come on top of it
         responses.curves._grid_loss(responses.row, 0 * responses.row)
-    found = call.run(functools.partial(_plan, scenario, responses, method))
-    return told(advised(scenario, responses, found))
+    return told(advised(scenario, responses, call.run(_plan, scenario, responses, method)))
 
 
 def _check_method(name: str, solver: str, fairness: float) -> None:
@@ -145,7 +143,7 @@ def plan_from(
     A method that cannot aim at a `fairness` is judged by it.
     """
     call = Call(previous=previous_servers(scenario, previous), **options)
-    return call.run(functools.partial(_plan, scenario, responses, method))
+    return call.run(_plan, scenario, responses, method)
 
 
 def _plan(scenario: Scenario, responses: Responses, name: str, call: Call, effort: Effort) -> Plan:
@@ -163,24 +161,18 @@ def _plan(scenario: Scenario, responses: Responses, name: str, call: Call, effor
         utility, effort = responses.utility[problem.ues], problem.sized(effort)
         seen = responses.forecast[problem.ues] if forecasting else utility
         solution = method.solve(problem, seen, effort)
-        if solution.found.choice is None:
-            raise explain_failure(scenario, problem.network, solution.found, effort)
     except NoSolution as failure:
         return result(**failure.fields)
 
     welfare = Welfare(problem.weight, fairness)
     if forecasting:
-        solution = _guarded.tested(problem, solution, welfare, utility)
-    figures = solution.figures or judge(problem, welfare, utility, solution.found.capacity, effort)
-    fields = _fields.solved(problem, solution)
-    given = scenario, fields["capacity"], fields["association"] >= 0
+        solution = tested(problem, solution, welfare, utility)
+    figures = solution.figures or judge(problem, welfare, utility, solution.capacity, effort)
     found = result(
         gap=welfare.gap(figures["bound"], figures["objective"]),
         **figures,
-        **fields,
-        **responses.at(*given),
-        **responses.binding(problem, solution.found),
-        **_fields.reasons(scenario, problem.refusals | responses.why_useless(*given)),
+        **_fields.solved(problem, solution, responses.gain(problem.ues), effort),
+        **responses.at(scenario, problem.spread(solution.capacity), problem.refusals),
     )
     verify(scenario, found)
-    return _fields.cut_short(problem, effort, found)
+    return found

@@ -11,17 +11,12 @@ from fredi_jax._network.reach import why_stranded
 from fredi_jax._network.scenario import Scenario
 from fredi_jax._search.question.capacity import whole
 from fredi_jax.solvers._call import Call
-from fredi_jax.solvers.common import admission
+from fredi_jax.solvers.common import admission, reasons
 from fredi_jax.solvers.common.demand import NOBODY
 from fredi_jax.solvers.common.effort import Effort
 from fredi_jax.solvers.common.local_search.handovers import carried_over
 from fredi_jax.solvers.common.network import Choice, Incumbent, Network
-from fredi_jax.solvers.common.reasons import (
-    NoSolution,
-    build_network,
-    usable_network,
-    why_crowded_out,
-)
+from fredi_jax.solvers.common.reasons import NoSolution
 
 # A UE's being served again counts for more in admission than its staying at the same server.
 _SERVED_AGAIN = 2
@@ -58,43 +53,38 @@ class Problem:
         cls, scenario: Scenario, call: Call, effort: Effort, needs_capacity: bool = True
     ) -> "Problem":
         """Find the links, and with `admit` the UEs to serve. Raises `NoSolution` if none can be."""
+        network, ues = reasons.usable_network(scenario, needs_capacity)
+        stranded = np.delete(np.arange(len(scenario.ue_names)), ues).tolist()
+        causes = why_stranded(scenario, stranded)
+        if network is None:
+            raise NoSolution("infeasible", causes)
+        problem = cls(scenario, call, network, ues, dict(zip(stranded, causes, strict=True)))
         if call.admit:
-            problem = cls._admitted(scenario, call, effort, needs_capacity)
-        else:
-            network, reasons = build_network(scenario, needs_capacity=needs_capacity)
-            if network is None:
-                can_admit = usable_network(scenario, needs_capacity)[0] is not None
-                raise NoSolution.infeasible(reasons, can_admit)
-            problem = cls(scenario, call, network, np.arange(network.ues))
+            problem = problem._admitted(effort)
+        elif causes := causes + reasons.why_overfull(scenario, network, ues):
+            raise NoSolution("infeasible", causes, can_admit=True)
         if call.previous is None:
             return problem
         stays = problem._stays()
         start = carried_over(problem.network, stays, problem.cap, problem.sized(effort))
         return replace(problem, stays=stays, start=problem.start if start is None else start)
 
-    @classmethod
-    def _admitted(
-        cls, scenario: Scenario, call: Call, effort: Effort, needs_capacity: bool
-    ) -> "Problem":
-        network, ues = usable_network(scenario, needs_capacity)
-        stranded = np.setdiff1d(np.arange(len(scenario.ue_names)), ues).tolist()
-        refusals = dict(zip(stranded, why_stranded(scenario, stranded), strict=True))
-        if network is None:
-            raise NoSolution.infeasible(list(refusals.values()), can_admit=False)
-        linked, preference = cls(scenario, call, network, ues, refusals), None
+    def _admitted(self, effort: Effort) -> "Problem":
+        """The problem of the most UEs by weight that the servers' bandwidth allows."""
+        scenario, call, network, ues = self.scenario, self.call, self.network, self.ues
+        preference = None
         if call.previous is not None:
             served_before = [call.previous.get(scenario.ue_names[ue]) is not None for ue in ues]
-            preference = _SERVED_AGAIN * np.array(served_before)[network.ue] + 1.0 * linked._stays()
-        share = linked.sized(effort).within(
-            ADMISSION_SECONDS if call.time_limit is None else effort.left / 2
-        )
-        choice, proven = admission.admit(network, linked.weight, share, preference)
+            preference = _SERVED_AGAIN * np.array(served_before)[network.ue] + 1.0 * self._stays()
+        seconds = ADMISSION_SECONDS if call.time_limit is None else effort.left / 2
+        share = self.sized(effort).within(seconds)
+        choice, proven = admission.admit(network, self.weight, share, preference)
         if (served := choice != NOBODY).all():
-            return linked
-        refusals |= why_crowded_out(scenario, network, ues, choice)
+            return self
+        refusals = self.refusals | reasons.why_crowded_out(scenario, network, ues, choice)
         admitted = network.take(served)
         start = admitted.link(np.arange(admitted.ues), network.server[choice[served]])
-        return cls(scenario, call, admitted, ues[served], refusals, True, proven, start)
+        return Problem(scenario, call, admitted, ues[served], refusals, True, proven, start)
 
     def _stays(self) -> Bool[np.ndarray, " link"]:
         assert self.call.previous is not None
@@ -108,6 +98,12 @@ class Problem:
         if self.packed and self.call.time_limit is None:
             effort = effort.within(PACKED_SECONDS)
         return effort.to(self.call.tolerance * self.network.ues)
+
+    def solution(self, found: Incumbent, effort: Effort) -> "Solution":
+        """What a search has `found`. If that is nothing, this raises `NoSolution`."""
+        if found.choice is None:
+            raise reasons.explain_failure(self.scenario, self.network, found.bound, effort)
+        return Solution(found.choice, found.capacity, found.settled(effort))
 
     @cached_property
     def weight(self) -> Float[np.ndarray, " ue"]:
@@ -136,12 +132,13 @@ class Problem:
 
 @dataclass(frozen=True)
 class Solution:
-    """The links and capacities that a method `found`, and whether they are `proven` its best.
+    """Each UE's link and capacity, and whether they are `proven` the best by the method's aim.
 
     `figures` are the plan's `objective`, `bound` and other fields. If the method gives none, the
-    objective and a bound are worked out for it.
+    objective and a bound are worked out for it. A method that finds nothing raises `NoSolution`.
     """
 
-    found: Incumbent
+    choice: Choice
+    capacity: Float[np.ndarray, " ue"]
     proven: bool = False
     figures: dict[str, Any] = field(default_factory=dict)

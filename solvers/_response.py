@@ -4,11 +4,11 @@ import itertools
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from jaxtyping import Bool, Int
+from jaxtyping import Int
 
 from fredi_jax._base.errors import InputError
 from fredi_jax._network.fields import listing
@@ -21,13 +21,9 @@ from fredi_jax._search.results.curve import Frontier
 from fredi_jax._search.results.promise import promise
 from fredi_jax._traces.traces import Traces
 from fredi_jax.solvers import _fields
-from fredi_jax.solvers._problem import Problem
-from fredi_jax.solvers.common.network import Incumbent
 from fredi_jax.solvers.joint.worth import Utility, at_capacity
-from fredi_jax.solvers.results.check import conditions_of
+from fredi_jax.solvers.results.check import conditions_of, traces_of
 from fredi_jax.solvers.results.file import FROM_CURVE, THRESHOLDS
-
-Served = Bool[np.ndarray, " ue"]
 
 _log = logging.getLogger(__name__)
 
@@ -108,17 +104,27 @@ class Responses:
             "grid": self.grid.to_json(),
         }
 
-    def at(self, scenario: Scenario, capacity: np.ndarray, served: Served) -> dict[str, Any]:
+    def at(
+        self, scenario: Scenario, capacity: np.ndarray, refusals: dict[int, str]
+    ) -> dict[str, Any]:
         """The fields of a plan that gives each UE this capacity. A refused UE does nothing."""
         places = self.row, whole(np.minimum(capacity, scenario.events))
         fields = {name: getattr(self.curves, name)[places] for name in FROM_CURVE}
         fields["overflow"] = self.curves._overflow_at(*places)
         macs = scenario.events * self.curves.macs[places]
         fields["computing_j"] = np.nan_to_num(scenario.joules_per_mac) * macs
+        served = ~np.isin(np.arange(len(capacity)), list(refusals))
+        caps = whole(np.minimum(scenario.events, scenario.max_capacity))
+        useless = {
+            ue: f"UE {scenario.ue_names[ue]!r} {self._why_useless(ue, capacity[ue], caps[ue])}"
+            for ue in np.flatnonzero(served & (at_capacity(self.utility, capacity) == 0)).tolist()
+        }
         return {
-            name: np.where(served, values, np.nan if name in THRESHOLDS else 0)
-            for name, values in fields.items()
-        } | {"prevalence": self.curves.prevalence[self.row], "promise": self._promise(scenario)}
+            **{k: np.where(served, x, np.nan if k in THRESHOLDS else 0) for k, x in fields.items()},
+            **_fields.reasons(scenario, refusals | useless),
+            "prevalence": self.curves.prevalence[self.row],
+            "promise": self._promise(scenario),
+        }
 
     def _promise(self, scenario: Scenario) -> str | None:
         limits = self.limits
@@ -126,21 +132,9 @@ class Responses:
             return None
         return promise(limits.confidence, limits.max_overflow, scenario.traces, self.simultaneous)
 
-    def binding(self, problem: Problem, found: Incumbent) -> dict[str, Any]:
-        """The fields of a plan that say what holds its UEs back."""
-        table = self.forecast[problem.ues]
-        reached = (at_capacity(table, x) for x in (found.capacity, problem.cap, problem.events))
-        return _fields.binding(problem, found, *reached)
-
-    def why_useless(
-        self, scenario: Scenario, capacity: np.ndarray, served: Served
-    ) -> dict[int, str]:
-        """A sentence for each served UE that has a utility of 0, by its index."""
-        caps = whole(np.minimum(scenario.events, scenario.max_capacity))
-        return {
-            ue: f"UE {scenario.ue_names[ue]!r} {self._why_useless(ue, capacity[ue], caps[ue])}"
-            for ue in np.flatnonzero(served & (at_capacity(self.utility, capacity) == 0)).tolist()
-        }
+    def gain(self, ues: np.ndarray) -> _fields.Gain:
+        """What these UEs can expect of a capacity, which tells what holds them back."""
+        return partial(at_capacity, self.forecast[ues])
 
     def _why_useless(self, ue: int, capacity: float, cap: int) -> str:
         curve, metric = self.curves[self.row[ue]], self.limits.objective
@@ -179,22 +173,16 @@ def _searched(
 
 
 def _all_traces(scenario: Scenario) -> list[Traces]:
-    traces, names = scenario.traces, scenario.ue_names
-    if without := [ue for ue, own in enumerate(traces) if own is None]:
-        raise InputError(
-            f"A plan needs traces for every UE. Add `traces` to "
-            f'{listing("UE", names, without)}: a file, or "mobilenet_v2".'
-        )
-    found = [own for own in traces if own is not None]
+    """Each UE's traces, after a warning where they do not bear out its energy."""
+    found, names = traces_of(scenario), scenario.ue_names
     charged = np.flatnonzero(scenario.joules_per_mac > 0).tolist()
     if uncounted := [ue for ue in charged if found[ue].macs[-1] == found[ue].exits]:
         _log.warning(
             "The traces of %s give no MACs, so joules_per_mac is the energy of reaching one exit.",
             listing("UE", names, uncounted),
         )
-    if free := np.flatnonzero(
-        np.isfinite(scenario.max_energy_j) & np.isnan(scenario.joules_per_mac)
-    ).tolist():
+    limited = np.isfinite(scenario.max_energy_j)
+    if free := np.flatnonzero(limited & np.isnan(scenario.joules_per_mac)).tolist():
         _log.warning(
             "Without joules_per_mac, max_energy_j of %s limits only the energy of sending.",
             listing("UE", names, free),

@@ -1,7 +1,6 @@
 """`score`: what somebody's own association is worth, and what it breaks."""
 
 import dataclasses
-import functools
 from typing import Any
 
 import numpy as np
@@ -12,17 +11,16 @@ from fredi_jax._network.scenario import Scenario
 from fredi_jax.solvers import _fields, _given, _optimisers
 from fredi_jax.solvers._advice import advised
 from fredi_jax.solvers._baselines import equal_shares
-from fredi_jax.solvers._call import Call, Result, told
+from fredi_jax.solvers._call import Call, told
 from fredi_jax.solvers._defaults import DEFAULT_GAP
-from fredi_jax.solvers._problem import Problem
+from fredi_jax.solvers._problem import Problem, Solution
 from fredi_jax.solvers._response import Responses
 from fredi_jax.solvers.common.admission import admit
 from fredi_jax.solvers.common.demand import NOBODY
 from fredi_jax.solvers.common.effort import Effort
-from fredi_jax.solvers.common.network import Incumbent
 from fredi_jax.solvers.common.reasons import usable_network
 from fredi_jax.solvers.results.check import objective_of, violations
-from fredi_jax.solvers.results.result import Allocation, Plan, sealed
+from fredi_jax.solvers.results.result import Allocation, Plan, Result, sealed
 from fredi_jax.solvers.results.welfare import Welfare, check_fairness
 
 _SECONDS_FOR_ADMISSION = 10
@@ -89,7 +87,7 @@ def score_from(
     alpha = None if fairness is None else check_fairness(fairness)
     choices = _choices(scenario, association, capacity)
     call = Call(solver="highs", quick_bound=quick_bound)
-    return call.run(functools.partial(_scored, scenario, responses, *choices, alpha))
+    return call.run(_scored, scenario, responses, *choices, alpha)
 
 
 def score_allocation(scenario: Scenario, association: Any, capacity: Any = None) -> Allocation:
@@ -100,10 +98,9 @@ def score_allocation(scenario: Scenario, association: Any, capacity: Any = None)
 
 def _choices(scenario: Scenario, association: Any, capacity: Any) -> tuple[np.ndarray, np.ndarray]:
     server = _given.association_of(scenario, association)
-    if capacity is not None:
-        return server, _given.capacity_of(scenario, capacity)
-    cap = np.minimum(scenario.events, scenario.max_capacity)
-    return server, equal_shares(server, cap, scenario.server_capacity)
+    if capacity is None:
+        return server, equal_shares(scenario, server)
+    return server, _given.capacity_of(scenario, capacity)
 
 
 def _linked(
@@ -143,8 +140,7 @@ def _scored(
         method="score",
         fairness=fairness,
         **responses.question(),
-        **responses.at(scenario, capacity, served),
-        **_fields.reasons(scenario, refusals | responses.why_useless(scenario, capacity, served)),
+        **responses.at(scenario, capacity, refusals),
         **_linked(scenario, association, capacity, call, effort),
     )
     plan = judged(scenario, plan)
@@ -161,7 +157,7 @@ def _scored(
     return dataclasses.replace(
         plan,
         **figures,
-        **responses.binding(problem, Incumbent(choice, capacity[served])),
+        **_fields.binding(problem, Solution(choice, capacity[served]), responses.gain(served)),
         promise=plan.promise and f"{plan.promise} {_BLIND_CHOICE}",
         gap=welfare.gap(figures["bound"], figures["objective"]),
     )
@@ -175,9 +171,8 @@ def _needless_refusals(scenario: Scenario, served: np.ndarray) -> list[str]:
     weight, most = float(scenario.weight[served].sum()), 0.0
     if network is not None:
         brief = Effort(DEFAULT_GAP * network.ues, _SECONDS_FOR_ADMISSION)
-        most = float(
-            scenario.weight[ues] @ (admit(network, scenario.weight[ues], brief)[0] != NOBODY)
-        )
+        choice, _ = admit(network, scenario.weight[ues], brief)
+        most = float(scenario.weight[ues] @ (choice != NOBODY))
     if served.any() and most <= weight * (1 + 1e-8):
         return []
     who = listing("UE", scenario.ue_names, np.flatnonzero(~served))

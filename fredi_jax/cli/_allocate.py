@@ -3,8 +3,7 @@
 import functools
 
 from fredi_jax.cli import _options, _solving
-from fredi_jax.cli._solve_progress import solve_and_show
-from fredi_jax.cli._solve_report import show
+from fredi_jax.cli._solve_report import solve_and_show
 
 
 def command(
@@ -18,7 +17,5 @@ def command(
     from fredi_jax.solvers import allocate
 
     network = _solving.open_scenario(scenario, outputs, solving.outage)
-    solve_and_show(
-        functools.partial(allocate, network, **solving.keywords()),
-        functools.partial(show, network, outputs=outputs, as_json=as_json),
-    )
+    solve = functools.partial(allocate, network, **solving.keywords())
+    solve_and_show(solve, network, outputs, as_json)

@@ -1,6 +1,5 @@
 """`fredi check`."""
 
-import functools
 from pathlib import Path
 from typing import Annotated
 
@@ -8,8 +7,7 @@ import typer
 
 from fredi_jax.cli import _options, _search_options, _solving
 from fredi_jax.cli._output import note, say
-from fredi_jax.cli._solve_progress import solve_and_show
-from fredi_jax.cli._solve_report import show
+from fredi_jax.cli._solve_report import solve_and_show
 
 
 def command(
@@ -53,7 +51,6 @@ def command(
         del options["objective"]
     given = {name: value for name, value in options.items() if value is not None}
     solve_and_show(
-        lambda progress: check(network, plan, rescore=rescore, **given),
-        functools.partial(show, network, outputs=outputs, as_json=as_json),
+        lambda progress: check(network, plan, rescore=rescore, **given), network, outputs, as_json
     )
     (note if as_json else say)("No constraint is broken.")

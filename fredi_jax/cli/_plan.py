@@ -6,8 +6,7 @@ from typing import Annotated
 import typer
 
 from fredi_jax.cli import _options, _solving
-from fredi_jax.cli._solve_progress import solve_and_show
-from fredi_jax.cli._solve_report import show
+from fredi_jax.cli._solve_report import solve_and_show
 
 
 def command(
@@ -22,7 +21,5 @@ def command(
     from fredi_jax.solvers import plan
 
     network = _solving.open_scenario(scenario, outputs, planning.solving.outage)
-    solve_and_show(
-        functools.partial(plan, network, seed=seed, **planning.keywords()),
-        functools.partial(show, network, outputs=outputs, as_json=as_json),
-    )
+    solve = functools.partial(plan, network, seed=seed, **planning.keywords())
+    solve_and_show(solve, network, outputs, as_json)

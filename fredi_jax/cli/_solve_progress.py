@@ -1,20 +1,14 @@
-"""A solve on the command line: its progress on standard error, and its plan after Ctrl-C."""
+"""The progress of a solve, on standard error."""
 
-import contextlib
 import math
-import os
-import sys
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
-
-import typer
+from typing import TYPE_CHECKING
 
 from fredi_jax.cli._output import note
 
 if TYPE_CHECKING:
     from fredi_jax.solvers.common.effort import Progress
 
-_INTERRUPTED = 130
 _HINT_SECONDS = 10
 
 
@@ -39,25 +33,3 @@ def printer() -> Callable[["Progress"], None]:
             note("Ctrl-C keeps the best plan so far. --gap and --time-limit end a solve sooner.")
 
     return show
-
-
-def solve_and_show(solve: Callable[..., Any], show: Callable[[Any], None]) -> None:
-    """Show the result of `solve(progress=...)`, or after Ctrl-C the best one so far."""
-    from fredi_jax.solvers._call import NOTES
-    from fredi_jax.solvers.common.effort import Interrupted
-    from fredi_jax.solvers.common.native.worker import still_running
-
-    NOTES.disabled = True  # they are shown below the tables
-    try:
-        result = solve(progress=printer())
-    except Interrupted as stop:
-        with contextlib.suppress(typer.Exit):  # the status is Ctrl-C's, also without a solution
-            show(stop.result)
-        if still_running():
-            note("Interrupted.")
-            sys.stdout.flush()
-            os._exit(_INTERRUPTED)  # a normal exit would wait for the solver
-        raise
-    finally:
-        NOTES.disabled = False
-    show(result)

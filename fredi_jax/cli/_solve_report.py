@@ -1,7 +1,10 @@
 """The result of `fredi allocate`, `plan` or `check`, printed and written."""
 
 import collections
+import contextlib
 import math
+import os
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +12,7 @@ import typer
 
 from fredi_jax._base.text import counted
 from fredi_jax.cli._output import NO_SOLUTION, note, print_json, print_table, say
+from fredi_jax.cli._solve_progress import printer
 from fredi_jax.cli._solving import Outputs, cells, percent_span
 
 if TYPE_CHECKING:
@@ -16,9 +20,34 @@ if TYPE_CHECKING:
     from fredi_jax.solvers import Allocation, Plan
 
 _MOST_SENTENCES = 20
+_INTERRUPTED = 130
 
 
-def show(scenario: "Scenario", result: "Allocation", outputs: Outputs, as_json: bool) -> None:
+def solve_and_show(
+    solve: Callable[..., Any], scenario: "Scenario", outputs: Outputs, as_json: bool
+) -> None:
+    """Show the result of `solve(progress=...)`, or after Ctrl-C the best one so far."""
+    from fredi_jax.solvers._call import NOTES
+    from fredi_jax.solvers.common.effort import Interrupted
+    from fredi_jax.solvers.common.native.worker import still_running
+
+    NOTES.disabled = True  # they are shown below the tables
+    try:
+        result = solve(progress=printer())
+    except Interrupted as stop:
+        with contextlib.suppress(typer.Exit):  # the status is Ctrl-C's, also without a solution
+            _show(scenario, stop.result, outputs, as_json)
+        if still_running():
+            note("Interrupted.")
+            sys.stdout.flush()
+            os._exit(_INTERRUPTED)  # a normal exit would wait for the solver
+        raise
+    finally:
+        NOTES.disabled = False
+    _show(scenario, result, outputs, as_json)
+
+
+def _show(scenario: "Scenario", result: "Allocation", outputs: Outputs, as_json: bool) -> None:
     """Save and print a result. One that is no solution ends the command with its status."""
     if promise := getattr(result, "promise", None):
         note(promise)
@@ -99,11 +128,8 @@ def _threshold_columns(scenario: "Scenario", plan: "Plan") -> dict[str, list[str
 
 
 def _made_by(result: Any) -> str:
-    return (
-        f"method {result.method}"
-        if result.solver == "none" and hasattr(result, "method")
-        else f"solver {result.solver}"
-    )
+    by_rule = result.solver == "none" and hasattr(result, "method")
+    return f"method {result.method}" if by_rule else f"solver {result.solver}"
 
 
 def _summary(result: Any) -> Iterator[str]:

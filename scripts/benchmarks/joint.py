@@ -17,7 +17,6 @@ from fredi_jax.solvers._plan import plan_from
 from fredi_jax.solvers._problem import Problem
 from fredi_jax.solvers._response import Responses
 from fredi_jax.solvers.common.effort import Effort
-from fredi_jax.solvers.common.reasons import build_network
 from fredi_jax.solvers.joint.knapsack import Options
 from fredi_jax.solvers.joint.search import OptionModel
 from fredi_jax.solvers.joint.worth import Worth
@@ -36,9 +35,8 @@ def plain_milp(
 ) -> tuple[float, float, float]:
     """HiGHS's time, objective and bound, at its default settings, with a binary for each link and
     each capacity at which the TPR rises. The time leaves out the building of the model."""
-    network, _ = build_network(scenario)
-    assert network is not None  # drawn scenarios have a solution
-    problem = Problem(scenario, Call(), network, np.arange(network.ues))
+    problem = Problem.posed(scenario, Call(), Effort(0))
+    network = problem.network
     options = Options.of(Worth.logarithm(scenario.weight, responses.utility).table, problem.cap)
     detecting = options.size[network.ue] > 0
     model = OptionModel(problem.in_whole_events, options, detecting, options.value)

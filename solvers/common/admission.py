@@ -40,12 +40,8 @@ def admit(
     choice = in_turn(network, cheapest_first, lambda links, _: -network.share[links], weight)
     if preference is not None:
         keenest_first = np.argsort(-np.maximum.reduceat(preference, network.first), kind="stable")
-        keen = in_turn(
-            network,
-            keenest_first,
-            lambda links, _: preference[links] - network.share[links],
-            weight,
-        )
+        liking = preference - network.share
+        keen = in_turn(network, keenest_first, lambda links, _: liking[links], weight)
         choice = max(keen, choice, key=lambda own: _served(weight, own))
     contested = _settle_uncontested(network, choice)
     best = Incumbent(choice, value=_served(weight, choice), bound=float(weight.sum()))
@@ -113,7 +109,7 @@ def _branch(
 def _grow_core(network: Network, weight: np.ndarray, best: Incumbent, effort: Effort) -> None:
     """Lower the bound of `best`, for as long as the core leaves out most of the UEs."""
     assert best.choice is not None
-    core = np.zeros(network.servers, bool)
+    core, nodes = np.zeros(network.servers, bool), effort.tuning.admission_nodes
     confined = best.choice == NOBODY
     while not best.done(effort):
         core[network.server[confined[network.ue]]] = True
@@ -122,9 +118,7 @@ def _grow_core(network: Network, weight: np.ndarray, best: Incumbent, effort: Ef
             return
         relaxed = Incumbent(best.choice, value=best.value, bound=best.bound)
         links = np.flatnonzero(confined[network.ue])
-        _branch(
-            network, links, weight, relaxed, effort, effort.tuning.admission_nodes, first_gain=True
-        )
+        _branch(network, links, weight, relaxed, effort, nodes, first_gain=True)
         best.tighten(relaxed.bound)
         if relaxed.value <= best.value:
             return
@@ -146,12 +140,9 @@ def _prefer(
 ) -> None:
     """Raise the `preference` of `choice` on these links, at no loss of weight."""
     values, start = weight[network.ue[links]], 1.0 * np.isin(links, choice)
-    model, columns = (
-        AssociationModel(network, links, preference[links], optional=True),
-        np.arange(len(links)),
-    )
+    model = AssociationModel(network, links, preference[links], optional=True)
     least = float(values @ start) - _EXACT
-    model.add_rows(0 * columns, columns, values, np.array([np.inf]), least)
+    model.add_rows(0 * links, np.arange(len(links)), values, np.array([np.inf]), least)
     model.set(mip_max_nodes=effort.tuning.admission_nodes)
     taken = model.solve(effort.to(0.5), start).taken
     if taken is not None and values[taken].sum() >= least:

@@ -9,9 +9,12 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from types import FrameType
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 from fredi_jax.solvers.common.tuning import Tuning
+
+if TYPE_CHECKING:
+    from fredi_jax.solvers.common.network import Incumbent
 
 _REPORT_SECONDS = 1.0
 
@@ -66,13 +69,6 @@ class Interrupted(KeyboardInterrupt):
         self.result = result
 
 
-class Bounded(Protocol):
-    """The best total so far, and a bound on any."""
-
-    value: float
-    bound: float
-
-
 class Monitor:
     """What all phases of one solve share: the user's callback, and whether Ctrl-C was pressed."""
 
@@ -87,7 +83,7 @@ class Monitor:
     def follow(
         self,
         phase: str,
-        incumbent: Bounded,
+        incumbent: "Incumbent",
         objective: Callable[[float], float],
         gap: Callable[[float, float], float],
     ) -> None:
@@ -97,10 +93,8 @@ class Monitor:
         """
 
         def read() -> tuple[float, float, float]:
-            own, bound = (
-                objective(incumbent.value),
-                objective(max(incumbent.bound, incumbent.value)),
-            )
+            own = objective(incumbent.value)
+            bound = objective(max(incumbent.bound, incumbent.value))
             return own, bound, gap(bound, own)
 
         self.phase, self._read = phase, read

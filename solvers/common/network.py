@@ -7,8 +7,6 @@ from dataclasses import dataclass, field
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from fredi_jax._network.links import Links
-from fredi_jax._network.scenario import Scenario
 from fredi_jax.solvers.common.effort import Effort
 from fredi_jax.solvers.common.tuning import Tuning
 
@@ -31,13 +29,6 @@ class Network:
     bandwidth_hz: Float[np.ndarray, " link"]
     share: Float[np.ndarray, " link"]
     capacity: Float[np.ndarray, " server"]
-
-    @classmethod
-    def of(cls, scenario: Scenario, links: Links) -> "Network":
-        """Of the UEs that have any of `links`."""
-        ue = np.unique(links.ue, return_inverse=True)[1]
-        share = links.bandwidth_hz / scenario.server_bandwidth_hz[links.server]
-        return cls(ue, links.server, links.bandwidth_hz, share, scenario.server_capacity)
 
     def take(self, kept: Bool[np.ndarray, " ue"]) -> "Network":
         """The network of some of the UEs."""

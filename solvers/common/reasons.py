@@ -1,4 +1,4 @@
-"""From a scenario to the solvers' network, or to the reasons why it has no solution."""
+"""From a scenario to the solvers' network, and the reasons why it may have no solution."""
 
 from typing import Any
 
@@ -6,55 +6,45 @@ import numpy as np
 from jaxtyping import Int
 
 from fredi_jax._network.fields import listing
-from fredi_jax._network.links import Links, usable_links
-from fredi_jax._network.reach import stranded, why_stranded
+from fredi_jax._network.links import usable_links
 from fredi_jax._network.scenario import Scenario
 from fredi_jax.solvers.common.admission import admit
 from fredi_jax.solvers.common.demand import NOBODY
 from fredi_jax.solvers.common.effort import Effort
-from fredi_jax.solvers.common.network import FULL, Choice, Incumbent, Network
+from fredi_jax.solvers.common.network import FULL, Choice, Network
 
 _SECONDS_TO_EXPLAIN = 5
 _ADMIT = "To plan for the UEs that can be served, and refuse the rest, use --admit (admit=True)."
 
 
 class NoSolution(Exception):
-    """A solve has ended with this `status` and no association."""
+    """A solve has ended with this `status` and no association, for these `reasons`."""
 
-    def __init__(self, status: str, reasons: list[str]) -> None:
+    def __init__(self, status: str, reasons: list[str], *, can_admit: bool = False) -> None:
         super().__init__(status, reasons)
-        self.fields: dict[str, Any] = {"status": status, "reasons": tuple(reasons)}
-
-    @classmethod
-    def infeasible(cls, reasons: list[str], can_admit: bool = True) -> "NoSolution":
-        return cls("infeasible", reasons + [_ADMIT] * can_admit)
-
-
-def build_network(
-    scenario: Scenario, *, needs_capacity: bool = True
-) -> tuple[Network | None, list[str]]:
-    """The usable links, or None and a reason for each UE or server that rules out every plan.
-
-    With `needs_capacity`, as under a logarithm, a server of capacity 0 is of no use.
-    """
-    links = usable_links(scenario, needs_capacity)
-    reasons = why_stranded(scenario, stranded(scenario, links)) + _crowded(scenario, links)
-    return (None if reasons else Network.of(scenario, links)), reasons
+        self.reasons, told = reasons, reasons + [_ADMIT] * can_admit
+        self.fields: dict[str, Any] = {"status": status, "reasons": tuple(told)}
 
 
 def usable_network(
     scenario: Scenario, needs_capacity: bool = True
 ) -> tuple[Network | None, Int[np.ndarray, " ue"]]:
-    """The network of the UEs that have a usable link, if any has, and their indices."""
+    """The network of the UEs that have a usable link, if any has, and their indices.
+
+    With `needs_capacity`, as under a logarithm, a server of capacity 0 is of no use.
+    """
     links = usable_links(scenario, needs_capacity)
-    return (Network.of(scenario, links) if len(links.ue) else None), np.unique(links.ue)
+    ues, ue = np.unique(links.ue, return_inverse=True)
+    share = links.bandwidth_hz / scenario.server_bandwidth_hz[links.server]
+    network = Network(ue, links.server, links.bandwidth_hz, share, scenario.server_capacity)
+    return (network if len(ues) else None), ues
 
 
-def _crowded(scenario: Scenario, links: Links) -> list[str]:
-    """Servers that cannot even hold the UEs that have no other link."""
-    only = np.bincount(links.ue)[links.ue] == 1
-    ue, server = links.ue[only], links.server[only]
-    needed = np.bincount(server, links.bandwidth_hz[only], len(scenario.server_names))
+def why_overfull(scenario: Scenario, network: Network, ues: Int[np.ndarray, " ue"]) -> list[str]:
+    """A sentence for each server that cannot even hold those of `ues` that have no other link."""
+    only = np.bincount(network.ue)[network.ue] == 1
+    ue, server = ues[network.ue[only]], network.server[only]
+    needed = np.bincount(server, network.bandwidth_hz[only], network.servers)
     return [
         f"Server {scenario.server_names[short]!r} has {scenario.server_bandwidth_hz[short]:.7g} Hz "
         f"of bandwidth, and {listing('UE', scenario.ue_names, ue[server == short])}, which can "
@@ -79,10 +69,10 @@ def why_crowded_out(
 
 
 def explain_failure(
-    scenario: Scenario, network: Network, incumbent: Incumbent, effort: Effort
+    scenario: Scenario, network: Network, bound: float, effort: Effort
 ) -> NoSolution:
-    """Why a search found nothing."""
-    if incumbent.bound > -np.inf:
+    """Why a search that proved this `bound` found nothing."""
+    if bound > -np.inf:
         stopped = "The solver stopped before it found an association that fits the bandwidth."
         advice = " Raise the time limit." * (not effort.monitor.interrupted)
         return NoSolution("no_solution", [stopped + advice])
@@ -93,4 +83,4 @@ def explain_failure(
         f"No association fits the bandwidth of {listing('server', scenario.server_names, full)}. "
         f"One would without {listing('UE', scenario.ue_names, left_out)}."
     )
-    return NoSolution.infeasible([reason])
+    return NoSolution("infeasible", [reason], can_admit=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from fredi_jax.solvers.common.effort import Effort
 from fredi_jax.solvers.common.network import Incumbent, Network
-from fredi_jax.solvers.common.pricing.prices import price_bounds
+from fredi_jax.solvers.common.pricing.prices import lowest_bound
 from fredi_jax.solvers.joint import search as _joint
 from fredi_jax.solvers.joint.knapsack import Options
 from fredi_jax.solvers.joint.subsets import solve_small
@@ -47,8 +47,7 @@ def _extreme_squares(
     if not effort.left:
         return None
 
-    price = _joint.pool(network, options).price
-    priced = min(price_bounds(network, options, price, effort), key=lambda priced: priced.bound)
+    priced = lowest_bound(network, options, effort)
     allowed = _joint.contenders(network, options, priced, best.value - _SAME)
     model = _joint.OptionModel(network, options, allowed, sign * squares)
     columns, total = np.arange(len(model.links)), np.array([best.value + _SAME])

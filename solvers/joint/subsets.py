@@ -44,8 +44,7 @@ def _subset_values(options: Options, supply: int) -> np.ndarray:
         joined = np.full(without.shape, -np.inf)
         usable = np.isfinite(values) & (sizes <= supply)
         for size, value in zip(sizes[usable], values[usable], strict=True):
-            np.maximum(
-                joined[:, size:], without[:, : supply + 1 - size] + value, out=joined[:, size:]
-            )
+            shifted = joined[:, size:]
+            np.maximum(shifted, without[:, : supply + 1 - size] + value, out=shifted)
         without = np.vstack([without, joined])
     return without

@@ -33,9 +33,8 @@ class CapacityTables:
         supplies = np.minimum(network.capacity, wanted)
         if size.size * supplies.max() > _MOST_SUMS:
             return None
-        start = np.where(
-            np.arange(supplies.max() + 1) >= (supplies.max() - supplies)[:, None], 0, -np.inf
-        )
+        reachable = np.arange(supplies.max() + 1) >= (supplies.max() - supplies)[:, None]
+        start = np.where(reachable, 0, -np.inf)
         return cls(network.ue, size.astype(np.int64), value, start)
 
     def add(self, tables: Table, links: np.ndarray) -> Table:

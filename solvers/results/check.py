@@ -10,8 +10,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -87,9 +86,8 @@ def violations(scenario: Scenario, result: Allocation) -> list[str]:
     found = of_totals(result, scenario) + _of_links(scenario, result)
     if isinstance(result, Plan):
         found += _of_thresholds(scenario, result)
-    if not math.isclose(
-        own := objective_of(scenario, result), result.objective, rel_tol=1e-7, abs_tol=1e-7
-    ):
+    own = objective_of(scenario, result)
+    if not math.isclose(own, result.objective, rel_tol=1e-7, abs_tol=1e-7):
         found.append(f"reported objective: {result.objective:.6g}, but it is {own:.6g}")
     return found
 
@@ -99,6 +97,7 @@ def _of_links(scenario: Scenario, result: Allocation) -> list[str]:
     links = scenario, server, result.bandwidth_hz, result.power_w
     level, delay_s = scenario.server_security[server], link_delay(*links)
     dead = ~refused & ~np.isfinite(delay_s)
+    silent = refused | dead
     found = [
         *exceeded("link bandwidth", names, result.bandwidth_hz, scenario.max_bandwidth_hz, "Hz"),
         *exceeded("link power", names, result.power_w, scenario.max_power_w, "W"),
@@ -115,14 +114,22 @@ def _of_links(scenario: Scenario, result: Allocation) -> list[str]:
             ~dead,
             lambda ue: f"no secure link to {scenario.server_names[server[ue]]!r} meets it",
         ),
-        *exceeded(
-            "deadline", names, np.where(refused | dead, 0, delay_s), scenario.deadline_s, "s"
-        ),
+        *exceeded("deadline", names, np.where(silent, 0, delay_s), scenario.deadline_s, "s"),
     ]
-    if scenario.max_outage is not None:
-        outage = np.where(refused | dead, 0, link_outage(*links))
-        found += exceeded("outage", names, outage, scenario.max_outage)
+    if (most := scenario.max_outage) is not None:
+        found += exceeded("outage", names, np.where(silent, 0, link_outage(*links)), most)
     return found
+
+
+def traces_of(scenario: Scenario) -> list[Traces]:
+    """Each UE's traces, without which a plan can be neither made nor checked."""
+    traces = scenario.traces
+    if without := [ue for ue, own in enumerate(traces) if own is None]:
+        raise InputError(
+            f"A plan needs traces for every UE. Add `traces` to "
+            f'{listing("UE", scenario.ue_names, without)}: a file, or "mobilenet_v2".'
+        )
+    return [own for own in traces if own is not None]
 
 
 def conditions_of(scenario: Scenario) -> dict[str, np.ndarray]:
@@ -140,11 +147,7 @@ def conditions_of(scenario: Scenario) -> dict[str, np.ndarray]:
 def _of_thresholds(scenario: Scenario, plan: Plan) -> list[str]:
     from scipy.special import expit  # Stage A starts faster without it
 
-    names, traces = scenario.ue_names, cast("Sequence[Traces]", scenario.traces)
-    if without := [ue for ue, own in enumerate(traces) if own is None]:
-        raise InputError(
-            f"A plan is checked on traces. Add those of {listing('UE', names, without)}."
-        )
+    names, traces = scenario.ue_names, traces_of(scenario)
     tpr, fpr, load, macs, saving, f1 = _replay(scenario, plan, traces)
     per_event_j = np.nan_to_num(scenario.joules_per_mac) * macs
     energy_j = scenario.events * (per_event_j + load * plan.power_w * scenario.deadline_s)
@@ -184,7 +187,7 @@ def _mismatch(told: np.ndarray, own: np.ndarray, ue: int) -> str:
 
 
 def _of_limits(
-    scenario: Scenario, plan: Plan, traces: Sequence[Traces], **rates: np.ndarray
+    scenario: Scenario, plan: Plan, traces: list[Traces], **rates: np.ndarray
 ) -> list[str]:
     """The limits and the grid that the plan records. A UE without thresholds promises nothing."""
     from scipy.special import bdtrc
@@ -198,9 +201,7 @@ def _of_limits(
     own = Conditions.checked(scenario.events, **conditions_of(scenario))
 
     def unmet(name: str, ue: int) -> str:
-        measured = ", ".join(
-            f"{key} {rates[key][ue]:.4g}" for key in ("tpr", "fpr", "load", "macs")
-        )
+        measured = ", ".join(f"{key} {rate[ue]:.4g}" for key, rate in rates.items())
         return f"its thresholds do not keep {limits.words(own.of(ue))[name]} ({measured})"
 
     kept = limits.kept(own, np.array([each.full_macs for each in traces]), **rates)
@@ -226,20 +227,16 @@ def _of_limits(
 
 def objective_of(scenario: Scenario, result: Allocation) -> float:
     """The objective of the UEs that are served, from their capacities or reported utilities."""
-    served = result.served
-    weight, alpha = scenario.weight[served], getattr(result, "fairness", 1)
-    utility = (result.utility if isinstance(result, Plan) else result.capacity / scenario.events)[
-        served
-    ]
+    utility = result.utility if isinstance(result, Plan) else result.capacity / scenario.events
+    utility, alpha = utility[result.served], getattr(result, "fairness", 1)
     if alpha is None:
         return float(utility.sum())
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        return float(
-            weight @ (np.log(utility) if alpha == 1 else utility ** (1 - alpha) / (1 - alpha))
-        )
+        worth = np.log(utility) if alpha == 1 else utility ** (1 - alpha) / (1 - alpha)
+        return float(scenario.weight[result.served] @ worth)
 
 
-def _replay(scenario: Scenario, plan: Plan, traces: Sequence[Traces]) -> np.ndarray:
+def _replay(scenario: Scenario, plan: Plan, traces: list[Traces]) -> np.ndarray:
     """Rows of each UE's TPR, FPR, offloaded share, mean MACs, saving and F1, at its prevalence.
 
     A UE without thresholds does nothing, and all are 0.

@@ -259,7 +259,7 @@ class Allocation:
         """
         from fredi_jax.solvers.results.maps.write import write_map
 
-        return write_map(scenario, self.to_dict(), path)
+        return write_map(scenario, self, path)
 
     def _headline(self) -> str:
         figures = f"objective {self.objective:.6g}, gap {self.gap:.2g}"
@@ -355,9 +355,8 @@ class Plan(Allocation):
         """
         if not self.ue_names:
             return math.nan
-        return Welfare(self.weight[self.served], check_fairness(fairness)).value(
-            self.utility[self.served]
-        )
+        welfare = Welfare(self.weight[self.served], check_fairness(fairness))
+        return welfare.value(self.utility[self.served])
 
     @property
     def sending_j(self) -> PerUE:
@@ -391,10 +390,7 @@ def opened(path: PathLike) -> Allocation | None:
     """The plan or allocation in a file, or None if it holds only an association."""
 
     def build(tree: dict[str, Any]) -> Allocation | None:
-        return (
-            (Plan if "metric" in tree else Allocation)._from_tree(tree)
-            if "servers" in tree
-            else None
-        )
+        kind = Plan if "metric" in tree else Allocation
+        return kind._from_tree(tree) if "servers" in tree else None
 
     return file.read(path, "plan", build)

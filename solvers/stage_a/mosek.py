@@ -73,28 +73,17 @@ def build(network: Network, demand: LogDemand, offset: float = 0) -> Any:
     capacity = model.variable("capacity", len(links), domain.greaterThan(0.0))
     logarithm = model.variable("log_capacity", network.ues, domain.unbounded())
     reserved = total(network.ue, network.ues, 1, capacity)
-    model.constraint("one_server", total(network.ue, network.ues, 1, chosen), domain.equalsTo(1.0))
-    model.constraint(
-        "bandwidth",
-        total(network.server, network.servers, network.share, chosen),
-        domain.lessThan(1.0),
-    )
-    model.constraint(
-        "server_capacity",
-        total(network.server, network.servers, 1, capacity),
-        domain.lessThan(np.array(network.capacity)),
-    )
+    servers_taken = total(network.ue, network.ues, 1, chosen)
+    bandwidth = total(network.server, network.servers, network.share, chosen)
+    load = total(network.server, network.servers, 1, capacity)
     # With one server for each UE, this is both the link's limit and the UE's demand.
-    model.constraint(
-        "link_capacity",
-        expr.sub(capacity, expr.mulElm(demand.cap[network.ue], chosen)),
-        domain.lessThan(0.0),
-    )
-    model.constraint(
-        "logarithm",
-        expr.hstack(reserved, expr.constTerm(network.ues, 1.0), logarithm),
-        domain.inPExpCone(),
-    )
+    beyond_cap = expr.sub(capacity, expr.mulElm(demand.cap[network.ue], chosen))
+    cones = expr.hstack(reserved, expr.constTerm(network.ues, 1.0), logarithm)
+    model.constraint("one_server", servers_taken, domain.equalsTo(1.0))
+    model.constraint("bandwidth", bandwidth, domain.lessThan(1.0))
+    model.constraint("server_capacity", load, domain.lessThan(np.array(network.capacity)))
+    model.constraint("link_capacity", beyond_cap, domain.lessThan(0.0))
+    model.constraint("logarithm", cones, domain.inPExpCone())
     objective = expr.add(expr.dot(np.array(demand.weight), logarithm), offset)
     model.objective(fusion.ObjectiveSense.Maximize, objective)
     return model

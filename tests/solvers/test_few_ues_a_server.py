@@ -10,7 +10,8 @@ import pytest
 from fredi_jax import draw_scenario
 from fredi_jax.experiments._networks import s3b
 from fredi_jax.solvers import Interrupted, allocate, plan
-from fredi_jax.solvers._allocate import allocate_from
+from fredi_jax.solvers._allocate import _allocate
+from fredi_jax.solvers._call import Call
 from fredi_jax.solvers._plan import plan_from
 from fredi_jax.solvers._response import Responses
 from fredi_jax.solvers.common import effort
@@ -30,7 +31,7 @@ AS_IF_LARGE = Tuning(
 
 
 def allocated(scenario, **options):
-    return allocate_from(scenario, solver="highs", gap=0, tuning=AS_IF_LARGE, **options)
+    return Call(solver="highs", gap=0, tuning=AS_IF_LARGE, **options).run(_allocate, scenario)
 
 
 @pytest.fixture

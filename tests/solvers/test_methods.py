@@ -12,7 +12,6 @@ from fredi_jax.solvers._methods import METHODS, Method
 from fredi_jax.solvers._plan import plan_from
 from fredi_jax.solvers._problem import Solution
 from fredi_jax.solvers._response import Responses
-from fredi_jax.solvers.common.network import Incumbent
 from fredi_jax.solvers.common.tuning import Tuning
 from fredi_jax.solvers.stage_a.back_ends import BACK_ENDS
 from support.enumeration import best_allocation, best_plan, needed_bandwidth
@@ -23,9 +22,9 @@ STEP = 0.05
 
 def test_a_made_up_method_takes_one_entry(monkeypatch, fredi, tmp_path):
     def first_link(problem, utility, effort):
-        return Solution(Incumbent(problem.network.first, np.full(problem.network.ues, 4.0)))
+        return Solution(problem.network.first, np.full(problem.network.ues, 4.0))
 
-    monkeypatch.setitem(METHODS, "first", Method("the first link", first_link))
+    monkeypatch.setitem(METHODS, "first", Method(first_link))
     tiny(security=[1, 1, 9]).save(path := tmp_path / "net.toml")
     result = fredi("plan", path, "--method", "first", "--admit", "--step", STEP, "--json").json
     assert [ue["server"] for ue in result["ues"]] == ["north", "north", None]

@@ -114,12 +114,8 @@ class SetSearch:
                 branch = branch[~beyond]
             took = slice(np.searchsorted(branch, len(server)), None)
             parent = branch % max(len(server), 1)
-            server, tables, used, taken = (
-                server[parent],
-                tables[parent],
-                used[parent],
-                taken[parent],
-            )
+            server, tables = server[parent], tables[parent]
+            used, taken = used[parent], taken[parent]
             tables[took] = self._add(tables[took], links[server[took]])
             used[took] += network.share[links[server[took]]]
             taken[took, depth] = True

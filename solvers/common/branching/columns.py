@@ -34,15 +34,19 @@ class _Partition(Model):
     def add(self, rows: np.ndarray, values: np.ndarray, entry: float = 1) -> None:
         """Add a column for each line of `rows`."""
         filled, count = rows != NOBODY, len(rows)
-        starts, entries = (
-            filled.sum(1).cumsum() - filled.sum(1),
-            np.full(filled.sum(), entry, float),
-        )
+        starts = filled.sum(1).cumsum() - filled.sum(1)
+        entries = np.full(filled.sum(), entry, float)
         limits = np.zeros(count), np.full(count, np.inf)
         self.highs.addCols(count, values, *limits, len(entries), starts, rows[filled], entries)
 
     def add_sets(self, columns: ServerSets) -> None:
         self.add(np.column_stack([columns.sets, self.ues + columns.server]), columns.value)
+
+
+def fits_memory(network: Network, valuation: Valuation, tuning: Columns) -> bool:
+    """Whether the search for sets can hold its tables."""
+    depth = max(np.bincount(network.server).max(), tuning.first_width)
+    return bool(depth * valuation.start.size <= tuning.most_cells)
 
 
 class ColumnGeneration:
@@ -68,20 +72,6 @@ class ColumnGeneration:
         self.master.set(presolve="off", simplex_strategy=_PRIMAL_SIMPLEX)
         for sign in (1, -1):  # the walls of the box
             self.master.add(each[:, None], np.zeros(network.ues), sign)
-
-    @classmethod
-    def of(
-        cls,
-        network: Network,
-        demand: Demand,
-        valuation: Valuation,
-        start: PriceBound,
-        tuning: Columns,
-    ) -> "ColumnGeneration | None":
-        """None if the search for sets would take too much memory."""
-        depth = max(np.bincount(network.server).max(), tuning.first_width)
-        fits = depth * valuation.start.size <= tuning.most_cells
-        return cls(network, demand, valuation, start, tuning) if fits else None
 
     def _sets(self, prices: np.ndarray) -> SetSearch:
         return SetSearch(self.network, self.valuation, prices, self.bandwidth_price, self.priority)

@@ -6,27 +6,25 @@ share of each round too. The work is counted in turns and nodes, not in seconds,
 more time passes through the same plans.
 """
 
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 
-from fredi_jax.solvers.common.branching.columns import ColumnGeneration
+from fredi_jax.solvers.common.branching.columns import ColumnGeneration, fits_memory
 from fredi_jax.solvers.common.demand import Demand
 from fredi_jax.solvers.common.effort import Effort
 from fredi_jax.solvers.common.local_search.annealing import Estimate, anneal
 from fredi_jax.solvers.common.native.milp import AssociationModel
 from fredi_jax.solvers.common.network import Incumbent, Network
 from fredi_jax.solvers.common.pricing.prices import PriceBound, count_bounds
-from fredi_jax.solvers.common.tuning import Schedule, Tuning
+from fredi_jax.solvers.common.tuning import Tuning
 
 
 def is_sparse(network: Network, tuning: Tuning) -> bool:
     """Whether servers hold so few UEs that `refine` pays."""
     few = network.ues <= tuning.schedule.most_ues_a_server * network.servers
-    return (
-        few and not network.is_small(tuning) and 1 < network.servers <= tuning.schedule.most_servers
-    )
+    several = 1 < network.servers <= tuning.schedule.most_servers
+    return few and several and not network.is_small(tuning)
 
 
 def ensure_fit(
@@ -56,39 +54,6 @@ def tighten_by_counts(
                 return
 
 
-class _Round(NamedTuple):
-    """The work of one round, in the order in which it is done. A step with 0 is left out."""
-
-    binaries: int  # the largest model that is branched on by links
-    nodes: int
-    estimated_turns: int
-    estimated_heat: float
-    turns: int
-    heat: float
-    generating_width: int
-    branching_width: int
-
-
-def _rounds(
-    schedule: Schedule, count: int, *, links_first: bool, quick: bool, slow_branching: bool
-) -> Iterator[_Round]:
-    wait = schedule.slow_branching if slow_branching else 0
-    for index in range(count):
-        turns, heat = schedule.turns << index, schedule.heats[index % len(schedule.heats)]
-        yield _Round(
-            binaries=schedule.binaries << index
-            if links_first
-            else schedule.binaries_beside_columns,
-            nodes=schedule.nodes << index,
-            estimated_turns=0 if quick else 2 * turns,
-            estimated_heat=heat,
-            turns=turns if quick else 2 * turns // schedule.estimated_turns,
-            heat=heat if quick else heat / 100,
-            generating_width=16 * schedule.width << index if quick or index >= wait else 0,
-            branching_width=schedule.width << (index - wait) if index >= wait else 0,
-        )
-
-
 def refine(
     network: Network,
     demand: Demand,
@@ -112,27 +77,28 @@ def refine(
     tighten_by_counts(network, demand, priced, incumbent, effort)
 
     schedule, valuation = effort.tuning.schedule, demand.valuation(network, priced.capacity_price)
-    columns = valuation and ColumnGeneration.of(
-        network, demand, valuation, priced, effort.tuning.columns
-    )
+    columns = None
+    if valuation and fits_memory(network, valuation, effort.tuning.columns):
+        columns = ColumnGeneration(network, demand, valuation, priced, effort.tuning.columns)
     estimate = Estimate.of(network, demand, priced.capacity_price)
     quick = valuation is not None and valuation.start.shape[1] * network.ues <= schedule.quick_cells
-    for work in _rounds(
-        schedule,
-        schedule.rounds if columns else schedule.rounds_without_columns,
-        links_first=alike or bool(np.mean(priced.bandwidth_price > 0) > schedule.short_servers),
-        quick=quick,
-        slow_branching=not quick or (demand.smooth and network.servers > schedule.few_servers),
-    ):
+    links_first = alike or np.mean(priced.bandwidth_price > 0) > schedule.short_servers
+    slow = not quick or (demand.smooth and network.servers > schedule.few_servers)
+    wait = schedule.slow_branching if slow else 0  # rounds without a branching over columns
+    for index in range(schedule.rounds if columns else schedule.rounds_without_columns):
         if incumbent.done(effort):
             return
-        branch(work.binaries, work.nodes)
-        if work.estimated_turns:
-            turns, heat = work.estimated_turns, work.estimated_heat
-            anneal(network, demand, estimate.unions, turns, heat, incumbent, effort)
+        binaries = schedule.binaries << index if links_first else schedule.binaries_beside_columns
+        branch(binaries, schedule.nodes << index)
+
+        turns, heat = schedule.turns << index, schedule.heats[index % len(schedule.heats)]
+        if not quick:  # the estimate does the annealing, and exact values only polish
+            anneal(network, demand, estimate.unions, 2 * turns, heat, incumbent, effort)
+            turns, heat = 2 * turns // schedule.estimated_turns, heat / 100
         if valuation:
-            anneal(network, demand, valuation.unions, work.turns, work.heat, incumbent, effort)
-        if columns and work.generating_width and not incumbent.done(effort):
-            converged = columns.generate(work.generating_width, incumbent, effort)
-            if converged and work.branching_width and not incumbent.done(effort):
-                columns.branch(work.branching_width, incumbent, effort)
+            anneal(network, demand, valuation.unions, turns, heat, incumbent, effort)
+
+        if columns and (quick or index >= wait) and not incumbent.done(effort):
+            converged = columns.generate(16 * schedule.width << index, incumbent, effort)
+            if converged and index >= wait and not incumbent.done(effort):
+                columns.branch(schedule.width << (index - wait), incumbent, effort)

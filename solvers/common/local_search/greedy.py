@@ -27,9 +27,7 @@ def in_turn(
     choice = np.full(network.ues, NOBODY) if start is None else start.copy()
     taken = choice[choice != NOBODY]
     used = network.bandwidth_used(taken).astype(float)
-    load = np.bincount(network.server[taken], size[network.ue[taken]], network.servers).astype(
-        float
-    )
+    load = 1.0 * np.bincount(network.server[taken], size[network.ue[taken]], network.servers)
     ends = np.append(network.first, len(network.ue))
     for ue in ues:
         links = np.arange(ends[ue], ends[ue + 1])
@@ -43,12 +41,11 @@ def in_turn(
 
 def least_loaded(network: Network, size: Float[np.ndarray, " ue"]) -> Liking:
     """For the server whose load, with the UE's own, is the least share of its capacity."""
+    supply = np.maximum(network.capacity, 1e-9)
 
     def liking(links: np.ndarray, load: np.ndarray) -> np.ndarray:
         server = network.server[links]
-        share = (load[server] + size[network.ue[links]]) / np.maximum(
-            network.capacity[server], 1e-9
-        )
+        share = (load[server] + size[network.ue[links]]) / supply[server]
         return np.where(share <= share.min() * FULL, -network.bandwidth_hz[links], -np.inf)
 
     return liking

@@ -25,9 +25,8 @@ def carried_over(
     """The previous association, completed and made to fit; None if no way is found."""
     choice = np.full(network.ues, NOBODY)
     choice[network.ue[stays]] = np.flatnonzero(stays)
-    choice = in_turn(
-        network, np.flatnonzero(choice == NOBODY), least_loaded(network, size), size, choice
-    )
+    newcomers = np.flatnonzero(choice == NOBODY)
+    choice = in_turn(network, newcomers, least_loaded(network, size), size, choice)
     choice = np.where(choice == NOBODY, network.best(-network.share), choice)
     choice = repaired(network, choice, 1.0 * stays, effort)
     if network.fits(choice):
@@ -67,10 +66,8 @@ class Handovers:
 
         network, choice = self.network, self.incumbent.choice
         assert choice is not None
-        own, (used, staying) = (
-            network.server[choice],
-            np.zeros((2, network.servers, network.servers)),
-        )
+        own = network.server[choice]
+        used, staying = np.zeros((2, network.servers, network.servers))
         np.add.at(used, own, network.shares[:-1])
         np.add.at(staying, (own[network.ue], network.server), self.stays)
         staying[(used > FULL) | (network.capacity != network.capacity[:, None])] = -np.inf
@@ -82,9 +79,8 @@ class Handovers:
         choice = start
         for bonus in np.geomspace(*effort.tuning.handovers.bonuses):
             sticky = Tables(tables.base, tables.gain + bonus * self.stays[:, None])
-            moved = improve(
-                self.network, sticky, choice, appeal + bonus * self.stays, np.inf, effort
-            )
+            liking = appeal + bonus * self.stays
+            moved = improve(self.network, sticky, choice, liking, np.inf, effort)
             if self.count(moved) >= self.count() or effort.over():
                 return
             if (moved != choice).any() and self.consider(moved):
@@ -110,9 +106,8 @@ class Handovers:
         for _ in range(tuning.turns):
             if self.count() <= fewest or effort.over():
                 return
-            choice, value = exchanges.turn(
-                functools.partial(sticky, bonus), choice, tuning.noise * bonus
-            )
+            valued = functools.partial(sticky, bonus)
+            choice, value = exchanges.turn(valued, choice, tuning.noise * bonus)
             value -= bonus * self.stays[choice].sum()
             if good := value >= self.target - 1e-9:
                 self.consider(choice)

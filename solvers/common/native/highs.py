@@ -71,9 +71,8 @@ class Model:
         def solve() -> None:
             # Not `startSolve`, whose lock is shared by all models of a process.
             self.highs.run()
-            self.highspy.Highs.resetThreadScheduler(
-                False
-            )  # or Windows can hang at the thread's end
+            # Or Windows can hang at the thread's end.
+            self.highspy.Highs.resetThreadScheduler(False)
 
         return worker.run(
             solve, self.highs.cancelSolve, effort, patience=_PATIENCE_SECONDS, poll=poll

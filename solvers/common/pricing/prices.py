@@ -12,7 +12,7 @@ from fredi_jax.solvers.common.network import Network
 from fredi_jax.solvers.common.pricing.relaxation import Fractions, Prices, Relaxation
 
 # A sum of prices is trusted to this share, far above its rounding error.
-ROUNDING = 1e-9
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -20,19 +20,13 @@ class PriceBound:
     """What prices prove. `bound` is −∞ if they prove that the bandwidth is short."""
 
     fractions: Fractions
+    capacity_price: Float[np.ndarray, " server"]
+    bandwidth_price: Float[np.ndarray, " server"]
     surplus: Float[np.ndarray, " link"]  # what a UE gains on a link after paying all prices
     ue_price: Float[np.ndarray, " ue"]  # the most that it gains on any
     bound: float
     fractional_value: float  # about what the fractional association is worth
     last: bool
-
-    @property
-    def capacity_price(self) -> Float[np.ndarray, " server"]:
-        return self.fractions.prices[0]
-
-    @property
-    def bandwidth_price(self) -> Float[np.ndarray, " server"]:
-        return self.fractions.prices[1]
 
 
 def price_bounds(
@@ -41,6 +35,12 @@ def price_bounds(
     """Price capacity and bandwidth, starting from one capacity `price` everywhere."""
     prices = np.outer([price, 0], np.ones(network.servers))
     return _cool(Relaxation.of(network), demand, prices, effort.tuning.pricing.temperatures, effort)
+
+
+def lowest_bound(network: Network, demand: Demand, effort: Effort) -> PriceBound:
+    """The best of `price_bounds`, from the price at which all servers are one."""
+    price = demand.pooled(network.pooled_capacity)[0]
+    return min(price_bounds(network, demand, price, effort), key=lambda priced: priced.bound)
 
 
 def count_bounds(
@@ -80,13 +80,12 @@ def _cool(
         surplus = demand.surplus(relaxation.ue, prices[0][relaxation.case]) - fees
         ue_price = np.maximum.reduceat(surplus, relaxation.first)
         bound = float(incomes.max(1).sum() + ue_price.sum())
-        least_fees = np.minimum.reduceat(
-            prices[1][relaxation.case] * relaxation.need[0], relaxation.first
-        )
-        if least_fees.sum() > prices[1].sum() * (1 + ROUNDING):
+        bandwidth_fees = prices[1][relaxation.case] * relaxation.need[0]
+        least_fees = np.minimum.reduceat(bandwidth_fees, relaxation.first)
+        if least_fees.sum() > prices[1].sum() * (1 + _ROUNDING):
             bound = -np.inf
         value = float(fractions.case_odds @ incomes.ravel() + fractions.odds @ surplus)
         last = temperature == temperatures[-1] or effort.over()
-        yield PriceBound(fractions, surplus, ue_price, bound, value, last)
+        yield PriceBound(fractions, prices[0], prices[1], surplus, ue_price, bound, value, last)
         if last:
             return

@@ -47,41 +47,32 @@ class Features:
     unserved: Bool[np.ndarray, " ue"]
 
     @classmethod
-    def of(cls, scenario: Scenario, result: dict[str, Any]) -> "Features":
-        """From a scenario and the `to_dict()` of its result."""
-        rows, names = result["ues"], list(scenario.server_names)
-        served = [row["name"] for row in rows]
-        if [s["name"] for s in result["servers"]] != names or served not in (
-            [],
-            list(scenario.ue_names),
-        ):
+    def of(cls, scenario: Scenario, result: Any) -> "Features":
+        """From a scenario and its `Allocation` or `Plan`."""
+        same_ues = result.ue_names in ((), scenario.ue_names)
+        if not same_ues or result.server_names != scenario.server_names:
             raise InputError("This result has other UEs or servers than the scenario. Use its own.")
-        count, planned = len(scenario.ue_names), "metric" in result
-        home, quality = np.full(count, -1), np.full(count, np.nan)
-        use: np.ndarray = np.zeros(len(names))
-        if rows:
-            index = {name: place for place, name in enumerate([None, *names], -1)}
-            home = np.array([index[row["server"]] for row in rows])
-            quality = np.array([r["tpr"] if planned else r["capacity"] / r["events"] for r in rows])
-            use = np.bincount(
-                home + 1, [r.get("offloaded", r["capacity"]) for r in rows], len(index)
-            )[1:]
-            costs = planned & (scenario.joules_per_mac > 0)
-            ues = [_details(row, has_cost) for row, has_cost in zip(rows, costs, strict=True)]
+        count, planned, tree = len(scenario.ue_names), hasattr(result, "tpr"), result.to_dict()
+        if result.ue_names:
+            home = result.association
+            quality = result.tpr if planned else result.capacity / result.events
+            ues = list(map(_details, tree["ues"], planned & (scenario.joules_per_mac > 0)))
             unserved = (home < 0) | (quality == 0)
         else:
+            home, quality = np.full(count, -1), np.full(count, np.nan)
             lost, ues = stranded(scenario), [{"name": name} for name in scenario.ue_names]
             for ue, reason in zip(lost, why_stranded(scenario, lost[:_EXPLAINED]), strict=False):
                 ues[ue]["reason"] = reason
             unserved = np.isin(np.arange(count), lost)
-        refused, capacity = (home < 0) & bool(rows), scenario.server_capacity
-        load = np.divide(use, capacity, out=np.zeros(len(names)), where=capacity > 0)
-        servers = [s | {"load": x} for s, x in zip(result["servers"], load.tolist(), strict=True)]
-        what = f"{result['method']} plan" if planned else "allocation"
-        title = f"{counted(count, 'UE')} and {counted(len(names), 'server')}: {what}, "
+        refused = (home < 0) & bool(result.ue_names)
+        use = result.offloaded if planned else result.capacity
+        load = result._utilisation(use, scenario.server_capacity)
+        servers = [s | {"load": x} for s, x in zip(tree["servers"], load.tolist(), strict=True)]
+        what = f"{result.method} plan" if planned else "allocation"
+        title = f"{counted(count, 'UE')} and {counted(len(servers), 'server')}: {what}, "
         # The paper's method proves only its first stage.
-        title += "Stage A " * (result.get("method") == "fredi" and result["status"] == "optimal")
-        title += result["status"] + f", {refused.sum():,} refused" * bool(refused.any())
+        title += "Stage A " * (what == "fredi plan" and result.status == "optimal")
+        title += result.status + f", {refused.sum():,} refused" * bool(refused.any())
         places = scenario._gains.ues, scenario._gains.servers, scenario._gains.eavesdroppers
         measure = "TPR" if planned else "capacity / events"
         return cls(title, *places, ues, servers, home, measure, quality, load, refused, unserved)
@@ -99,10 +90,8 @@ class Features:
         servers, listeners = self.flat(self.server_places), self.flat(self.eavesdropper_places)
         needed = np.vstack([self.flat(self.ue_places), servers[self.home[self.home >= 0]]])
         low, high = np.nanmin(needed, 0), np.nanmax(needed, 0)
-        margin, others = (
-            max((high - low).max() / 4, _LEAST_MARGIN_M),
-            np.vstack([servers, listeners]),
-        )
+        margin = max((high - low).max() / 4, _LEAST_MARGIN_M)
+        others = np.vstack([servers, listeners])
         shown = np.vstack([low, high, others[_within(others, low - margin, high + margin)]])
         padding = max(np.ptp(shown, 0).max() / 20, 1)
         return np.array([shown.min(0) - padding, shown.max(0) + padding])
@@ -138,14 +127,10 @@ class Features:
 
 
 def _details(row: Details, has_cost: bool) -> Details:
-    keys = (
-        ["name", "server"]
-        if row["server"] is None
-        else _OF_UE.split() + ["energy_j"] * int(has_cost)
-    )
-    return {key: row[key] for key in keys if key in row} | {
-        key: row[key] for key in _IF_ANY if row.get(key)
-    }
+    keys = _OF_UE.split() + ["energy_j"] * int(has_cost)
+    if row["server"] is None:
+        keys = ["name", "server"]
+    return {key: row[key] for key in [*keys, *filter(row.get, _IF_ANY)] if key in row}
 
 
 def _within(places: np.ndarray, low: np.ndarray, high: np.ndarray) -> Bool[np.ndarray, " place"]:

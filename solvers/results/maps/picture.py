@@ -35,16 +35,8 @@ def write(features: Features, path: PathLike | None) -> Figure:
         else:
             mark(ues[~unserved], area, "UE", c="0.6", lw=0)
         style = {"marker": "^", "cmap": "Oranges", "edgecolors": "black", "linewidths": 0.6}
-        marks = mark(
-            servers[near],
-            4 * area,
-            "server",
-            c=features.load[near],
-            vmin=0,
-            vmax=1,
-            zorder=3,
-            **style,
-        )
+        style |= {"c": features.load[near], "vmin": 0, "vmax": 1, "zorder": 3}
+        marks = mark(servers[near], 4 * area, "server", **style)
         if linked.any():
             figure.colorbar(marks, label="load of a server", shrink=0.8, pad=0.02)
         ring: dict[str, Any] = {"facecolors": "none", "edgecolors": "red", "linewidths": 0.9}

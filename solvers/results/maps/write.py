@@ -45,8 +45,8 @@ def check_map(scenario: Scenario, path: PathLike | None) -> str:
     return writer
 
 
-def write_map(scenario: Scenario, result: dict[str, Any], path: PathLike | None) -> "Figure | None":
-    """Draw the `to_dict()` of a result. A picture needs no `path`, and is returned."""
+def write_map(scenario: Scenario, result: Any, path: PathLike | None) -> "Figure | None":
+    """Draw an `Allocation` or a `Plan`. A picture needs no `path`, and is returned."""
     writer = importlib.import_module(f"{__package__}.{check_map(scenario, path)}")
     features = Features.of(scenario, result)
     for noun, places in (("UE", features.ue_places), ("server", features.server_places)):

@@ -9,7 +9,8 @@ import pytest
 
 from fredi_jax import InputError, draw_scenario
 from fredi_jax.solvers import Interrupted, allocate, export_model, plan
-from fredi_jax.solvers.common.reasons import build_network
+from fredi_jax.solvers._allocate import NoModelError
+from fredi_jax.solvers.common.reasons import usable_network
 from fredi_jax.solvers.stage_a import mosek as _mosek
 from support.networks import awkward, tiny
 
@@ -26,9 +27,10 @@ def test_scip_finds_the_highs_optimum_in_the_exported_model(tmp_path):
 
     statuses = []
     for scenario in map(awkward, range(60)):
-        if build_network(scenario)[0] is None:
+        try:
+            export_model(scenario, tmp_path / "model.cbf")
+        except NoModelError:
             continue
-        export_model(scenario, tmp_path / "model.cbf")
         status, optimum = solve_cbf(tmp_path / "model.cbf")
         result = allocate(scenario, solver="highs", gap=0)
         statuses.append(result.status)
@@ -274,7 +276,7 @@ def test_a_second_ctrl_c_leaves_the_task_to_the_running_solver(endless, monkeypa
 
 def test_an_association_that_fits_only_within_moseks_tolerance_is_cut_off(monkeypatch):
     monkeypatch.setattr(_mosek, "_licence_fault", lambda: None)
-    needed = build_network(tiny())[0].bandwidth_hz[[0, 2, 4]].sum()
+    needed = usable_network(tiny())[0].bandwidth_hz[[0, 2, 4]].sum()
     answers, rows = [[0, 2, 4], [0, 3, 4]], []
 
     def solve(run):
