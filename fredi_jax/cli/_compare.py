@@ -14,7 +14,7 @@ from fredi_jax.cli._output import print_json, print_table, say
 if TYPE_CHECKING:
     from fredi_jax.experiments import Study
 
-_DEFAULT_METHODS = ["joint", "fredi", "strongest", "least-loaded"]
+_METHODS = ["joint", "fredi", "strongest", "least-loaded"]
 _WORDS = {"true": True, "false": False, "none": None}
 
 
@@ -58,7 +58,7 @@ def command(
         typer.Option(
             metavar="[NAME=]METHOD",
             help="A method of fredi plan, or your function as FILE.py:NAME; repeatable.",
-            show_default=", ".join(_DEFAULT_METHODS),
+            show_default=", ".join(_METHODS),
         ),
     ] = None,
     vary: Annotated[
@@ -90,6 +90,7 @@ def command(
     from fredi_jax._base.files import atomic_folder
     from fredi_jax.experiments import compare
     from fredi_jax.experiments._compare.sweep import check_parameter
+    from fredi_jax.experiments._entrants import Named
 
     settings = asdict(network) | search.keywords() | asdict(solving)
     settings |= {"simultaneous": simultaneous, "fairness": fairness}
@@ -101,8 +102,9 @@ def command(
     if out and is_writer():
         with atomic_folder(out):  # one that cannot be written must not cost the computation
             pass
+    methods: list[Any] = [Named(*x.split("=", 1)) if "=" in x else x for x in method or _METHODS]
     study = compare(
-        _named(method or _DEFAULT_METHODS),
+        methods,
         scenario,
         vary=_assignments("--vary", vary),
         seeds=seeds,
@@ -118,13 +120,6 @@ def command(
         _print_study(study, out)
     if study.interrupted:
         raise KeyboardInterrupt
-
-
-def _named(methods: list[str]) -> dict[str, str]:
-    from fredi_jax.experiments._compare.methods import named
-
-    pairs = (word.partition("=") for word in methods)
-    return named([(name, method) if equals else (None, name) for name, equals, method in pairs])
 
 
 def _assignments(option: str, words: list[str] | None) -> dict[str, list[Any]]:
@@ -150,7 +145,7 @@ def _value(text: str) -> Any:
 def _print_study(study: "Study", out: Path | None) -> None:
     for table in study._tables:
         say(table.caption + "\n")
-        print_table([column.title for column in table.columns], table.cells())
+        print_table(table.titles, table.cells())
         say("")
     for remark in study._remarks:
         say(remark)

@@ -64,7 +64,7 @@ def command(
         return
     shown = result._table
     say(shown.caption + "\n")
-    print_table([column.title for column in shown.columns], shown.cells())
+    print_table(shown.titles, shown.cells())
     say("\n" + "\n".join(result.notes))
     if out:
         say(f"The table and the figure are in {out}.")

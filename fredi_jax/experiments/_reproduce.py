@@ -14,10 +14,10 @@ from fredi_jax._search.question.batches import is_one_ue
 from fredi_jax._search.question.grid import DEFAULT_STEP, Grid, GridLike
 from fredi_jax._traces.reading import Critical, TraceReading
 from fredi_jax._traces.traces import Traces, load_one_ue
-from fredi_jax.experiments import _s1
 from fredi_jax.experiments._networks import s2, s3a, s3b
 from fredi_jax.experiments._output import files, report
 from fredi_jax.experiments._output.section import Section
+from fredi_jax.experiments._s1 import paper, s1
 
 SCENARIOS = ("s1", "s2", "s3a", "s3b")
 
@@ -88,7 +88,7 @@ def reproduce(
     reading = TraceReading(critical, *columns, group_column, sequence_column, time_column)
     named = _named_traces(traces, reading)
     runs: dict[str, Callable[[], Section]] = {
-        "s1": lambda: _s1.run(named, realizations, seed, grid, budgets, prevalence),
+        "s1": lambda: s1.run(named, realizations, seed, grid, budgets, prevalence),
         "s2": lambda: s2.run(named, realizations, seed, grid),
         "s3a": lambda: s3a.run(realizations, seed),
         "s3b": lambda: s3b.run(realizations, seed),
@@ -100,7 +100,8 @@ def reproduce(
         sections = [run() for name, run in runs.items() if name in names]
         if draft is not None and target is not None:
             for section in sections:
-                files.save(draft, section.tables, section.pictures)
+                data = {table.name: table.data() for table in section.tables}
+                files.save(draft, data, section.tables, section.pictures)
             settings = f"Traces: {', '.join(named)}. Realizations: {realizations}. Seed: {seed}."
             report.save(sections, settings, draft, earlier=Path(target))
     return {
@@ -118,7 +119,7 @@ def _named_traces(sources: Sources, reading: TraceReading) -> dict[str, Traces]:
     listed = sources if isinstance(sources, list | tuple) else [] if sources is None else [sources]
     if not all(isinstance(source, str | os.PathLike) for source in listed):
         raise InputError("traces must be files, or a mapping from names to the Traces of one UE.")
-    paths: Sequence[Any] = listed or _s1.BACKBONES
+    paths: Sequence[Any] = listed or paper.BACKBONES
     stems = [Path(source).stem for source in paths]
     return {
         stem if stems.count(stem) == 1 else str(source): load_one_ue(source, reading)

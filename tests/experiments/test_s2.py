@@ -7,7 +7,7 @@ from scipy import stats
 from fredi_jax import Traces
 from fredi_jax._search.question.grid import Grid
 from fredi_jax.experiments._networks import s2
-from fredi_jax.experiments._output.statistics import mean_interval, wilson_interval
+from fredi_jax.experiments._output.statistics import mean_interval, rate
 from support.synthetic import drifting_traces
 
 
@@ -16,7 +16,8 @@ def test_intervals():
     low, high = stats.ttest_1samp(sample, 0).confidence_interval()
     assert mean_interval([*sample, math.nan, -math.inf]) == pytest.approx((3.75, (high - low) / 2))
     assert mean_interval([2.0]) == pytest.approx((2, math.nan), nan_ok=True)
-    assert wilson_interval(11, 50) == pytest.approx((0.1275, 0.3524), abs=1e-4)
+    wilson = {"late": 0.22, "late_low": 0.1275, "late_high": 0.3524}
+    assert rate("late", 11, 50) == pytest.approx(wilson, abs=1e-4)
 
 
 def test_the_bundled_traces_are_served_fairly_and_joint_is_never_below_fredi():

@@ -4,7 +4,6 @@ import math
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -27,55 +26,46 @@ _FAILED = {
 }
 
 
-class _Attempt(NamedTuple):
-    """A valid plan or why there is none, and the time to it, with links and the checker."""
-
-    plan: Plan | None
-    failure: str
-    seconds: float
-
-
-def _attempt(method: BuiltIn | Own, case: Case) -> _Attempt:
-    began = time.perf_counter()
+def _valid_plan(method: BuiltIn | Own, case: Case) -> Plan | str:
+    """The method's plan, or why it has no valid one."""
     answer = method.answer(case)
-    seconds = time.perf_counter() - began
-    if isinstance(answer, str):
-        return _Attempt(None, answer, seconds)
-    if answer.solved:
-        return _Attempt(answer, "", seconds)
+    if isinstance(answer, str) or answer.solved:
+        return answer
     broken = [f"Violation: {violation}." for violation in answer.violations]
-    why = " ".join((broken or answer.reasons)[:_MOST_REASONS])
-    return _Attempt(None, why or f"Its status is {answer.status}.", seconds)
+    return " ".join((broken or answer.reasons)[:_MOST_REASONS]) or f"Its status is {answer.status}."
 
 
 def attempt_all(methods: Mapping[str, BuiltIn | Own], case: Case) -> dict[str, Measures]:
     """Each method's measures. `possible` is false where it is proven that no plan exists."""
-    attempts = {name: _attempt(method, case) for name, method in methods.items()}
-    plans = [one.plan for one in attempts.values() if one.plan]
+    answers, seconds = {}, {}
+    for name, method in methods.items():
+        began = time.perf_counter()
+        answers[name] = _valid_plan(method, case)
+        seconds[name] = time.perf_counter() - began
+    plans = [answer for answer in answers.values() if isinstance(answer, Plan)]
     bounding, possible = [plan for plan in plans if plan.fairness == 1], True
     if all(plan.solver == "none" for plan in bounding):  # rules of thumb bring only a quick bound
         judge = case.plan("fredi", fairness=1)
         bounding += [judge] * judge.solved
         possible = bool(plans) or judge.status != "infeasible"
     return {
-        name: {"possible": possible, "failure": one.failure, "seconds": one.seconds}
-        | (_measures(one.plan, case.scenario.weight, bounding) if one.plan else _FAILED)
-        for name, one in attempts.items()
+        name: {"possible": possible, "seconds": seconds[name]} | _measures(answer, bounding)
+        for name, answer in answers.items()
     }
 
 
-def _measures(plan: Plan, weight: np.ndarray, bounding: Sequence[Plan]) -> Measures:
+def _measures(plan: Plan | str, bounding: Sequence[Plan]) -> Measures:
+    if isinstance(plan, str):
+        return _FAILED | {"failure": plan}
     utility, objective = np.where(plan.served, plan.utility, 0), float(plan.welfare(fairness=1))
-    served = float(weight[plan.served].sum()) or math.nan
+    weight = plan.weight[plan.served]
     # A bound is for the UEs that its plan serves.
-    peers = [other for other in bounding if np.array_equal(other.served, plan.served)]
-    best = min(peers, key=lambda other: other.bound, default=None)
+    bounds = [other.bound for other in bounding if np.array_equal(other.served, plan.served)]
     return {
+        "failure": "",
         "objective": objective,
-        "gap": max(Welfare(weight[plan.served], 1).gap(best.bound, objective), 0)
-        if best
-        else math.nan,
-        "geometric_mean": float(np.nan_to_num(np.exp(objective / served))),
+        "gap": max(Welfare(weight).gap(min(bounds), objective), 0) if bounds else math.nan,
+        "geometric_mean": float(np.exp(objective / weight.sum())),
         "mean_utility": float(utility.mean()),
         "least_utility": float(utility.min()),
         "jain_utility": float(np.nan_to_num(plan.jain_utility)),

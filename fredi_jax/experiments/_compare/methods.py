@@ -2,18 +2,18 @@
 
 import copy
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fredi_jax._base.errors import InputError, check_choice
-from fredi_jax._base.functions import cause, find_function, names_function
+from fredi_jax._base.functions import find_function, names_function
 from fredi_jax._network.links import feasible_links
 from fredi_jax.experiments._compare.sweep import SOLVING
 from fredi_jax.experiments._compare.trials import Case
+from fredi_jax.experiments._entrants import by_name, raised_in
 from fredi_jax.solvers import Allocation, Plan
 from fredi_jax.solvers._methods import METHODS
 from fredi_jax.solvers._score import score_from
@@ -61,8 +61,7 @@ class Own:
         try:
             answer = self.function(copy.copy(case.scenario), **asked)
         except (Exception, SystemExit) as error:
-            code = getattr(getattr(self.function, "func", self.function), "__code__", None)
-            return f"Raised {cause(error, Path(code.co_filename).name if code else '')}"
+            return f"Raised {raised_in(self.function, error)}"
         try:
             choices = _association_and_capacity(answer)
             plan = score_from(case.scenario, case.responses, *choices, quick_bound=True)
@@ -93,36 +92,9 @@ def _association_and_capacity(answer: Any) -> tuple[Any, Any]:
 
 def checked_methods(methods: Any) -> dict[str, BuiltIn | Own]:
     """The methods by the names that tables show."""
-    if not isinstance(methods, Mapping):
-        listed = methods if isinstance(methods, list | tuple) else [methods]
-        methods = named([(None, method) for method in listed])
-    if not methods:
-        raise InputError("There is no method to compare. Give some, such as joint and strongest.")
-    return {str(name): _checked(name, method) for name, method in methods.items()}
-
-
-def named(pairs: Sequence[tuple[str | None, Any]]) -> dict[str, Any]:
-    """Each (name, method) as an entry. A method without a name gets its own."""
-    found = {}
-    for given, method in pairs:
-        name = given or _name_of(method, [other for _, other in pairs])
-        if name in found:
-            raise InputError(
-                f"Two methods are called {name!r}. Name them, as keys of a dict or as NAME=METHOD."
-            )
-        found[name] = method
-    return found
-
-
-def _name_of(method: Any, others: Sequence[Any]) -> str:
-    if isinstance(method, Mapping):
-        options = [f"{key} {value}" for key, value in method.items() if key != "method"]
-        return ", ".join([str(method.get("method", "fredi")), *options])
-    if not isinstance(method, str):
-        return getattr(getattr(method, "func", method), "__name__", type(method).__name__)
-    short = method.rpartition(":")[2]
-    alike = [x for x in others if isinstance(x, str) and x.rpartition(":")[2] == short]
-    return short if len(alike) == 1 else method
+    remedy = "Name them, as keys of a dict or as NAME=METHOD."
+    named = by_name("method", methods, "joint and strongest", remedy)
+    return {name: _checked(name, method) for name, method in named.items()}
 
 
 def _checked(name: str, method: Any) -> BuiltIn | Own:

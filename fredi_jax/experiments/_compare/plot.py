@@ -12,11 +12,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
 
 from fredi_jax.experiments._compare.summary import heading, label
-from fredi_jax.experiments._output.statistics import Row, column
+from fredi_jax.experiments._output.statistics import Row, plot_means
 
 # Lines differ in more than colour, for print and for the colour-blind.
 _MARKERS = "osD^v<>PX*"
 _DASHES = ("-", "--", "-.", ":")
+_LINES = {"markerfacecolor": "none", "markersize": 4.5, "linewidth": 1.1, "elinewidth": 0.7}
 _PANELS_IN_A_ROW = 2
 _MOST_TICKS = 8
 _LOG_BEYOND = 30  # the ratio of the largest to the smallest value
@@ -103,22 +104,7 @@ def _plain_ticks(axis: Axis) -> None:
 
 
 def _line(axes: Axes, places: np.ndarray, rows: Sequence[Row], measure: str, index: int) -> None:
-    order = np.argsort(places)
-    rows = [rows[place] for place in order]
-    means = np.nan_to_num(column(rows, measure), nan=np.nan, posinf=np.nan, neginf=np.nan)
-    errors = column(rows, f"{measure}_ci")
-    if measure == "infeasible":
-        errors = np.abs([column(rows, f"infeasible_{end}") - means for end in ("low", "high")])
-    axes.errorbar(
-        places[order],
-        means,
-        errors,
-        color=f"C{index}",
-        marker=_MARKERS[index % len(_MARKERS)],
-        linestyle=_DASHES[index % len(_DASHES)],
-        markerfacecolor="none",
-        markersize=4.5,
-        linewidth=1.1,
-        elinewidth=0.7,
-        capsize=2,
-    )
+    placed = [rows[at] | {"place": places[at]} for at in np.argsort(places)]
+    marker, dashes = _MARKERS[index % len(_MARKERS)], _DASHES[index % len(_DASHES)]
+    own = {"color": f"C{index}", "marker": marker, "linestyle": dashes}
+    plot_means(axes, placed, "place", measure, **own, **_LINES)

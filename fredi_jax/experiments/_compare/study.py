@@ -7,9 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from fredi_jax._base import cluster
-from fredi_jax._base.display import html_table
 from fredi_jax._base.errors import InputError, check_choice
-from fredi_jax._base.figures import drawing
 from fredi_jax._base.files import PathLike, atomic_folder
 from fredi_jax._base.text import counted
 from fredi_jax._network.scenario import Scenario
@@ -17,7 +15,7 @@ from fredi_jax.experiments._compare import notes, plot, summary
 from fredi_jax.experiments._compare.sweep import Sweep
 from fredi_jax.experiments._compare.trials import Trials
 from fredi_jax.experiments._output import files
-from fredi_jax.experiments._output.section import Column, Picture, Table
+from fredi_jax.experiments._output.section import Picture
 from fredi_jax.experiments._output.statistics import Row
 
 _OF_A_DRAW = (*summary.MEANS, "seconds", "possible", "failure")
@@ -57,10 +55,17 @@ class Study:
         self._sweep, self._trials = _sweep, _trials
         self.methods, self.against = _trials.methods, against
         self.seeds, self.interrupted = tuple(_trials.seeds), _trials.interrupted
-        by_point = summary.summarise(_trials, against)
-        self._rows = [
-            point | row for point, rows in zip(_sweep.points, by_point, strict=True) for row in rows
+        self._rows = summary.summarise(_trials, _sweep.points, against)
+        self._each = [
+            {"seed": seed, **point, "method": method} | {key: measures[key] for key in _OF_A_DRAW}
+            for seed, draw in zip(self.seeds, _trials.outcomes, strict=True)
+            for point, case in zip(_sweep.points, draw, strict=True)
+            for method, measures in case.items()
         ]
+        self._warnings = list(notes.warnings(_sweep, _trials, self._each))
+        varied = list(_sweep.varied)
+        self._metric = None if "objective" in varied else _sweep.fixed.get("objective", "tpr")
+        self._tables = summary.tables(self._rows, varied, against, self._metric, len(self.seeds))
 
     def table(self) -> dict[str, np.ndarray]:
         """The means, with a row for each point and method.
@@ -125,10 +130,7 @@ class Study:
             The figure.
         """
         check_choice("measure", measure, summary.MEASURES)
-        picture = self._picture(measure)
-        with drawing(path, size=picture.size) as figure:
-            picture.draw(figure)
-        return figure
+        return self._picture(measure).figure(path)
 
     def save(self, folder: PathLike) -> None:
         """Write the tables and figures. In a cluster, only the first process does.
@@ -137,15 +139,10 @@ class Study:
             folder: gets `table()` as compare.csv and `draws()` as compare_draws.csv, the LaTeX
                 tables compare.tex and compare_paired.tex, and each measure's .png and .pdf.
         """
-        if not cluster.is_writer():
-            return
-        with atomic_folder(folder) as draft:
-            for name, rows in (("compare", self._rows), ("compare_draws", self._each)):
-                columns = [Column(key, key) for key in rows[0]]
-                files.write_csv(draft, Table(name, "", columns, self._plain(rows)))
-            for table in self._tables:
-                files.write_latex(draft, table)
-            files.save(draft, [], map(self._picture, summary.MEASURES))
+        if cluster.is_writer():
+            data = {"compare": self.table(), "compare_draws": self.draws()}
+            with atomic_folder(folder) as draft:
+                files.save(draft, data, self._tables, map(self._picture, summary.MEASURES))
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain values.
@@ -166,32 +163,8 @@ class Study:
         }
 
     @functools.cached_property
-    def _each(self) -> list[Row]:
-        return [
-            {"seed": seed, **point, "method": method} | {key: measures[key] for key in _OF_A_DRAW}
-            for seed, draw in zip(self.seeds, self._trials.outcomes, strict=True)
-            for point, case in zip(self._sweep.points, draw, strict=True)
-            for method, measures in case.items()
-        ]
-
-    @functools.cached_property
-    def _warnings(self) -> list[str]:
-        return list(notes.warnings(self._sweep, self._trials, self._each))
-
-    @functools.cached_property
     def _remarks(self) -> list[str]:
         return list(notes.remarks(self._sweep, self._trials))
-
-    @property
-    def _metric(self) -> str | None:
-        return (
-            None if "objective" in self._sweep.varied else self._sweep.fixed.get("objective", "tpr")
-        )
-
-    @property
-    def _tables(self) -> list[Table]:
-        varied = list(self._sweep.varied)
-        return summary.tables(self._rows, varied, self.against, self._metric, len(self.seeds))
 
     def _picture(self, measure: str) -> Picture:
         varied, title = self._sweep.varied, summary.title(measure, self._metric)
@@ -212,10 +185,7 @@ class Study:
         return {key: np.array([row[key] for row in rows]) for key in rows[0]}
 
     def _repr_html_(self) -> str:
-        table = self._tables[0]
-        titles = (column.title for column in table.columns)
-        cells = zip(*table.cells(), strict=True)
-        return html_table(dict(zip(titles, cells, strict=True)), table.caption, self.notes)
+        return self._tables[0].html(self.notes)
 
     def __repr__(self) -> str:
         parts = {"method": self.methods, "point": self._sweep.points, "draw": self.seeds}

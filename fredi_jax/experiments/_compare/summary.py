@@ -2,68 +2,58 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from fredi_jax._base.text import counted
 from fredi_jax.experiments._compare.trials import Trials
 from fredi_jax.experiments._output.section import Column, Table
-from fredi_jax.experiments._output.statistics import Row, mean_interval, wilson_interval
+from fredi_jax.experiments._output.statistics import Row, mean_interval, rate
 
 _TIE = 1e-9
 _UNITS = {"s": "s", "hz": "Hz", "w": "W", "j": "J", "m": "m", "db": "dB", "bits": "bits"}
 _UTILITIES = {"tpr": "TPR", "f1": "F1", "saving": "saving", "load": "1 − load"}
 
-
-class Measure(NamedTuple):
-    """How people read a measure. U in its title stands for the utility, such as TPR."""
-
-    title: str
-    spec: str = ".3f"
-
-
+# The title of each measure, in which U stands for the utility, such as TPR.
 MEANS = {
-    "objective": Measure("Σ ρ ln U"),
-    "gap": Measure("gap to the bound", ".4f"),
-    "geometric_mean": Measure("geometric mean U", ".4f"),
-    "mean_utility": Measure("mean U", ".4f"),
-    "least_utility": Measure("least U"),
-    "jain_utility": Measure("Jain's index of U", ".4f"),
-    "served": Measure("share of UEs served"),
+    "objective": "Σ ρ ln U",
+    "gap": "gap to the bound",
+    "geometric_mean": "geometric mean U",
+    "mean_utility": "mean U",
+    "least_utility": "least U",
+    "jain_utility": "Jain's index of U",
+    "served": "share of UEs served",
 }
-MEASURES = MEANS | {
-    "infeasible": Measure("infeasible", ".0%"),
-    "seconds": Measure("median time (s)", ".2g"),
-}
+MEASURES = MEANS | {"infeasible": "infeasible", "seconds": "median time (s)"}
+# The formats of the means that tables compare methods by.
+_COMPARED = {"objective": ".3f", "mean_utility": ".4f"}
 
 
 def title(measure: str, metric: str | None) -> str:
     """The title of a measure where the utility is `metric`; None if that varies."""
     utility = _UTILITIES.get(metric or "", "utility")
     utility = f"({utility})" if " " in utility else utility
-    return " ".join(utility if word == "U" else word for word in MEASURES[measure].title.split())
+    return " ".join(utility if word == "U" else word for word in MEASURES[measure].split())
 
 
-def summarise(trials: Trials, against: str) -> list[list[Row]]:
+def summarise(trials: Trials, points: Sequence[Row], against: str) -> list[Row]:
     """A row for each point and method, over the draws in which some plan is possible."""
     values = {
         method: {key: trials.values(method, key) for key in (*MEANS, "seconds", "possible")}
         for method in trials.methods
     }
-    rows: list[list[Row]] = []
+    rows = []
     for point, possible in enumerate(values[against]["possible"].astype(bool)):
         theirs = {key: x[point, possible] for key, x in values[against].items()}
-        rows.append([])
         for method in trials.methods:
             own = {key: x[point, possible] for key, x in values[method].items()}
             failed = sum(bool(draw[point][method]["failure"]) for draw in trials.outcomes)
-            low, high = wilson_interval(failed, len(possible))
-            rows[-1].append(
-                {"method": method, "draws": int(possible.sum())}
+            rows.append(
+                points[point]
+                | {"method": method, "draws": int(possible.sum())}
                 | _means({key: own[key] for key in MEANS})
-                | {"infeasible": failed / len(possible)}
-                | {"infeasible_low": low, "infeasible_high": high}
+                | rate("infeasible", failed, len(possible))
                 | {"seconds": float(np.median(values[method]["seconds"][point]))}
                 | _paired(own, theirs)
             )
@@ -75,10 +65,8 @@ def _means(samples: dict[str, np.ndarray]) -> Row:
     row = {}
     for key, sample in samples.items():
         with np.errstate(invalid="ignore"):
-            whole = np.isfinite(sample).all()
-            row[key], row[f"{key}_ci"] = (
-                mean_interval(sample) if whole else (sample.sum(), math.nan)
-            )
+            mean = mean_interval(sample) if np.isfinite(sample).all() else (sample.sum(), math.nan)
+        row[key], row[f"{key}_ci"] = mean
     return row
 
 
@@ -112,15 +100,7 @@ def tables(
     rows: Sequence[Row], varied: Sequence[str], against: str, metric: str | None, seeds: int
 ) -> list[Table]:
     """The means, and with several methods their paired differences, narrow enough for a page."""
-
-    def mean(key: str, interval: bool = True) -> Column:
-        return Column(key, title(key, metric), MEASURES[key].spec, interval)
-
-    def apart(key: str, words: str) -> Column:
-        return Column(f"{key}_diff", f"Δ {words}", f"+{MEASURES[key].spec}", interval=True)
-
-    methods = len({row["method"] for row in rows})
-
+    methods, utility = len({row["method"] for row in rows}), title("mean_utility", metric)
     shown = [
         row | {key: label(row[key]) for key in varied} | {"ms": 1e3 * row["seconds"]}
         for row in rows
@@ -128,11 +108,11 @@ def tables(
     first = [*(Column(key, heading(key)) for key in varied), Column("method", "method")]
     refusing = any(0 < row["served"] < 1 - row["infeasible"] - _TIE for row in rows)
     means = [
-        Column("objective", "objective", MEANS["objective"].spec, interval=True),
-        Column("gap", "gap", MEANS["gap"].spec, interval=True),
-        mean("mean_utility"),
+        Column("objective", "objective", _COMPARED["objective"], interval=True),
+        Column("gap", "gap", ".4f", interval=True),
+        Column("mean_utility", utility, _COMPARED["mean_utility"], interval=True),
         *[Column("served", "served", ".0%")] * refusing,
-        mean("infeasible", interval=False),
+        Column("infeasible", "infeasible", ".0%"),
         Column("ms", "ms", ".1f"),
     ]
     caption = (
@@ -142,18 +122,18 @@ def tables(
     )
     found = [Table("compare", caption, first + means, shown, _best(rows, methods), methods)]
     if others := [row for row in shown if row["method"] != against]:
+        apart = [
+            Column(f"{key}_diff", f"Δ {words}", f"+{_COMPARED[key]}", interval=True)
+            for key, words in (("objective", "objective"), ("mean_utility", utility))
+        ]
         counts = [Column(key, key, "d") for key in ("wins", "ties", "losses")]
         caption = (
             f"Each method minus {against} on the same draws, with paired 95% intervals. Wins, "
             "ties and losses count draws by their objective."
         )
-        columns = [
-            *first,
-            apart("objective", "objective"),
-            apart("mean_utility", title("mean_utility", metric)),
-            *counts,
-        ]
-        found.append(Table("compare_paired", caption, columns, others, block=methods - 1))
+        found.append(
+            Table("compare_paired", caption, first + apart + counts, others, block=methods - 1)
+        )
     return found
 
 
@@ -161,8 +141,8 @@ def _best(rows: Sequence[Row], methods: int) -> set[tuple[int, str]]:
     """The cells that show the highest objective or mean utility of their point."""
     best = set()
     for start in range(0, len(rows) if methods > 1 else 0, methods):
-        for key in ("objective", "mean_utility"):
-            shown = [float(format(row[key], MEANS[key].spec)) for row in rows[start:][:methods]]
+        for key, spec in _COMPARED.items():
+            shown = [float(format(row[key], spec)) for row in rows[start:][:methods]]
             top = max(shown)
             best |= {(start + i, key) for i, x in enumerate(shown) if x == top > -math.inf}
     return best

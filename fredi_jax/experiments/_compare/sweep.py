@@ -1,5 +1,6 @@
 """The networks of a comparison: which parameters are fixed, which vary, and what a seed draws."""
 
+import functools
 import inspect
 import itertools
 import os
@@ -60,7 +61,7 @@ class Sweep:
             dict(zip(self.varied, values, strict=True))
             for values in itertools.product(*self.varied.values())
         ]
-        self.fading, self._pools = fading, dict[Any, Traces]()
+        self.fading, self._load = fading, functools.cache(Traces.load)
         self._networks: Any = networks
         if isinstance(networks, str | os.PathLike):
             self._networks = Scenario.load(networks)
@@ -87,13 +88,6 @@ class Sweep:
     def _values(self, name: str) -> list[Any]:
         return self.varied.get(name, [self.fixed[name]] if name in self.fixed else [])
 
-    @property
-    def is_random(self) -> bool:
-        """Whether another seed gives other networks."""
-        if not isinstance(self._networks, Scenario) or self.fading:
-            return True
-        return any(ues < len(self._networks.ue_names) for ues in self._values("ues"))
-
     def cases(self, seed: int) -> list[Case]:
         """The draw of `seed`. Its points share places, fading and events as far as they can."""
         wholes: dict[tuple[Any, ...], Scenario] = {}
@@ -103,13 +97,9 @@ class Sweep:
             source = tuple(id(settings.get(key)) for key in (*_DRAWING, "traces"))
             if source not in wholes:
                 wholes[source] = self._whole(seed, settings)
-            cases.append(
-                Case(
-                    self._adjusted(wholes[source], seed, settings),
-                    searching=_among(settings, _PLANNING - SOLVING),
-                    solving=_among(settings, SOLVING) | {"seed": seed},
-                )
-            )
+            searching, solving = _among(settings, _PLANNING - SOLVING), _among(settings, SOLVING)
+            scenario = self._adjusted(wholes[source], seed, settings)
+            cases.append(Case(scenario, searching, solving | {"seed": seed}))
         return cases
 
     def _whole(self, seed: int, settings: Mapping[str, Any]) -> Scenario:
@@ -130,11 +120,7 @@ class Sweep:
         return given._overridden(traces=self._pool(settings.get("traces")))
 
     def _pool(self, source: Any) -> Any:
-        if not isinstance(source, str | os.PathLike):
-            return source
-        if source not in self._pools:
-            self._pools[source] = Traces.load(source)
-        return self._pools[source]
+        return self._load(os.fspath(source)) if isinstance(source, str | os.PathLike) else source
 
     def _adjusted(self, whole: Scenario, seed: int, settings: Mapping[str, Any]) -> Scenario:
         changes = _among(settings, _NETWORK - {"traces"})
@@ -164,7 +150,7 @@ class Sweep:
             words = "Each seed draws the UEs' places, fading and events."
         elif callable(self._networks):
             words = "Each seed has its own network."
-        elif self.is_random:
+        elif self.fading or any(n < len(self._networks.ue_names) for n in self._values("ues")):
             drawn = ["the UEs"] * bool(self._values("ues")) + ["Rayleigh fading"] * self.fading
             words = f"Each seed draws {' and '.join(drawn)} in the given scenario."
         else:
@@ -176,11 +162,11 @@ class Sweep:
             return words
         if self._values("load"):
             return f"{words} The servers' capacity grows with the UEs, to keep the load."
-        total = (
-            f", with a capacity of {self.cases(seed)[0].scenario.server_capacity.sum():.6g} in all"
-        )
-        other = self.varied.keys() & {"server_capacity", "servers"}
-        return f"{words} The servers stay as they are while the UEs vary{'' if other else total}."
+        words += " The servers stay as they are while the UEs vary"
+        if self.varied.keys() & {"server_capacity", "servers"}:
+            return f"{words}."
+        total = self.cases(seed)[0].scenario.server_capacity.sum()
+        return f"{words}, with a capacity of {total:.6g} in all."
 
 
 def _given(settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -101,14 +101,16 @@ def run_trials(
     The seeds are dealt out over the processes of a cluster, and each process gets all outcomes.
     A case's `facts` join the measures of every method.
     """
-    news, stopped = _News(label), False
+    news_due, stopped = time.monotonic() + _NEWS_SECONDS, False
 
     def one_draw(seed: int) -> list[dict[str, Measures]] | None:
-        nonlocal stopped
+        nonlocal news_due, stopped
         if stopped:
             return None
         try:
-            news.starting(seeds.index(seed), len(seeds))
+            if not sys.stderr.isatty() and time.monotonic() > news_due:  # a log gets no bar
+                news_due = time.monotonic() + _NEWS_SECONDS
+                _log.info("%s: %d of %d draws are done.", label, seeds.index(seed), len(seeds))
             return [
                 {method: case.facts | measures for method, measures in attempt(case).items()}
                 for case in draw(seed)
@@ -124,15 +126,3 @@ def run_trials(
     if not done:
         raise KeyboardInterrupt
     return Trials(list(done), list(done.values()), interrupted=len(done) < len(seeds))
-
-
-class _News:
-    """Progress for a log file or a pipe, where no bar is drawn."""
-
-    def __init__(self, label: str) -> None:
-        self._label, self._last = label, time.monotonic()
-
-    def starting(self, done: int, total: int) -> None:
-        if not sys.stderr.isatty() and time.monotonic() > self._last + _NEWS_SECONDS:
-            self._last = time.monotonic()
-            _log.info("%s: %d of %d draws are done.", self._label, done, total)

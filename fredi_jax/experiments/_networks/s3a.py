@@ -17,8 +17,8 @@ from fredi_jax.experiments._output.statistics import (
     estimate,
     plot_means,
     plot_paper,
+    rate,
     summarise,
-    wilson_interval,
 )
 from fredi_jax.solvers import allocate
 
@@ -100,14 +100,10 @@ def attempt(case: Case) -> dict[str, Measures]:
 
 def _row(trials: Trials, point: int) -> Row:
     samples = {key: trials.values("fredi", key)[point] for key in _MEANS}
-    infeasible, count = int(np.isnan(samples["service"]).sum()), len(trials.seeds)
-    low, high = wilson_interval(infeasible, count)
     return {
         "profile": str(PROFILES[point]),
         **summarise(samples | {"unrestricted": trials.values("unrestricted", "service")[point]}),
-        "infeasible": infeasible / count,
-        "infeasible_low": low,
-        "infeasible_high": high,
+        **rate("infeasible", int(np.isnan(samples["service"]).sum()), len(trials.seeds)),
         **{f"paper_{key}": figures[point] for key, figures in _PAPER.items()},
     }
 
@@ -203,11 +199,7 @@ def _draw(rows: list[Row], figure: Figure) -> None:
     style = {"color": "C1", "marker": "s", "ls": "--", "label": "Unrestricted-PF"}
     plot_means(top, rows, "eligible", "unrestricted", **style)
     plot_means(top, rows, "eligible", "service", color="C0", marker="o", label="FREDI")
-    share = column(rows, "infeasible")
-    errors = np.abs([column(rows, f"infeasible_{end}") - share for end in ("low", "high")])
-    bottom.errorbar(
-        column(rows, "eligible"), share, errors, marker="o", markersize=4, capsize=2, label="FREDI"
-    )
+    plot_means(bottom, rows, "eligible", "infeasible", marker="o", label="FREDI")
     for axes, key in ((top, "service"), (bottom, "infeasible")):
         plot_paper(axes, rows, "eligible", key, color="0.3", label="paper")
         axes.legend()

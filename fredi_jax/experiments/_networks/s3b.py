@@ -64,12 +64,9 @@ def _case(seed: int, index: int, ues: int) -> Case:
 def attempt(case: Case) -> dict[str, Measures]:
     """Stage A at the default gap."""
     result = allocate(case.scenario)
-    measures = {
-        "gap": result.gap,
-        "service": result.service_ratio,
-        "ms": 1e3 * result.solve_seconds,
-    }
-    return {"fredi": measures | {"optimal": result.status == "optimal"}}
+    optimal, ms = result.status == "optimal", 1e3 * result.solve_seconds
+    measures = {"gap": result.gap, "service": result.service_ratio, "ms": ms, "optimal": optimal}
+    return {"fredi": measures}
 
 
 def _row(trials: Trials, point: int) -> Row:

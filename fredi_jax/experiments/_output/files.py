@@ -1,12 +1,12 @@
 """Tables as CSV and LaTeX, and pictures as PNG and PDF."""
 
-import csv
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
-from fredi_jax._base.figures import drawing
-from fredi_jax._base.text import csv_text, latex_text
+from fredi_jax._base.text import latex_text
+from fredi_jax._search.results.columns import write_columns
 from fredi_jax.experiments._output.section import Picture, Table
 
 # What pdfLaTeX cannot take from UTF-8.
@@ -19,33 +19,24 @@ _SYMBOLS = {
 _COLUMN_LETTERS, _PAGE_LETTERS = 55, 78
 
 
-def save(folder: Path, tables: Iterable[Table], pictures: Iterable[Picture] = ()) -> None:
-    """Write NAME.csv and NAME.tex for each table, and NAME.png and NAME.pdf for each picture."""
+def save(
+    folder: Path,
+    data: Mapping[str, Mapping[str, Any]],
+    tables: Iterable[Table],
+    pictures: Iterable[Picture],
+) -> None:
+    """Write each set of columns in `data` as CSV, tables as LaTeX, and pictures as PNG and PDF."""
+    for name, columns in data.items():
+        write_columns(folder / f"{name}.csv", columns)
     for table in tables:
-        write_csv(folder, table)
-        write_latex(folder, table)
+        (folder / f"{table.name}.tex").write_text(latex(table), encoding="utf-8")
     for picture in pictures:
-        paths = (folder / f"{picture.name}.{ending}" for ending in ("png", "pdf"))
-        with drawing(*paths, size=picture.size) as figure:
-            picture.draw(figure)
-
-
-def write_csv(folder: Path, table: Table) -> None:
-    """Write NAME.csv alone."""
-    with (folder / f"{table.name}.csv").open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file)
-        for row in [table.keys, *(record.values() for record in table.records())]:
-            writer.writerow(csv_text(x) if isinstance(x, str) else x for x in row)
-
-
-def write_latex(folder: Path, table: Table) -> None:
-    """Write NAME.tex alone."""
-    (folder / f"{table.name}.tex").write_text(latex(table), encoding="utf-8")
+        picture.figure(folder / f"{picture.name}.png", folder / f"{picture.name}.pdf")
 
 
 def latex(table: Table) -> str:
     """A floating table in the style of booktabs. A wide one spans both columns of a paper."""
-    titles, cells = [column.title for column in table.columns], table.cells()
+    titles, cells = table.titles, table.cells()
     width = sum(max(map(len, column)) + 1 for column in zip(titles, *cells, strict=True))
     floating = "table*" if width > _COLUMN_LETTERS else "table"
     size = "scriptsize" if width > _PAGE_LETTERS else "footnotesize"

@@ -8,6 +8,10 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from fredi_jax._base.display import html_table
+from fredi_jax._base.figures import drawing
+from fredi_jax._base.files import PathLike
+
 VERDICTS = {True: "held", False: "did not hold", None: "not tested"}
 
 
@@ -55,13 +59,27 @@ class Table:
     def keys(self) -> list[str]:
         return [key for column in self.columns for key in column.keys]
 
+    @property
+    def titles(self) -> list[str]:
+        return [column.title for column in self.columns]
+
     def records(self) -> list[dict[str, Any]]:
         """The rows with every key, as Python values; an empty cell is None."""
         return [{key: _plain(row.get(key)) for key in self.keys} for row in self.rows]
 
+    def data(self) -> dict[str, np.ndarray]:
+        """The same by column."""
+        records = self.records()
+        return {key: np.array([row[key] for row in records], object) for key in self.keys}
+
     def cells(self) -> list[list[str]]:
         """The rows as people read them."""
         return [[column.cell(record) for column in self.columns] for record in self.records()]
+
+    def html(self, notes: Sequence[str]) -> str:
+        """The table for a notebook."""
+        columns = zip(self.titles, zip(*self.cells(), strict=True), strict=True)
+        return html_table(dict(columns), self.caption, notes)
 
 
 def _plain(value: Any) -> Any:
@@ -77,6 +95,12 @@ class Picture:
     caption: str
     draw: Callable[[Figure], None]
     size: tuple[float, float] = (6.5, 5.5)
+
+    def figure(self, *paths: PathLike | None) -> Figure:
+        """Draw it, and save it to each of `paths` but None."""
+        with drawing(*paths, size=self.size) as figure:
+            self.draw(figure)
+        return figure
 
 
 @dataclass(frozen=True)

@@ -27,10 +27,10 @@ def mean_interval(values: Iterable[float], overlap: float = 0) -> tuple[float, f
     return float(sample.mean()), float(stats.t.ppf(0.975, len(sample) - 1) * error)
 
 
-def wilson_interval(hits: int, trials: int) -> tuple[float, float]:
-    """Wilson's score interval of a rate."""
+def rate(key: str, hits: int, trials: int) -> Row:
+    """The rate under `key`, and under KEY_low and KEY_high its Wilson score interval."""
     low, high = stats.binomtest(hits, trials).proportion_ci(method="wilson")
-    return float(low), float(high)
+    return {key: hits / trials, f"{key}_low": float(low), f"{key}_high": float(high)}
 
 
 def summarise(samples: Mapping[str, Iterable[float]]) -> Row:
@@ -53,18 +53,16 @@ def column(rows: Sequence[Row], key: str) -> np.ndarray:
 
 
 def plot_means(axes: Axes, rows: Sequence[Row], x: str, key: str, **style: Any) -> None:
-    """Means with their intervals."""
-    errors = column(rows, f"{key}_ci")
-    axes.errorbar(column(rows, x), column(rows, key), errors, markersize=4, capsize=2, **style)
+    """Means or rates with their intervals. An infinite mean leaves a gap in the line."""
+    means, errors = column(rows, key), column(rows, f"{key}_ci")
+    means[np.isinf(means)] = np.nan
+    if f"{key}_low" in rows[0]:
+        errors = np.abs([column(rows, f"{key}_{end}") - means for end in ("low", "high")])
+    style.setdefault("markersize", 4)
+    axes.errorbar(column(rows, x), means, errors, capsize=2, **style)
 
 
 def plot_paper(axes: Axes, rows: Sequence[Row], x: str, key: str, **style: Any) -> None:
     """The paper's figures for a key, as hollow marks."""
-    style = {
-        "marker": "D",
-        "markersize": 7,
-        "markerfacecolor": "none",
-        "linestyle": "none",
-        **style,
-    }
-    axes.plot(column(rows, x), column(rows, f"paper_{key}"), **style)
+    figures = column(rows, f"paper_{key}")
+    axes.plot(column(rows, x), figures, "D", markersize=7, markerfacecolor="none", **style)

@@ -18,6 +18,7 @@ from fredi_jax._search.question.conditions import Conditions
 from fredi_jax._search.question.grid import Grid, GridLike
 from fredi_jax._search.question.limits import Limits
 from fredi_jax._traces.traces import Traces
+from fredi_jax.experiments._entrants import by_name
 from fredi_jax.experiments._rules.comparison import MEASURES, RuleComparison
 from fredi_jax.experiments._rules.fitting import RULES, Decided, Rule, Task, users_rule
 from fredi_jax.experiments._rules.halves import draws, random_halves
@@ -74,22 +75,19 @@ def compare_rules(
         traces = Traces.load(traces)
     if not isinstance(traces, Traces) or not is_one_ue(traces):
         raise InputError("compare_rules takes the Traces of one UE, or a file with them.")
-    if (
-        not all(isinstance(x, int | np.integer) for x in (resamples, seed))
-        or resamples < 1
-        or seed < 0
-    ):
+    whole = all(isinstance(x, int | np.integer) for x in (resamples, seed))
+    if not whole or resamples < 1 or seed < 0:
         raise InputError("resamples must be a whole number of at least 1, and the seed one from 0.")
-    task = checked_task(
-        traces, resamples, seed, budgets, Grid.checked(grid=grid), prevalence, min_saving
-    )
+    thresholds = Grid.checked(grid=grid)
+    task = checked_task(traces, resamples, seed, budgets, thresholds, prevalence, min_saving)
     if not task.splits:
         kind = "event" if traces.groups is None else "group"
         raise InputError(
             f"These {counted(draws(traces), kind)} cannot be halved with critical and normal "
             f"events on both sides. It takes at least two {kind}s of each class."
         )
-    result = compared(task, _named(rules), resamples)
+    named = by_name("rule", rules, "dual and patience", "Leave one out, or rename it.")
+    result = compared(task, {name: _rule(name, x) for name, x in named.items()}, resamples)
     for warning in result.warnings:
         _log.warning(warning)
     return result
@@ -145,29 +143,10 @@ def _measure(task: Task, events: np.ndarray, decided: Decided) -> list[np.ndarra
     return [measures[name] for name in MEASURES]
 
 
-def _named(rules: Any) -> dict[str, Rule]:
-    if isinstance(rules, Mapping):
-        given = [(str(name), rule) for name, rule in rules.items()]
-    else:
-        listed = rules if isinstance(rules, Sequence) and not isinstance(rules, str) else [rules]
-        given = [(_name(rule), rule) for rule in listed]
-    if not given:
-        raise InputError(f"Give at least one rule: {', '.join(RULES)}, or a function.")
-    named: dict[str, Rule] = {}
-    for name, rule in given:
-        if name in named:
-            raise InputError(f"Two rules are called {name!r}. Leave one out, or rename it.")
-        if isinstance(rule, str) and names_function(rule):
-            named[name] = users_rule(name, find_function(rule, "--rule", "mine.py:stop"))
-        elif callable(rule):
-            named[name] = users_rule(name, rule)
-        else:
-            check_choice("rule", rule, RULES)
-            named[name] = RULES[rule]
-    return named
-
-
-def _name(rule: Any) -> str:
-    if isinstance(rule, str):
-        return rule.rpartition(":")[2]
-    return getattr(getattr(rule, "func", rule), "__name__", type(rule).__name__)
+def _rule(name: str, given: Any) -> Rule:
+    if isinstance(given, str) and names_function(given):
+        given = find_function(given, "--rule", "mine.py:stop")
+    if callable(given):
+        return users_rule(name, given)
+    check_choice("rule", given, RULES)
+    return RULES[given]

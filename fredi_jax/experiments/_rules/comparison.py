@@ -8,8 +8,6 @@ from jaxtyping import Float
 from matplotlib.figure import Figure
 from scipy.special import stdtrit
 
-from fredi_jax._base.display import html_table
-from fredi_jax._base.figures import drawing
 from fredi_jax._base.files import PathLike, atomic_folder
 from fredi_jax._base.text import counted
 from fredi_jax.experiments._output import files
@@ -58,6 +56,7 @@ class RuleComparison:
         self.rules, self.budgets = tuple(_measured), tuple(_task.budgets)
         self.resamples = len(_task.splits)
         self._rows = [self._row(i, rule) for i in range(len(self.budgets)) for rule in self.rules]
+        self._picture = Picture("rules", "Exit rules on held-out events.", self._draw, (9, 3.2))
 
     def table(self) -> dict[str, np.ndarray]:
         """The means on the held-out halves, with a row for each budget and rule.
@@ -121,9 +120,7 @@ class RuleComparison:
         Returns:
             The figure.
         """
-        with drawing(path, size=self._picture.size) as figure:
-            self._draw(figure)
-        return figure
+        return self._picture.figure(path)
 
     def save(self, folder: PathLike) -> None:
         """Write the table and the figure.
@@ -133,10 +130,7 @@ class RuleComparison:
                 rules.pdf.
         """
         with atomic_folder(folder) as draft:
-            every = [Column(key, key) for key in self._rows[0]]
-            files.write_csv(draft, Table("rules", "", every, self._rows))
-            files.write_latex(draft, self._table)
-            files.save(draft, [], [self._picture])
+            files.save(draft, {"rules": self.table()}, [self._table], [self._picture])
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain values.
@@ -172,10 +166,6 @@ class RuleComparison:
         )
         return Table("rules", caption, COLUMNS, self._rows, clear(self._rows), len(self.rules))
 
-    @property
-    def _picture(self) -> Picture:
-        return Picture("rules", "Exit rules on held-out events.", self._draw, (9, 3.2))
-
     def _draw(self, figure: Figure) -> None:
         titles = {
             "tpr": "held-out TPR",
@@ -186,20 +176,16 @@ class RuleComparison:
         for panel, (key, title) in zip(panels, titles.items(), strict=True):
             for index, rule in enumerate(self.rules):
                 aside = gap * (index - (len(self.rules) - 1) / 2)  # so that intervals stay apart
-                rows = [
-                    x | {"budget": x["budget"] + aside} for x in self._rows if x["rule"] == rule
-                ]
+                rows = [x | {"x": x["budget"] + aside} for x in self._rows if x["rule"] == rule]
                 style = {"color": f"C{index}", "marker": "os^Dv"[index % 5], "lw": 1}
-                plot_means(panel, rows, "budget", key, label=f" {rule}", **style)
+                plot_means(panel, rows, "x", key, label=f" {rule}", **style)
             panel.set(xlabel="budget", ylabel=title)
             panel.grid(alpha=0.3)
         panels[1].axhline(0, color="C0", lw=1)
         panels[0].legend(loc="best")
 
     def _repr_html_(self) -> str:
-        cells = zip(*self._table.cells(), strict=True)
-        columns = dict(zip((column.title for column in COLUMNS), cells, strict=True))
-        return html_table(columns, self._table.caption, self.notes + self.warnings)
+        return self._table.html(self.notes + self.warnings)
 
     def __repr__(self) -> str:
         sizes = {"rule": len(self.rules), "budget": len(self.budgets), "resample": self.resamples}

@@ -4,14 +4,12 @@ import inspect
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from fredi_jax._base.errors import InputError
-from fredi_jax._base.functions import cause
 from fredi_jax._search.problem import Problem
 from fredi_jax._search.question.capacity import whole
 from fredi_jax._search.question.conditions import Conditions
@@ -20,6 +18,7 @@ from fredi_jax._search.question.limits import Limits
 from fredi_jax._search.question.rule import decide
 from fredi_jax._search.space import Space
 from fredi_jax._traces.traces import Traces
+from fredi_jax.experiments._entrants import raised_in
 from fredi_jax.experiments._rules import stopping
 from fredi_jax.experiments._rules.halves import Halves
 
@@ -149,9 +148,8 @@ def _best_setting(
             tied = allowed & (merit == merit[allowed].max())
             setting = np.where(tied.any(1), saving, -np.inf).argmax()
             decided.found[index], decided.exits[index] = True, exits[setting, held_out]
-            decided.offloaded[index] = (
-                values[setting, held_out] > cuts[setting, tied[setting].argmax()]
-            )
+            cut = cuts[setting, tied[setting].argmax()]
+            decided.offloaded[index] = values[setting, held_out] > cut
     return decided
 
 
@@ -164,9 +162,8 @@ def users_rule(name: str, function: Callable[..., Any]) -> Rule:
     def call(traces: Traces, *fitting: Traces) -> tuple[np.ndarray, np.ndarray | None]:
         try:
             answer = function(traces.scores.copy(), *fitting)
-        except Exception as error:
-            file = getattr(getattr(function, "__code__", None), "co_filename", "")
-            raise InputError(f"The rule {name} raised {cause(error, Path(file).name)}") from error
+        except (Exception, SystemExit) as error:
+            raise InputError(f"The rule {name} raised {raised_in(function, error)}") from error
         return _checked(name, answer, traces)
 
     def rule(task: Task) -> Iterator[Decided]:

@@ -1,7 +1,6 @@
 """Thresholds chosen on one half of the events and scored on the other."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -45,7 +44,8 @@ _COLUMNS = (
 
 def _one_split(
     traces: Traces, halves: Halves, budgets: Sequence[float], grid: Grid, prevalence: float | None
-) -> list[dict[str, Any]]:
+) -> list[tuple[float, str, list[float]]]:
+    """The figures of the last four columns, for each budget and method that has a pair."""
     choosing, held_out = map(traces.take, halves)
     conditions = Conditions.checked(np.array([choosing.events]), prevalence=prevalence)
     outcomes = []
@@ -58,7 +58,7 @@ def _one_split(
             if (point := point_at(curve, budget)).found:
                 scored = evaluation(held_out, point)
                 figures = [point.tpr, scored.tpr, scored.load, scored.load > budget]
-                outcomes.append({"method": method, "budget": budget, "figures": figures})
+                outcomes.append((budget, method, figures))
     return outcomes
 
 
@@ -79,18 +79,11 @@ def table(
     )
     figures: dict[tuple, list] = {(n, b, m): [] for n in traces for b in budgets for m in METHODS}
     for (name, _), outcomes in zip(jobs, results, strict=True):
-        for outcome in outcomes:
-            figures[name, outcome["budget"], outcome["method"]].append(outcome["figures"])
-    rows = [
-        dict(
-            zip(
-                (c.key for c in _COLUMNS),
-                (*key, len(found), *map(np.mean, zip(*found, strict=True))),
-                strict=False,
-            )
-        )
-        for key, found in figures.items()
-    ]
-    return Table(
-        "s1_held_out", f"S1 on held-out events: means over {splits} splits.", _COLUMNS, rows
-    )
+        for budget, method, own in outcomes:
+            figures[name, budget, method].append(own)
+    rows = []
+    for case, found in figures.items():
+        cells = *case, len(found), *map(np.mean, zip(*found, strict=True))
+        rows.append({column.key: cell for column, cell in zip(_COLUMNS, cells, strict=False)})
+    caption = f"S1 on held-out events: means over {splits} splits."
+    return Table("s1_held_out", caption, _COLUMNS, rows)

@@ -40,25 +40,16 @@ def backbone(name: str) -> str:
 def by_model(points: Points, refined: Mapping[str, Point]) -> Table:
     """Each claim's verdict on each model alone. `refined` is as for `claims`, by model."""
     names = list(dict.fromkeys(name for name, _, _ in points))
-    verdicts = [
-        claims(
-            {(backbone(n), k, b): x for (n, k, b), x in points.items() if n == name},
-            refined.get(name),
-        )
-        for name in names
-    ]
-    columns = [Column("claim", "The paper's claim"), *(Column(f"on_{n}", n) for n in names)]
-    rows = [
-        {"claim": same[0].statement}
-        | {
-            f"on_{n}": VERDICTS[x.held]
-            for n, x in zip(names, same, strict=True)
-            if x.held is not None
-        }
-        for same in zip(*verdicts, strict=True)
-    ]
+    columns, rows = [Column("claim", "The paper's claim")], dict[int, dict[str, str]]()
+    for name in names:
+        columns.append(Column(f"on_{name}", name))
+        own = {(backbone(n), k, b): x for (n, k, b), x in points.items() if n == name}
+        for number, claim in enumerate(claims(own, refined.get(name))):
+            row = rows.setdefault(number, {"claim": claim.statement})
+            if claim.held is not None:
+                row[f"on_{name}"] = VERDICTS[claim.held]
     caption = "S1: the claims, model by model. A cell is empty if its claim is about another."
-    return Table("s1_claims", caption, columns, rows)
+    return Table("s1_claims", caption, columns, list(rows.values()))
 
 
 def claims(points: Points, refined: Point | None) -> list[Claim]:
@@ -165,9 +156,5 @@ def _refinement(coarse: Point | None, fine: Point | None) -> Claim:
     ours = " becomes ".join(
         f"({p.alpha_low:g}, {p.alpha_high:g}) with TPR {p.tpr:.3f}" for p in (coarse, fine)
     )
-    return Claim(
-        statement,
-        "unchanged",
-        ours,
-        (coarse.alpha_low, coarse.alpha_high) == (fine.alpha_low, fine.alpha_high),
-    )
+    same = (coarse.alpha_low, coarse.alpha_high) == (fine.alpha_low, fine.alpha_high)
+    return Claim(statement, "unchanged", ours, same)

@@ -116,14 +116,8 @@ def _draw(scores: Scores, pixels: Mapping[float, int], figure: Figure) -> None:
     panels = figure.subplots(1, len(SHARES), sharey=True)
     for panel, share in zip(panels, SHARES, strict=True):
         for name, style in styles.items():
-            panel.plot(
-                SAVINGS,
-                [scores[name, share, x] for x in SAVINGS],
-                marker="o",
-                ms=4,
-                label=name,
-                **style,
-            )
+            tprs = [scores[name, share, saving] for saving in SAVINGS]
+            panel.plot(SAVINGS, tprs, marker="o", ms=4, label=name, **style)
         panel.set_xticks(SAVINGS, [f"{saving:g}\n({pixels[saving]} px)" for saving in SAVINGS])
         panel.set(
             title=f"{share:.0%} critical, budget {share:g}",

@@ -14,7 +14,6 @@ from fredi_jax.experiments._rules.compare import checked_budgets
 from fredi_jax.experiments._s1 import beyond, held_out, paper, points, smaller_pictures
 from fredi_jax.experiments._s1.paper import BACKBONES, BUDGETS, MOBILE, PAPER, VARIANTS, Points
 
-_PAPERS_GRID = Grid.checked()
 _MODELS = (
     "The paper's own traces are not available, so its figures come from other weights and 2,023 "
     "test images. It trains all layers for 30 epochs at 224 px. Of the bundled models, "
@@ -29,9 +28,9 @@ def run(
     traces: Mapping[str, Traces],
     realizations: int,
     seed: int,
-    grid: Grid = _PAPERS_GRID,
-    budgets: Sequence[float] | None = None,
-    prevalence: float | None = None,
+    grid: Grid,
+    budgets: Sequence[float] | None,
+    prevalence: float | None,
 ) -> Section:
     """Both policies on each set of traces. Only the held-out tables are random.
 
@@ -44,18 +43,14 @@ def run(
     judged = points.search(models, {*BUDGETS, *shown}, grid, prevalence)
     on_grid, finer = _of(judged, models, shown), beyond.finest(models, grid)
     fine = on_grid if finer == grid else points.search(models, shown, finer, prevalence)
+    half_step = grid.step / 2 if grid.step and as_published else 0
     refined = {
-        name: points.point_at(frontier(one, grid.step / 2), 0.3)
+        name: points.point_at(frontier(one, half_step), 0.3)
         for name, one in models.items()
-        if paper.backbone(name) == MOBILE
-        and as_published
-        and grid.step
-        and grid.step >= 2 * FINEST_STEP
+        if paper.backbone(name) == MOBILE and half_step >= FINEST_STEP
     }
 
-    cases = [
-        (name, x) for name in traces for x in (shown if budgets is not None else _in_table(name))
-    ]
+    cases = [(name, x) for name in traces for x in (_in_table(name) if budgets is None else shown)]
     tried = held_out.BUDGETS if budgets is None else shown
     rules, rule_pictures, warnings = beyond.rivals(traces, realizations, seed, tried, prevalence)
     assumed = "" if prevalence is None else f", with {100 * prevalence:.3g}% of events critical"
@@ -74,10 +69,8 @@ def run(
     tables.append(held_out.table(traces, realizations, seed, tried, grid, prevalence))
 
     with_paper = as_published and any(key in judged for key in PAPER)
-    caption = (
-        "TPR (top) and computation saving (bottom) by budget."
-        + " Hollow marks: the paper." * with_paper
-    )
+    caption = "TPR (top) and computation saving (bottom) by budget."
+    caption += " Hollow marks: the paper." * with_paper
     draw = functools.partial(points.draw, searches, shown, with_paper)
     pictures = [Picture("s1", caption, draw, (2 + 3.8 * len(searches), 5.5)), *rule_pictures]
     notes = [
