@@ -17,13 +17,6 @@ from fredi_jax._base.files import PathLike
 from fredi_jax._base.formats import signatures
 from fredi_jax._base.sheets import naming
 
-# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gbk", "cp949", "cp950"]
 _SAMPLE_BYTES = 2**16
 
@@ -88,9 +81,11 @@ def decode_text(path: PathLike, data: bytes) -> str:
 
 
 def _decode(path: PathLike, data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding)
+    # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return data.decode("utf-32")
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16")
     if b"\0" in data[:_SAMPLE_BYTES]:
         # Without a mark, the zero half of each ASCII character gives the byte order away.
         big_endian = data[:256:2].count(0) > data[1:256:2].count(0)

@@ -13,7 +13,7 @@ import numpy as np
 from fredi_jax._base import decimals
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike
-from fredi_jax._base.text import listed
+from fredi_jax._base.text import GAPS, listed, spelt_alike
 
 Row = tuple[int, Sequence[str]]  # the number that an editor shows, and the cells
 
@@ -22,7 +22,6 @@ _SUMMARY = re.compile(
     "|median|std|stdev|overall|合计|总计|平均)"
 )
 _SUMMARY_WITHIN = 8  # rows from the end
-_EMPTY = ("nan", "#n/a", "<na>", "null")  # as programs write an empty cell
 _YEAR_FIRST = re.compile(r"^(\d{4})[:/.](\d\d)[:/.](\d\d)")  # as in EXIF
 _CLOCK = re.compile(r"(\d{1,3}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 _LATEST_S = 1e11  # the year 5138; a larger number counts something else
@@ -65,14 +64,18 @@ def seconds(cell: str) -> float:
     return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
 
 
-def _are_serial_dates(numbers: np.ndarray) -> bool:
-    """Whether these are days since 1900, as a spreadsheet keeps dates, to the whole second."""
+def other_unit(times: np.ndarray) -> str:
+    """What these times count, if that is plainly not seconds."""
+    if (np.abs(times) > _LATEST_S).any():
+        return "milliseconds or digits of a date"
 
-    def are_whole(values: np.ndarray) -> bool:
-        return bool(np.abs(values - values.round()).max() < 0.01)
+    def are_whole(parts: int) -> bool:
+        return np.allclose(times * parts, np.rint(times * parts), rtol=0, atol=0.01)
 
-    in_range = numbers.min() > 30_000 and numbers.max() < 70_000  # the years 1982 to 2091
-    return in_range and are_whole(numbers * 86_400) and not are_whole(numbers * 1000)
+    in_range = ((times > 30_000) & (times < 70_000)).all()  # as days, the years 1982 to 2091
+    # Seconds come to the millisecond, or at the usual frame rates in 600ths. Hours come in 24ths.
+    may_be_seconds = are_whole(1000) or (are_whole(600) and not are_whole(24))
+    return "a spreadsheet's days" if in_range and are_whole(86_400) and not may_be_seconds else ""
 
 
 @contextlib.contextmanager
@@ -176,13 +179,9 @@ class Sheet:
 
     def identifiers(self, column: int) -> list[str]:
         """A column that says which rows belong together. "North" and "north" are spelt alike."""
-        words, first = self.words(column), dict[str, str]()
-        composed = {word: unicodedata.normalize("NFC", word) for word in dict.fromkeys(words)}
-        spelt = {
-            word: first.setdefault(unicodedata.normalize("NFKC", word).casefold(), own)
-            for word, own in composed.items()
-        }
-        for word in (first[key] for key in _EMPTY if key in first):
+        words = self.words(column)
+        spelt = spelt_alike(words)
+        for word in (word for word in spelt if word.casefold() in GAPS):
             raise InputError(f"{self.place(words.index(word), column)} is {word!r}. Fill it in.")
         return [spelt[word] for word in words]
 
@@ -192,7 +191,7 @@ class Sheet:
         times = np.array(list(map(seconds, cells)))
         ways = np.array([2 if _CLOCK.fullmatch(x) else np.isnan(decimals.parse(x)) for x in cells])
         fine = (np.abs(times) < _LATEST_S) & (ways == ways[0])
-        if not fine.all() or (not ways[0] and _are_serial_dates(times)):
+        if not fine.all() or (not ways[0] and other_unit(times)):
             row = int(fine.argmin())
             raise InputError(
                 f"{self.place(row, column)}: {cells[row]!r} is no time. Give all rows seconds (not "

@@ -1,8 +1,12 @@
 """Names from users: compared as people compare them, and kept as plain text in each output."""
 
+import logging
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+
+# How programs write a cell that has no value, as `spelling` gives it.
+GAPS = {"", "nan", "n/a", "#n/a", "<na>", "null", "?", "#ref!", "#value!", "#div/0!"}
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _LATEX = {
@@ -18,6 +22,9 @@ _LATEX = {
     "]": "{]}",
     "*": "{*}",
 }
+
+
+_log = logging.getLogger(__name__)
 
 
 def printable(text: str) -> str:
@@ -44,6 +51,26 @@ def listed(names: Sequence[str], most: int = 3) -> str:
 def counted(count: int, noun: str) -> str:
     """Such as "1 image" and "2,000 images"."""
     return f"{count:,} {noun}" + "s" * (count != 1)
+
+
+def left_out(names: Sequence[str], why: str, noun: str = "image") -> None:
+    """Warn that these are not used, if there are any."""
+    if names:
+        _log.warning("Left out %s %s: %s.", counted(len(names), noun), why, listed(names))
+
+
+def spelt_alike(names: Iterable[str]) -> dict[str, str]:
+    """Each name's first spelling. Gate and gate are one, and 7 and 7.0; 1.1 and 1.10 are two."""
+    first: dict[str, str] = {}
+
+    def key(name: str) -> str:
+        text = unicodedata.normalize("NFKC", name).casefold()
+        return text[:-2] if text.endswith((".0", ",0")) and text[:-2].isdecimal() else text
+
+    return {
+        name: first.setdefault(key(name), unicodedata.normalize("NFC", name))
+        for name in dict.fromkeys(names)
+    }
 
 
 def spelling(word: object) -> str:

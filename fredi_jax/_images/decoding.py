@@ -40,8 +40,9 @@ def decode(data: bytes) -> Image.Image | np.ndarray:
 
     The content decides the format; transparency is dropped.
     """
+    Image.init()  # AVIF is not in every build
     try:
-        image = Image.open(io.BytesIO(data), formats=[name for name in _FORMATS if _known(name)])
+        image = Image.open(io.BytesIO(data), formats=[x for x in _FORMATS if x in Image.OPEN])
     except Image.DecompressionBombError as error:
         raise InputError(_TOO_LARGE) from error
     except UnidentifiedImageError as error:
@@ -77,11 +78,6 @@ def as_rgb(decoded: Image.Image | np.ndarray, pixel_range: PixelRange | None) ->
     if isinstance(decoded, np.ndarray):
         return Image.fromarray(to_bytes(decoded, pixel_range)).convert("RGB")
     return decoded
-
-
-def _known(name: str) -> bool:
-    Image.init()
-    return name in Image.OPEN
 
 
 def resize(image: Image.Image, size: int) -> np.ndarray:

@@ -18,13 +18,14 @@ def values(image: ImageFile.ImageFile, data: bytes) -> np.ndarray | None:
     """The upright values of such a picture, just opened from `data`; None for any other."""
     if image.mode not in ("RGB", "RGBA") or not image.tile:
         return None
-    codec, _, start, arguments = image.tile[0]
-    if image.format == "PPM" and codec.startswith("ppm") and _last(arguments) > 255:
+    tile: Any = image.tile[0]
+    codec, _, start, arguments = tile
+    if image.format == "PPM" and codec.startswith("ppm") and arguments[-1] > 255:
         if codec != "ppm":
             raise InputError("this is a PPM of 16 bits, written as text. Save it as PNG")
         shape = image.height, image.width, 3
         stored = np.frombuffer(data, ">u2", np.prod(shape), start).reshape(shape)
-        return (stored.astype(np.int64) * 65535 // _last(arguments)).astype(np.uint16)
+        return (stored.astype(np.int64) * 65535 // arguments[-1]).astype(np.uint16)
     tags = getattr(image, "tag_v2", {})
     if tags.get(_PLANAR) == 2 and 16 in tags.get(_BITS_PER_SAMPLE, ()):
         raise InputError("this is a TIFF of 16 bits with a plane for each colour. Save it as PNG")
@@ -37,10 +38,6 @@ def values(image: ImageFile.ImageFile, data: bytes) -> np.ndarray | None:
     # Told that the bytes are in the other order, Pillow keeps the lower 8 bits.
     upper, lower = (_decoded_as(data, match[1] + x) for x in (match[2], _OTHER_ORDER[match[2]]))
     return (upper << 8 | lower)[..., :3]
-
-
-def _last(arguments: Any) -> int:
-    return arguments[-1]
 
 
 def _decoded_as(data: bytes, stored_as: str) -> np.ndarray:

@@ -3,7 +3,6 @@
 import logging
 import math
 import re
-import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
@@ -13,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fredi_jax._base.errors import InputError
-from fredi_jax._base.sheets import find_title, seconds
-from fredi_jax._base.text import counted, listed, spelling
+from fredi_jax._base.sheets import find_title, other_unit, seconds
+from fredi_jax._base.text import GAPS, counted, listed, spelling, spelt_alike
 from fredi_jax._images import layout
 from fredi_jax._images.images import Images
 from fredi_jax._images.labels.matching import Labels
@@ -23,10 +22,8 @@ from fredi_jax._images.reading import NONE, Reading
 
 FOLDER = "folder"
 
-_MISSING = {"nan", "n/a", "#n/a", "na", "null", "none", "?", "<na>", "#ref!", "#value!", "#div/0!"}
+_MISSING = GAPS | {"na", "none"}
 _OTHERS = " --groups names others, or none."
-_LATEST_S = 1e11  # the year 5138
-_SPREADSHEET_DAYS = 30_000, 60_000  # the years 1982 to 2064
 
 _log = logging.getLogger(__name__)
 
@@ -53,7 +50,7 @@ def assign(splits: dict[str, Images], labels: Labels | None, reading: Reading) -
         return splits
     times, frames = corpus.numbers("time", reading), corpus.numbers("frame", reading)
     values = _within(sequences.values, groups.values) if groups else sequences.values
-    if unit := _other_unit(np.array(list(times.values()))):
+    if unit := other_unit(np.array(list(times.values()))):
         _log.warning("The times look like %s and not seconds, so they only order the frames.", unit)
         times, frames = {}, times
     by = "time" if times else "frame number" if frames else "name"
@@ -76,15 +73,15 @@ class _Corpus:
         spec = getattr(reading, role)
         if spec == NONE:
             return None
-        if spec and role not in reading.inherited:
-            try:
-                return self._varied(role, self._by_spec(role, spec))
-            except InputError as error:
-                raise InputError(f"{self._source}: --{role} {spec}: {error}.") from error
         if spec:
             try:
-                return self._by_spec(role, spec)
+                found = self._by_spec(role, spec)
+                if role == "groups" and role not in reading.inherited:
+                    _check_varied(found.values)
+                return found
             except InputError as error:
+                if role not in reading.inherited:
+                    raise InputError(f"{self._source}: --{role} {spec}: {error}.") from error
                 _log.info("The run's --%s %s is not used here: %s.", role, spec, error)
         usual = titled(role, self._titles)
         if role == "sequences" and (titled("time", self._titles) or titled("frame", self._titles)):
@@ -138,10 +135,9 @@ class _Corpus:
     def _by_column(self, title: str) -> _Named:
         assert self._labels
         cells = self._labels.column(title)
-        first = dict.fromkeys(_MISSING, "")
-        same = {cell: first.setdefault(_key(cell), cell) for cell in dict.fromkeys(cells.values())}
+        same = spelt_alike(cells.values())
         values = {path: same[cells[path]] if path in cells else "" for path in self._classes}
-        if empty := [path for path, value in values.items() if not value]:
+        if empty := [path for path, value in values.items() if value.casefold() in _MISSING]:
             raise InputError(
                 f"it is empty for {counted(len(empty), 'image')} of {len(values):,}: "
                 f"{listed([self._place(path) for path in empty])}. Fill it in, or leave them out"
@@ -183,36 +179,16 @@ class _Corpus:
             for path, value in values.items()
         }
 
-    def _varied(self, role: str, found: _Named) -> _Named:
-        if role == "groups" and len(distinct := set(found.values.values())) == 1:
-            raise InputError(
-                f"all {len(found.values):,} images have the same, {distinct.pop()!r}, so no group "
-                "could be held out. Name something finer, such as the camera or the day"
-            )
-        return found
-
     def _place(self, path: str) -> str:
         return self._labels.place(path) if self._labels else path
 
 
-def _other_unit(times: np.ndarray) -> str:
-    """What the times count, if that is plainly not seconds."""
-    if (np.abs(times) > _LATEST_S).any():
-        return "milliseconds or digits of a date"
-
-    def are_whole(parts: int) -> bool:
-        return np.allclose(times * parts, np.rint(times * parts), rtol=0, atol=1e-3)
-
-    in_range = ((times > _SPREADSHEET_DAYS[0]) & (times < _SPREADSHEET_DAYS[1])).all()
-    # Seconds at the usual frame rates are whole in 1/600, or are given to the millisecond.
-    days = in_range and are_whole(86_400) and not are_whole(600) and not are_whole(1000)
-    return "a spreadsheet's days" if days else ""
-
-
-def _key(cell: str) -> str:
-    """Gate and gate are one name, and so are 7 and 7.0; 1.1 and 1.10 are two."""
-    text = unicodedata.normalize("NFKC", cell).casefold()
-    return text[:-2] if text.endswith((".0", ",0")) and text[:-2].isdecimal() else text
+def _check_varied(groups: Mapping[str, str]) -> None:
+    if len(distinct := set(groups.values())) == 1:
+        raise InputError(
+            f"all {len(groups):,} images have the same, {distinct.pop()!r}, so no group could be "
+            "held out. Name something finer, such as the camera or the day"
+        )
 
 
 def _less_split_and_class(folder: layout.Folder, kind: str) -> str:
@@ -240,6 +216,11 @@ def _within(sequences: Mapping[str, str], groups: Mapping[str, str]) -> Mapping[
     }
 
 
+def _natural(name: str) -> str:
+    """A key that sorts frame9 before frame10."""
+    return re.sub(r"\d+", lambda number: number[0].zfill(24), layout.canonical(name))
+
+
 def _in_order(
     images: Images,
     values: Mapping[str, str],
@@ -247,7 +228,7 @@ def _in_order(
     frames: Mapping[str, float],
 ) -> Images:
     sequences = _of(images, values)
-    natural = {sequence: layout.natural(sequence) for sequence in set(sequences)}
+    natural = {sequence: _natural(sequence) for sequence in set(sequences)}
     clock = [
         (natural[s], s, times.get(p, 0), frames.get(p, 0))
         for s, p in zip(sequences, images.names, strict=True)
@@ -255,10 +236,9 @@ def _in_order(
     ties = Counter(clock)
 
     def key(index: int) -> tuple[object, ...]:
-        if ties[clock[index]] == 1:
+        if ties[clock[index]] == 1:  # names are slow to take apart
             return clock[index]
-        path = images.names[index]
-        return *clock[index], layout.natural(layout.without_ending(path.rpartition("/")[2])), path
+        return *clock[index], _natural(layout.stem(images.names[index])), images.names[index]
 
     known = [times.get(name, 0.0) for name in images.names] if times else None
     return images.as_frames(sequences, known).take(sorted(range(len(images)), key=key))

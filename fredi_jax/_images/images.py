@@ -21,12 +21,11 @@ from PIL import Image
 from fredi_jax._base import decimals
 from fredi_jax._base.errors import InputError, suggestion
 from fredi_jax._base.progress import track
-from fredi_jax._base.text import counted, listed, spelling
-from fredi_jax._images import depth
+from fredi_jax._base.text import left_out, spelling
+from fredi_jax._images import depth, likeness
 from fredi_jax._images.decoding import as_rgb, decode, resize
 from fredi_jax._images.layout import canonical
 from fredi_jax._images.reading import PixelRange, Reading
-from fredi_jax._images.survey import Survey, survey
 from fredi_jax._images.video import VideoFrame
 
 T = TypeVar("T")
@@ -54,6 +53,22 @@ def streamed(load: Callable[[Any], T], tasks: Iterable[Any]) -> Iterator[T]:
             yield ahead.popleft().result()
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def attempt(load: Callable[[Any], T], task: Any) -> T | InputError:
+    """`load(task)`, or its error without the traceback, which would hold on to a file's bytes."""
+    try:
+        return load(task)
+    except InputError as error:
+        return InputError(str(error))
+
+
+class Survey(NamedTuple):
+    """A digest of a picture's pixels, its signature, and its values if it has over 8 bits."""
+
+    digest: bytes
+    signature: bytes
+    extent: depth.Extent | None
 
 
 class Frame(NamedTuple, Generic[T]):
@@ -144,14 +159,11 @@ class Images:
         One that cannot be read is skipped with a warning.
         """
 
-        def attempt(index: int) -> Any:
-            try:
-                picture = self.picture(index)
-            except InputError as error:
-                return InputError(str(error))
-            return prepare(picture)
+        def prepared(index: int) -> Any:
+            picture = attempt(self.picture, index)
+            return picture if isinstance(picture, InputError) else prepare(picture)
 
-        for index, found in enumerate(streamed(attempt, range(len(self)))):
+        for index, found in enumerate(streamed(prepared, range(len(self)))):
             if isinstance(found, InputError):
                 _log.warning("Skipped %s", found)
             else:
@@ -189,21 +201,23 @@ class Images:
         """Decode every image, once. Give those that can be read, and the fault of each other."""
         new = self.take(index for index, key in enumerate(self.keys) if key not in self._surveyed)
 
-        def one(index: int) -> Survey | InputError:
-            try:
-                return survey(new._decoded(index))
-            except InputError as error:
-                return InputError(str(error))  # its traceback would hold on to the file's bytes
+        def surveys(indices: range) -> dict[Any, Survey | InputError]:
+            return {new.keys[index]: attempt(new._survey, index) for index in indices}
 
         chunks = new.chunks(1 if self._has_video else _CHECKED_TOGETHER)
         with warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning):
-            parts = streamed(lambda indices: {new.keys[i]: one(i) for i in indices}, chunks)
-            for part in track(parts, "Checking images", len(chunks)):
+            for part in track(streamed(surveys, chunks), "Checking images", len(chunks)):
                 self._surveyed.update(part)
         found = [self._surveyed[key] for key in self.keys]
         kept = {index: one for index, one in enumerate(found) if isinstance(one, Survey)}
         faults = [one for one in found if isinstance(one, InputError)]
         return replace(self.take(kept), surveys=list(kept.values())), faults
+
+    def _survey(self, index: int) -> Survey:
+        decoded = self._decoded(index)
+        digest = hashlib.sha256(decoded.tobytes()).digest()[:12]
+        values = depth.extent(decoded) if isinstance(decoded, np.ndarray) else None
+        return Survey(digest, likeness.signature(decoded), values)
 
     def readable(self) -> Self:
         """The images that can be decoded. Each of the others is named in a warning."""
@@ -223,10 +237,7 @@ class Images:
                 "one folder for each class, such as cats/ and dogs/, or list them in --labels."
                 + self.overview.advice()
             )
-        if loose:
-            _log.warning(
-                "Left out %s in no class: %s.", counted(len(loose), "image"), listed(loose)
-            )
+        left_out(loose, "in no class")
         return self.take(index for index, kind in enumerate(self.classes) if kind)
 
     def class_names(self) -> list[str]:
@@ -239,9 +250,8 @@ class Images:
         known, digits = self.class_names(), len(name.partition(".")[2])
         # An object that always shares its images with another critical one is no image's class.
         seen = {spelling(kind) for kinds in self.overview.classes.values() for kind in kinds}
-        known += {
-            spelling(x): x for x in sorted(self.overview.objects) if spelling(x) not in seen
-        }.values()
+        objects = {spelling(kind): kind for kind in sorted(self.overview.objects)}
+        known += [kind for word, kind in objects.items() if word not in seen]
         for same in (
             lambda kind: canonical(kind) == canonical(name),
             lambda kind: spelling(kind) == spelling(name),

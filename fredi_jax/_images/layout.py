@@ -1,7 +1,6 @@
 """Which split and class each file of a corpus belongs to, judged by its path alone."""
 
 import functools
-import logging
 import re
 import unicodedata
 from collections import defaultdict
@@ -9,7 +8,7 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import TypeVar
 
 from fredi_jax._base.errors import check_choice
-from fredi_jax._base.text import counted, listed
+from fredi_jax._base.text import left_out
 
 UNSPLIT = "all"
 
@@ -28,11 +27,8 @@ _SPLIT = re.compile(
     r"[ _-]?\d*",
     re.I,
 )
-_NUMBER = re.compile(r"\d+")
 _REMEMBERED_FOLDERS = 4096
 _CLUTTER = ("__macosx", "@eadir", "$recycle.bin")
-
-_log = logging.getLogger(__name__)
 
 
 def canonical(name: str) -> str:
@@ -73,6 +69,11 @@ def without_ending(name: str) -> str:
     return (_ENDINGS if _ENDINGS.search(name) else _VIDEO_ENDINGS).sub("", name)
 
 
+def stem(path: str) -> str:
+    """A file's `canonical` name, less its folders and its ending."""
+    return canonical(without_ending(path.rpartition("/")[2]))
+
+
 def is_image(path: str) -> bool:
     """Whether a relative path is meant to be an image or a video."""
     folder, _, name = path.rpartition("/")
@@ -96,13 +97,7 @@ def _is_in_clutter(folder: str) -> bool:
 
 def order(folder: Sequence[str], path: str) -> tuple[list[str], str, str]:
     """A key to sort by, which is the same however the images were wrapped or converted."""
-    stem = without_ending(path.rpartition("/")[2])
-    return [canonical(name) for name in folder], canonical(stem), path
-
-
-def natural(name: str) -> str:
-    """A key that sorts frame9 before frame10."""
-    return _NUMBER.sub(lambda number: number[0].zfill(24), canonical(name))
+    return [canonical(name) for name in folder], stem(path), path
 
 
 def arrange(paths: Iterable[str]) -> Splits:
@@ -127,8 +122,7 @@ def classes_of(paths: Collection[str]) -> dict[str, tuple[str, str]]:
 
 
 def _in_a_split(paths: Collection[str], placed: dict[str, T]) -> dict[str, T]:
-    if strays := sorted(path for path in paths if path not in placed):
-        _log.warning("Left out %s in no split: %s.", counted(len(strays), "image"), listed(strays))
+    left_out(sorted(path for path in paths if path not in placed), "in no split")
     return placed
 
 
@@ -181,18 +175,13 @@ def _split_folders(folders: set[Folder]) -> set[Folder]:
             return True
         # Alone, it is a split if it holds class folders and most of what lies around it...
         inside = {rest[0] for rest in below[folder] if rest}
-        in_class = (
-            () in below[parent] and len(parent) > 0 and len(below[parent[:-1]]) > len(below[parent])
-        )
-        if in_class:
-            return False
+        if () in below[parent] and parent and len(below[parent[:-1]]) > len(below[parent]):
+            return False  # it lies in a class, beside that one's images
         if len(inside) > 1 or len(below[parent]) == len(below[folder]):
             return True
-        # ...or if another kind of split is named as plainly elsewhere.
-        return (
-            bool(_SPLIT.fullmatch(folder[-1]))
-            and any(split_named(other[-1]) != split_named(folder[-1]) for other in named)
-        ) or split_named(folder[-1]) == "train"
+        # ...or if it is for training, or another kind of split is named elsewhere.
+        split = split_named(folder[-1])
+        return split == "train" or any(split_named(other[-1]) != split for other in named)
 
     return set(filter(is_split, named))
 

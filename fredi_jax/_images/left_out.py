@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from fredi_jax._base.errors import InputError
-from fredi_jax._base.text import counted, listed
+from fredi_jax._base.text import left_out, listed
 from fredi_jax._images import layout
 from fredi_jax._images.decoding import decode
 from fredi_jax._images.layout import Folder, canonical, folder_of, split_named, without_ending
@@ -39,10 +39,9 @@ def not_ignored(source: str, paths: Sequence[str], globs: Sequence[str]) -> list
         ignored = [path for path in kept if is_ignored(path, glob)]
         if len(ignored) == len(kept):
             raise InputError(f"{source}: --ignore {glob!r} leaves no image.")
-        if ignored:
-            kept = _without(kept, ignored, f"by --ignore {glob!r}")
-        else:
+        if not ignored:
             _log.info("--ignore %r matches no image.", glob)
+        kept = _without(kept, ignored, f"by --ignore {glob!r}")
     return kept
 
 
@@ -56,7 +55,7 @@ def without_masks(paths: Sequence[str], read: Callable[[str], bytes]) -> list[st
         _MASK_WORDS, canonical("\n".join(paths))
     ):
         return list(paths)
-    stems = {path: canonical(without_ending(path.rpartition("/")[2])) for path in paths}
+    stems = {path: layout.stem(path) for path in paths}
     folders: dict[str, set[Folder]] = defaultdict(set)
     for path, stem in stems.items():
         folders[stem].add(folder_of(path))
@@ -71,9 +70,7 @@ def without_masks(paths: Sequence[str], read: Callable[[str], bytes]) -> list[st
             kinds[named[-1], named[-1] == "masks"].append(path)
         elif named and named[-1] in ("masks", "ground_truth"):
             kinds[named[-1], False].append(path)
-        elif (
-            not path.lower().endswith(("jpg", "jpeg")) and canonical(without_ending(path)) in jpegs
-        ):
+        elif not _JPEG.search(path) and canonical(without_ending(path)) in jpegs:
             kinds["same name", False].append(path)
     masks = [
         path
@@ -81,9 +78,7 @@ def without_masks(paths: Sequence[str], read: Callable[[str], bytes]) -> list[st
         if sure or all(_is_flat(read, path) for path in own[:: len(own) // _LOOKED_AT + 1])
         for path in own
     ]
-    if not masks or len(masks) == len(paths):
-        return list(paths)
-    return _without(paths, sorted(masks), "as masks")
+    return _without(paths, sorted(masks) if len(masks) < len(paths) else [], "as masks")
 
 
 def _is_flat(read: Callable[[str], bytes], path: str) -> bool:
@@ -136,12 +131,12 @@ def without_stray_videos(paths: Sequence[str]) -> list[str]:
     moved = any(together.get(path) != place for path, place in alone.items())
     videos = (path for path in paths if layout.has_video_ending(path))
     strays = [path for path in videos if moved or not together.get(path, ("", ""))[1]]
-    return _without(paths, strays, "in no class", "video") if strays else list(paths)
+    return _without(paths, strays, "in no class", "video")
 
 
 def _without(
     paths: Sequence[str], dropped: Sequence[str], why: str, noun: str = "image"
 ) -> list[str]:
-    _log.warning("Left out %s %s: %s.", counted(len(dropped), noun), why, listed(dropped))
+    left_out(dropped, why, noun)
     gone = set(dropped)
     return [path for path in paths if path not in gone]

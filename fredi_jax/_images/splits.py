@@ -16,7 +16,6 @@ from fredi_jax._images.images import Images
 from fredi_jax._images.layout import UNSPLIT, canonical
 from fredi_jax._images.reading import CRITICAL_BY_NAME, Reading
 from fredi_jax._images.sources import choose_split, open_splits
-from fredi_jax._images.survey import Sighting, report_repeats
 
 _VALIDATION_SHARE, _LARGEST_SHARE = 0.1, 0.25
 _GROUPS_WANTED = 6  # in validation, if the corpus has enough small ones
@@ -35,7 +34,7 @@ def training_and_validation(splits: dict[str, Images], seed: int) -> tuple[Image
         parts["validation"] = splits["val"].labelled().readable()
     if "test" in splits and (test := splits["test"].surveyed()[0]):
         parts["test"] = test
-    _report_repeats(parts)
+    twins.report_copies(parts)
     parts = dict(zip(parts, twins.joined(*parts.values()), strict=True))
     _report_shared_groups(parts)
     images = parts["training"]
@@ -145,14 +144,6 @@ def _report_shared_groups(parts: dict[str, Images]) -> None:
                 *(f"{shared.total():,}", split, f"{shared.total() / len(part):.1%}"),
                 *(training.grouping, listed([group for group, _ in shared.most_common()])),
             )
-
-
-def _report_repeats(parts: dict[str, Images]) -> None:
-    report_repeats(
-        Sighting(found.digest, name, kind, split)
-        for split, part in parts.items()
-        for found, name, kind in zip(part.surveys, part.names, part.classes, strict=True)
-    )
 
 
 def with_pixel_range(training: Images, validation: Images) -> tuple[Images, Images]:

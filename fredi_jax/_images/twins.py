@@ -1,15 +1,17 @@
-"""Near twins: pictures so alike that they must not stand on both sides of a split."""
+"""Copies and near twins: pictures so alike that they must not stand on both sides of a split."""
 
 import itertools
 import logging
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
 
 from fredi_jax._base.groups import codes
-from fredi_jax._base.text import counted
+from fredi_jax._base.text import counted, listed
 from fredi_jax._images import likeness
 from fredi_jax._images.images import BY_SEQUENCE, Images
+from fredi_jax._images.layout import canonical
 from fredi_jax._images.reading import NONE
 
 BY_TWINS = "near twins"
@@ -18,6 +20,32 @@ _SWALLOWED = 0.9  # the share of a corpus in one group that leaves nothing to ho
 _MANY = 0.05  # the share of images with a twin from which they are more than stray copies
 
 _log = logging.getLogger(__name__)
+
+
+def report_copies(parts: dict[str, Images]) -> None:
+    """Warn of pictures that are in two classes, or in two of the surveyed `parts`."""
+    places = defaultdict(list)
+    for split, part in parts.items():
+        for survey, name, kind in zip(part.surveys, part.names, part.classes, strict=True):
+            places[survey.digest].append((name, kind, split))
+    classes, splits = [], defaultdict(list)
+    for seen in (seen[::-1] for seen in places.values() if len(seen) > 1):
+        by_class = {canonical(kind): name for name, kind, _ in seen if kind}
+        by_split = {split: name for name, _, split in seen}
+        if len(by_class) > 1:
+            classes.append(" = ".join(sorted(by_class.values())[:2]))
+        if len(where := [split for split in parts if split in by_split]) > 1:
+            splits[" and ".join(where)].append(" = ".join(by_split[split] for split in where))
+    if classes:
+        _log.warning(
+            "Found %s in two classes: %s. One of the labels must be wrong.",
+            *(counted(len(classes), "picture"), listed(classes)),
+        )
+    for both, pairs in splits.items():
+        _log.warning(
+            "Found %s in both %s: %s. Such repeats flatter the model; --ignore leaves files out.",
+            *(counted(len(pairs), "picture"), both, listed(pairs)),
+        )
 
 
 def joined(*parts: Images) -> list[Images]:

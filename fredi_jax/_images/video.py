@@ -220,14 +220,8 @@ class Player:
     """The decoders of a corpus's clips. Only those of the last few are kept open."""
 
     def __init__(self) -> None:
-        self._cursor = functools.lru_cache(_OPEN_AT_ONCE)(_Cursor)
-        self._lock = threading.Lock()
-
-    def picture(self, clip: Clip, number: int) -> Image.Image | np.ndarray:
-        """A frame as `decoding.decode` gives a picture."""
-        with self._lock:
-            cursor = self._cursor(clip)
-        return _upright(cursor.frame(number))
+        self.cursor = functools.lru_cache(_OPEN_AT_ONCE)(_Cursor)
+        self.lock = threading.Lock()
 
 
 class VideoFrame(NamedTuple):
@@ -239,7 +233,9 @@ class VideoFrame(NamedTuple):
 
     def decode(self) -> Image.Image | np.ndarray:
         """The frame upright in RGB, or the values of a grey one with more than 8 bits."""
-        return self.player.picture(self.clip, self.number)
+        with self.player.lock:
+            cursor = self.player.cursor(self.clip)
+        return _upright(cursor.frame(self.number))
 
 
 def _upright(frame: Any) -> Image.Image | np.ndarray:

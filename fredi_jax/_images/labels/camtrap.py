@@ -33,10 +33,8 @@ def is_package(folder: Path) -> bool:
 
 def rows_of(folder: Path, names: FileNames, reading: Reading) -> Rows:
     """A row for each medium, with its own observations or else those of its event."""
-    media, seen = (
-        _table(folder, "media", "mediaID"),
-        _table(folder, "observations", "observationType"),
-    )
+    media = _table(folder, "media", "mediaID")
+    seen = _table(folder, "observations", "observationType")
     by_medium, by_event = defaultdict(list), defaultdict(list)
     kinds = _kinds(seen, reading)
     for row, medium in enumerate(_cells(seen, "mediaID")):
@@ -53,7 +51,7 @@ def rows_of(folder: Path, names: FileNames, reading: Reading) -> Rows:
         files=next((cells for cells in ways if any(map(names.find, cells))), ways[0]),
         classes=classes,
         how="read as Camtrap DP",
-        numbers=media.numbers,
+        place=media.place,
         columns=_of_deployments(folder, media) | columns,
         of_objects=True,
     )
@@ -99,7 +97,7 @@ def _in_events(media: Sheet, seen: Sheet, events: Sequence[int]) -> Iterator[tup
     """
     by_time = find_title("eventStart", seen.header) is not None
     link = "deploymentID" if by_time else "sequenceID"
-    times = _times(media, "timestamp") if by_time and events else [0.0] * len(media.numbers)
+    times = _times(media, "timestamp", range(len(media.numbers)) if by_time and events else ())
     members = defaultdict(list)
     for time, row, key in sorted(zip(times, range(len(times)), _cells(media, link), strict=True)):
         members[key].append((time, row))
@@ -119,10 +117,10 @@ def _in_events(media: Sheet, seen: Sheet, events: Sequence[int]) -> Iterator[tup
         yield from ((row, event) for _, row in own[first:last])
 
 
-def _times(sheet: Sheet, title: str, rows: Sequence[int] | None = None) -> list[float]:
+def _times(sheet: Sheet, title: str, rows: Sequence[int]) -> list[float]:
     """The times in some `rows` of a column, and 0 in the others."""
     cells, times = _cells(sheet, title), [0.0] * len(sheet.numbers)
-    for row in range(len(cells)) if rows is None else rows:
+    for row in rows:
         times[row] = seconds(cells[row])
         if math.isnan(times[row]):
             raise InputError(

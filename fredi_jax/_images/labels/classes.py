@@ -3,15 +3,12 @@
 import re
 from collections.abc import Collection, Sequence
 
-import numpy as np
-
 from fredi_jax._base import decimals
 from fredi_jax._base.sheets import Sheet
-from fredi_jax._base.text import spelling
+from fredi_jax._base.text import GAPS, spelling
 from fredi_jax._images.labels.rows import UNKNOWN
 
 YES, NO = {"1", "true", "yes"}, {"0", "false", "no"}
-NOT_SAID = {"", "nan", "n/a", "#n/a", "null", "?"}
 
 _LISTED = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)'|([^,]+))\s*,?""")
 
@@ -24,9 +21,9 @@ def in_cells(cells: Sequence[str], critical: Collection[str]) -> list[tuple[str,
 
 
 def _in_cell(cell: str, wanted: set[str]) -> tuple[str, ...]:
-    if spelling(cell) in NOT_SAID:
+    if spelling(cell) in GAPS:
         return UNKNOWN
-    if spelling(cell) in wanted or not np.isnan(decimals.parse(cell)):
+    if spelling(cell) in wanted or decimals.is_number(cell):
         return (cell,)
     if cell[0] + cell[-1] == "[]":
         return tuple(filter(None, ("".join(one).strip() for one in _LISTED.findall(cell[1:-1]))))
@@ -37,7 +34,7 @@ def _in_cell(cell: str, wanted: set[str]) -> tuple[str, ...]:
 
 def is_flag(values: set[str]) -> bool:
     """Whether a column with these spellings says of each row whether it has a class."""
-    return values <= YES | NO | NOT_SAID | {"-1", "x"}
+    return values <= YES | NO | GAPS | {"-1", "x"}
 
 
 def in_flags(

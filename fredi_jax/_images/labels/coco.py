@@ -1,14 +1,11 @@
 """COCO, and COCO Camera Traps, whose images also have a location, a sequence and a time."""
 
-import logging
 from typing import Any
 
 from fredi_jax._base.errors import InputError
-from fredi_jax._base.text import counted, listed, spelling
+from fredi_jax._base.text import left_out, listed, spelling
 from fredi_jax._images import layout
 from fredi_jax._images.labels.rows import EMPTY, UNKNOWN, Rows
-
-_log = logging.getLogger(__name__)
 
 
 def is_coco(tree: Any) -> bool:
@@ -36,9 +33,7 @@ def rows_of(tree: dict[str, Any]) -> Rows:
                     f"categories are {listed([*names], 8) or 'missing'}. Add it to them."
                 )
             found[image][names[category]] = None
-    if strays:
-        count = counted(len(strays), "annotation")
-        _log.warning("Left out %s of images that are not listed: %s.", count, listed(strays))
+    left_out(strays, "of images that are not listed", "annotation")
     # Camera traps annotate their empty images, so there one without annotation was not looked at.
     used = set(map(spelling, {name for own in found.values() for name in own}))
     nothing = UNKNOWN if EMPTY in used or "annotations" not in tree else ()
@@ -53,6 +48,7 @@ def rows_of(tree: dict[str, Any]) -> Rows:
         files=[_text(image, "file_name", "image") for image in images.values()],
         classes=[tuple(own) or nothing for own in found.values()],
         how="read as COCO",
+        place=lambda row: f"entry {row + 1}",
         splits=splits if all(splits) else None,
         columns=columns,
         of_objects=True,

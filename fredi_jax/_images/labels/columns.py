@@ -1,22 +1,22 @@
 """Which columns of a table of labels hold the file, the class and the split."""
 
 import logging
-import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from fredi_jax._base import decimals
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.sheets import Sheet, find_title, title_key
-from fredi_jax._base.text import listed, spelling
+from fredi_jax._base.text import GAPS, listed, spelling
 from fredi_jax._images import layout
-from fredi_jax._images.labels.classes import NO, NOT_SAID, YES, is_flag
+from fredi_jax._images.labels.classes import NO, YES, is_flag
 from fredi_jax._images.labels.file_names import FileNames
 from fredi_jax._images.labels.titles import titled
 from fredi_jax._images.reading import Reading
 
 _FLAGS = {"istrain": "train", "istraining": "train", "istest": "test", "isvalid": "val"}
 _FLAGS |= {"isval": "val", "train": "train", "test": "test"}
+_PLACING = ("groups", "sequences", "time", "frame")  # roles that say where and when, not what
 _SAMPLED_ROWS = 500
 
 _log = logging.getLogger(__name__)
@@ -60,26 +60,27 @@ def find_columns(sheet: Sheet, names: FileNames, reading: Reading) -> LabelColum
     """The columns of `sheet`, by their content and their titles."""
     chosen = reading.chosen_in(sheet)
     values = {i: set(map(spelling, set(cells))) for i, cells in enumerate(sheet.columns)}
-    free = [i for i in values if values[i] != {""} and i != chosen]
-    file = _file_column(sheet, names, free)
-    boxes = _box_columns(sheet, {i: values[i] for i in free if i != file})
-    free = [i for i in free if i != file and i not in boxes]
     asked = _critical_columns(sheet, values, chosen, reading.critical)
-    split = _split_column(sheet, {i: values[i] for i in free if i not in asked}, bool(asked))
-    roles = ("groups", "sequences", "time", "frame")
-    placing = {
-        find_title(spec, sheet.header) for spec in (reading.groups, reading.sequences) if spec
-    }
-    placing |= {i for role in roles for i in titled(role, sheet.header)}
-    free = [i for i in free if i != split]
-    free = [i for i in free if i not in placing] or ([] if boxes else free)
+    free = {i: own for i, own in values.items() if own != {""} and i != chosen}
+    file = _file_column(sheet, names, list(free))
+    boxes = _box_columns(sheet, _less(free, [file]))
+    split = _split_column(sheet, _less(free, [file, *boxes, *asked]), bool(asked))
+    free = _less(free, [file, *boxes, split])
+    specs = filter(None, (reading.groups, reading.sequences))
+    placing = {find_title(spec, sheet.header) for spec in specs}
+    placing |= {i for role in _PLACING for i in titled(role, sheet.header)}
+    free = _less(free, placing) or ({} if boxes else free)
     if asked:
         others = [i for i in free if values[i] <= YES | NO and chosen is None]
         return LabelColumns(file, sorted({*asked, *others}), split, boxes, flags=True)
     if chosen is not None or (boxes and not free):
         return LabelColumns(file, [] if chosen is None else [chosen], split, boxes, flags=False)
-    label = _label_columns(sheet, {i: values[i] for i in free})
+    label = _class_columns(sheet, free)
     return LabelColumns(file, label, split, boxes, flags=len(label) > 1)
+
+
+def _less(values: dict[int, set[str]], taken: Collection[int | None]) -> dict[int, set[str]]:
+    return {column: own for column, own in values.items() if column not in taken}
 
 
 def _critical_columns(
@@ -97,10 +98,6 @@ def _is_untitled(sheet: Sheet) -> bool:
     return list(sheet.header) == [str(n + 1) for n in range(len(sheet.header))]
 
 
-def _is_number(cell: str) -> bool:
-    return not math.isnan(decimals.parse(cell))
-
-
 def _box_columns(sheet: Sheet, values: dict[int, set[str]]) -> list[int]:
     """The coordinates of a table with a row for each box, and the image's size beside them."""
     whole = [i for i in titled("boxes", sheet.header) if i in values]
@@ -108,7 +105,7 @@ def _box_columns(sheet: Sheet, values: dict[int, set[str]]) -> list[int]:
     numbers = [
         i
         for i in (values if untitled else titled("box", sheet.header))
-        if i in values and (all if untitled else any)(map(_is_number, values[i] - NOT_SAID))
+        if i in values and (all if untitled else any)(map(decimals.is_number, values[i] - GAPS))
     ]
     # Without titles, only four numbers beside one word are plainly a box and its class.
     is_box = (len(numbers), len(values)) == (4, 5) if untitled else len(numbers) >= 4
@@ -154,7 +151,7 @@ def _split_column(sheet: Sheet, values: dict[int, set[str]], flagged: bool) -> i
         may_split = len(values) + flagged > 1 or column in usual
         if may_split and (all(splits) or sum(map(bool, splits)) > (column not in usual)):
             vehicle = title_key(sheet.header[column]) == "train"
-            if not (vehicle and (flagged or _is_one_hot(sheet, values))):
+            if not (vehicle and (flagged or _one_hot_columns(sheet, values))):
                 return column
         elif title_key(sheet.header[column]) in ("split", "partition", "subset"):
             raise InputError(
@@ -164,7 +161,7 @@ def _split_column(sheet: Sheet, values: dict[int, set[str]], flagged: bool) -> i
     return None
 
 
-def _is_one_hot(sheet: Sheet, values: dict[int, set[str]]) -> list[int]:
+def _one_hot_columns(sheet: Sheet, values: dict[int, set[str]]) -> list[int]:
     """The columns of 0 and 1, if each row has exactly one 1 among them."""
     flags = [i for i in values if values[i] <= {"0", "1"}]
     rows = set(zip(*(sheet.columns[i] for i in flags), strict=True))
@@ -172,11 +169,11 @@ def _is_one_hot(sheet: Sheet, values: dict[int, set[str]]) -> list[int]:
     return flags if len(flags) > 1 and one_each else []
 
 
-def _label_columns(sheet: Sheet, values: dict[int, set[str]]) -> list[int]:
+def _class_columns(sheet: Sheet, values: dict[int, set[str]]) -> list[int]:
     if usual := [i for i in titled("label", sheet.header) if i in values]:
         return usual[:1]
     untitled = _is_untitled(sheet)
-    if not untitled and (flags := _is_one_hot(sheet, values)):
+    if not untitled and (flags := _one_hot_columns(sheet, values)):
         return flags
     # A column with another value in every row numbers or describes them.
     repeating = [i for i in values if 1 < len(values[i]) < len(sheet.numbers)] or list(values)

@@ -2,69 +2,45 @@
 
 import itertools
 import logging
-import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Sequence
-from typing import NamedTuple
 
 from fredi_jax._base.errors import InputError
-from fredi_jax._base.sheets import naming
-from fredi_jax._base.text import counted, listed, spelling
+from fredi_jax._base.text import counted, left_out, listed, spelling
 from fredi_jax._images import layout
 from fredi_jax._images.labels.file_names import FileNames
 from fredi_jax._images.labels.rows import EMPTY, Rows
 
-_NEAR_FOLDERS = 2
-
 _log = logging.getLogger(__name__)
-
-
-class LabelFile(NamedTuple):
-    """The rows of one file or folder of labels, and its path as the user gave it."""
-
-    path: str
-    rows: Rows
-
-    def words(self) -> list[str]:
-        """The words of its name, and then its folders from the innermost."""
-        *folders, name = re.split(r"[/\\]", self.path.rstrip("/\\"))
-        stem = name.partition(".")[0]
-        return [stem, *re.split(r"[ _-]", stem), *folders[::-1][:_NEAR_FOLDERS]]
-
-    def split(self) -> str | None:
-        """The split that its name or its nearest folder speaks of."""
-        return next(filter(None, map(layout.split_named, self.words())), None)
 
 
 class Labels:
     """The rows of label files, matched with the files of a corpus."""
 
-    def __init__(self, paths: Sequence[str], names: FileNames, files: Sequence[LabelFile]) -> None:
+    def __init__(self, paths: Sequence[str], names: FileNames, files: Sequence[Rows]) -> None:
         self._files = files
-        self._rows: dict[str, list[tuple[LabelFile, int]]] = defaultdict(list)
-        self._omitted: dict[str, LabelFile] = {}
+        self._rows: dict[str, list[tuple[Rows, int]]] = defaultdict(list)
+        self._omitted: dict[str, Rows] = {}
         absent = [name for file in files for name in self._match(file, names)]
         if not self._rows:
             raise InputError(
-                f"{files[0].path}: it names {listed(absent) or 'no image'}, but the images here "
+                f"{files[0].source}: it names {listed(absent) or 'no image'}, but the images here "
                 f"are such as {names.example}. Check that the labels belong to these images."
             )
-        if absent:
-            rows = counted(len(absent), "row")
-            _log.warning("Left out %s without a file: %s.", rows, listed(absent))
+        left_out(absent, "without a file", "row")
         self._drop_namesakes()
         self._account_for([path for path in paths if path not in self._rows])
 
     def titles(self) -> list[str]:
         """The titles of the further columns."""
-        return list(dict.fromkeys(title for file in self._files for title in file.rows.columns))
+        return list(dict.fromkeys(title for file in self._files for title in file.columns))
 
     def column(self, title: str) -> dict[str, str]:
         """Each image's cell in a column, where it has one."""
         cells: dict[str, str] = {}
         for path, rows in self._rows.items():
             for file, row in rows:
-                own = file.rows.columns.get(title)
+                own = file.columns.get(title)
                 if own and (cell := own[row].strip()) and cells.setdefault(path, cell) != cell:
                     raise InputError(f"{path} has both {cells[path]!r} and {cell!r} as its {title}")
         return cells
@@ -72,11 +48,11 @@ class Labels:
     def place(self, path: str) -> str:
         """An image and its first row, for messages."""
         rows = self._rows.get(path)
-        return f"{path} ({rows[0][0].rows.place(rows[0][1])})" if rows else path
+        return f"{path} ({rows[0][0].place(rows[0][1])})" if rows else path
 
     def classes(self) -> set[str]:
         """Every class that an image has a row of, though another may be chosen as its class."""
-        return {kind for rows in self._rows.values() for f, i in rows for kind in f.rows.classes[i]}
+        return {kind for rows in self._rows.values() for f, i in rows for kind in f.classes[i]}
 
     def arrange(self, critical: Collection[str]) -> layout.Splits:
         """The (class, path) pairs of each split."""
@@ -84,8 +60,8 @@ class Labels:
         sizes = Counter(kind for kind in classes.values() if kind)
         _log.info(
             "%s: %s with a class; %s. Classes: %s.",
-            listed([file.path for file in self._files]),
-            *(counted(sizes.total(), "image"), self._files[0].rows.how),
+            listed([file.source for file in self._files]),
+            *(counted(sizes.total(), "image"), self._files[0].how),
             listed([f"{kind} ({count:,})" for kind, count in sorted(sizes.items())], 8),
         )
         splits, arranged = self._splits(classes), defaultdict(list)
@@ -93,45 +69,43 @@ class Labels:
             arranged[splits[path]].append((classes[path], path))
         return dict(arranged)
 
-    def _match(self, file: LabelFile, names: FileNames) -> list[str]:
+    def _match(self, file: Rows, names: FileNames) -> list[str]:
         """Enter each row under its image. Return the names that have no image."""
-        rows, absent, words, split = file.rows, [], file.words(), file.split()
-        for row, name in enumerate(rows.files):
+        absent, words, split = [], file.words(), file.split()
+        for row, name in enumerate(file.files):
             paths = names.find(name)
             if len(paths) > 1:  # train/1.png and test/1.png, or cats/1.png and dogs/1.png
-                cells = [*rows.classes[row], *(cells[row] for cells in rows.columns.values())]
-                paths = _told_apart(paths, cells, rows.splits and rows.splits[row])
+                cells = [*file.classes[row], *(cells[row] for cells in file.columns.values())]
+                paths = _told_apart(paths, cells, file.splits and file.splits[row])
                 paths = _told_apart(paths, words, split)
             if len(paths) > 1:
                 raise InputError(
-                    f"{file.path}: {rows.place(row)}: {name.strip()!r} could be {listed(paths)}. "
+                    f"{file.source}: {file.place(row)}: {name.strip()!r} could be {listed(paths)}. "
                     "Write its folder and ending too, or leave files out with --ignore."
                 )
             if paths:
                 self._rows[paths[0]].append((file, row))
             else:
-                place = "" if rows.numbers == () else f" ({rows.place(row)})"
-                absent.append(f"{name.strip()}{place}".lstrip())
+                absent.append(f"{name.strip()} ({file.place(row)})".lstrip())
         return absent
 
     def _drop_namesakes(self) -> None:
         """Objects add up, so those of another image of the same name must not join in unseen."""
         for path, rows in self._rows.items():
-            if len(rows) == 1 or not rows[0][0].rows.of_objects:
+            if len(rows) == 1 or not rows[0][0].of_objects:
                 continue
             split = _split_in(path)
-            own = [(f, i) for f, i in rows if (_split_in(f.rows.files[i]) or f.split()) == split]
+            own = [(f, i) for f, i in rows if (_split_in(f.files[i]) or f.split()) == split]
             if split and own:
                 rows[:] = own
-            names = {(file.path, layout.folder_of(file.rows.files[row])): row for file, row in rows}
-            for file in {file.path: file for file, _ in rows}.values():
-                written = [
-                    file.rows.files[row] for (at, _), row in names.items() if at == file.path
-                ]
+            by_folder: dict[str, dict[layout.Folder, str]] = defaultdict(dict)
+            for file, row in rows:
+                by_folder[file.source][layout.folder_of(file.files[row])] = file.files[row]
+            for source, written in by_folder.items():
                 if len(written) > 1:
                     raise InputError(
-                        f"{file.path}: {listed(written)} could each be {path}. Keep the images in "
-                        "the folders that the labels name."
+                        f"{source}: {listed([*written.values()])} could each be {path}. Keep the "
+                        "images in the folders that the labels name."
                     )
 
     def _account_for(self, rowless: Sequence[str]) -> None:
@@ -139,7 +113,7 @@ class Labels:
         folders = {
             layout.folder_of(path): rows[0][0]
             for path, rows in self._rows.items()
-            if rows[0][0].rows.omits_empty
+            if rows[0][0].omits_empty
         }
         self._omitted = {p: folders[f] for p in rowless if (f := layout.folder_of(p)) in folders}
         if omitted := list(self._omitted):
@@ -148,15 +122,14 @@ class Labels:
                 "with --ignore.",
                 *(counted(len(omitted), "image"), EMPTY, listed(omitted)),
             )
-        if rest := [path for path in rowless if path not in self._omitted]:
-            _log.warning("Left out %s without a row: %s.", counted(len(rest), "file"), listed(rest))
+        left_out([path for path in rowless if path not in self._omitted], "without a row", "file")
 
     def _classes(self, critical: Collection[str]) -> dict[str, str]:
         """Each image's class. Of several it takes a critical one if it can, and then the rarest."""
         found = {}
         for path, rows in self._rows.items():
-            own = [file.rows.classes[row] for file, row in rows]
-            if len(own) > 1 and not all(file.rows.of_objects for file, _ in rows):
+            own = [file.classes[row] for file, row in rows]
+            if len(own) > 1 and not all(file.of_objects for file, _ in rows):
                 _check_agreement(path, "class", rows, [", ".join(kinds) for kinds in own])
             found[path] = own[0] if len(own) == 1 else tuple(dict.fromkeys(itertools.chain(*own)))
         spelled: dict[str, str] = {}
@@ -177,15 +150,15 @@ class Labels:
 
     def _splits(self, paths: Collection[str]) -> dict[str, str]:
         """From a column, else from the images' folders, else from the names of the label files."""
-        if not any(file.rows.splits for file in self._files):
+        if not any(file.splits for file in self._files):
             by_folder = layout.splits_by_folder(paths)
             named = {file.split() for file in self._files}
             if layout.UNSPLIT not in by_folder.values() or None in named or len(named) < 2:
                 return by_folder
-        whole = {file.path: file.split() or "train" for file in self._files}
-        splits = {path: whole[file.path] for path, file in self._omitted.items()}
+        whole = {file.source: file.split() or "train" for file in self._files}
+        splits = {path: whole[file.source] for path, file in self._omitted.items()}
         for path, rows in self._rows.items():
-            own = [f.rows.splits[row] if f.rows.splits else whole[f.path] for f, row in rows]
+            own = [f.splits[row] if f.splits else whole[f.source] for f, row in rows]
             _check_agreement(path, "split", rows, own)
             splits[path] = own[0]
         return splits
@@ -196,18 +169,17 @@ def _split_in(path: str) -> str | None:
 
 
 def _check_agreement(
-    path: str, what: str, rows: Sequence[tuple[LabelFile, int]], values: Sequence[str]
+    path: str, what: str, rows: Sequence[tuple[Rows, int]], values: Sequence[str]
 ) -> None:
     (first, first_row), expected = rows[0], values[0]
     for (file, row), value in zip(rows, values, strict=True):
         if value != expected and spelling(value) != spelling(expected):
-            there = "" if file is first else f" of {file.path}"
-            with naming(first.path):
-                raise InputError(
-                    f"{path} has the {what} {expected!r} in {first.rows.place(first_row)} and "
-                    f"{value!r} in {file.rows.place(row)}{there}. Keep one row for each image"
-                    + (", or give each object's box." if what == "class" else ".")
-                )
+            there = "" if file is first else f" of {file.source}"
+            raise InputError(
+                f"{first.source}: {path} has the {what} {expected!r} in {first.place(first_row)} "
+                f"and {value!r} in {file.place(row)}{there}. Keep one row for each image"
+                + (", or give each object's box." if what == "class" else ".")
+            )
 
 
 def _told_apart(paths: Sequence[str], cells: Iterable[str], split: object) -> Sequence[str]:

@@ -6,37 +6,28 @@ from collections.abc import Iterator
 from typing import Any
 
 from fredi_jax._base.errors import InputError
-from fredi_jax._base.formats.trees import parse_json
-from fredi_jax._base.sheets import Sheet, naming
-from fredi_jax._base.tables import MAX_CELLS
+from fredi_jax._base.sheets import Sheet
+from fredi_jax._base.tables import check_cells
 
 _LEVELS = 3  # of keys within keys; what lies deeper is no label
 
 
-def parse(text: str) -> Any:
-    """The one value of a JSON file, or the numbered values of JSON Lines as a dict."""
-    try:
-        return parse_json(text)
-    except InputError as error:
-        if not getattr(error.__cause__, "msg", "").startswith("Extra data"):
-            raise
-    values = {}
-    for number, line in enumerate(text.split("\n"), 1):
-        if line.strip():
-            with naming(f"line {number}"):
-                values[number] = parse_json(line)
-    return values
-
-
 def sheet_of(tree: Any) -> Sheet:
     """The records as cells. Those of a key within a list, as of an image's objects, are lists."""
-    records = _records(tree)
+    if isinstance(tree, dict) and len(tree) == 1:
+        [tree] = tree.values()  # such as {"data": [...]}
+    if not (tree and isinstance(tree, list) and all(isinstance(one, dict) for one in tree)):
+        raise InputError(
+            "this JSON is neither COCO nor a record for each image, such as "
+            '{"file_name": "1.jpg", "label": "smoke"} on each line. Export the labels in one of '
+            "these forms."
+        )
+    numbers = range(1, len(tree) + 1)
     cells: dict[tuple[str, ...], dict[int, Any]] = defaultdict(dict)
-    for number, record in records.items():
+    for number, record in enumerate(tree, 1):
         for keys, value in _leaves(record, ()):
             cells[keys][number] = value
-    if len(cells) * len(records) > MAX_CELLS:
-        raise InputError(f"holds over {MAX_CELLS:,} cells, the limit for a table.")
+    check_cells(len(cells) * len(tree))
     parents = {keys[:depth] for keys in cells for depth in range(1, len(keys))}
     columns = {}
     for keys in sorted((keys for keys in cells if keys not in parents), key=len):
@@ -45,22 +36,8 @@ def sheet_of(tree: Any) -> Sheet:
         values = {n: value for own in above for n, value in own.items() if value == []}
         values |= cells[keys]
         title = ".".join(keys) if keys[-1] in columns else keys[-1]
-        columns[title] = [_cell(values.get(number)) for number in records]
-    return Sheet(list(columns), list(columns.values()), list(records))
-
-
-def _records(tree: Any) -> dict[int, Any]:
-    if isinstance(tree, dict) and len(tree) == 1 and isinstance(next(iter(tree.values())), list):
-        [tree] = tree.values()  # such as {"data": [...]}
-    if isinstance(tree, list):
-        tree = dict(enumerate(tree, 1))
-    if not tree or not all(isinstance(key, int) and isinstance(tree[key], dict) for key in tree):
-        raise InputError(
-            "this JSON is neither COCO nor a record for each image, such as "
-            '{"file_name": "1.jpg", "label": "smoke"} on each line. Export the labels in one of '
-            "these forms."
-        )
-    return tree
+        columns[title] = [_cell(values.get(number)) for number in numbers]
+    return Sheet(list(columns), list(columns.values()), numbers, "record")
 
 
 def _leaves(value: Any, keys: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
@@ -81,7 +58,6 @@ def _leaves(value: Any, keys: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...]
 
 def _cell(value: Any) -> str:
     if isinstance(value, list):
-        return json.dumps(
-            [x for x in value if isinstance(x, str | int | float)], ensure_ascii=False
-        )
+        plain = [item for item in value if isinstance(item, str | int | float)]
+        return json.dumps(plain, ensure_ascii=False)
     return "" if value is None else value if isinstance(value, str) else json.dumps(value)

@@ -6,20 +6,22 @@ import re
 import tempfile
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from fredi_jax._base.decoding import read_text
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.formats import signatures
+from fredi_jax._base.formats.trees import parse_json_or_lines
 from fredi_jax._base.sheets import naming
 from fredi_jax._base.tables import MAX_BYTES, TableFile
 from fredi_jax._images import layout
 from fredi_jax._images.labels import camtrap, coco, records, table, voc, yolo
 from fredi_jax._images.labels.file_names import FileNames
-from fredi_jax._images.labels.matching import LabelFile, Labels
+from fredi_jax._images.labels.matching import Labels
 from fredi_jax._images.labels.rows import Rows
 from fredi_jax._images.reading import Reading
-from fredi_jax._images.stores.files import Files
+from fredi_jax._images.stores.files import Files, walk
 
 _LIST = re.compile(r"\.(csv|tsv|xlsx|json|jsonl|ndjson)(\.gz)?$", re.I)
 _ANY_LABELS = re.compile(rf"{_LIST.pattern}|\.(txt|xml|ya?ml|names|labels)$", re.I)
@@ -35,7 +37,7 @@ def open_labels(corpus: Files, paths: Sequence[str], reading: Reading) -> Labels
         with naming(given), _on_disk(given, corpus) as path:
             for part, rows in _read(path, names, reading):
                 shown = given if part == path else f"{given.rstrip('/')}/{part.relative_to(path)}"
-                files[shown] = LabelFile(shown, rows)
+                files[shown] = replace(rows, source=shown)
     return Labels(paths, names, list(files.values()))
 
 
@@ -66,8 +68,7 @@ def _on_disk(given: str, corpus: Files) -> Iterator[Path]:
     inner = "" if zipped else given.removeprefix(f"{corpus.path}/")
     with tempfile.TemporaryDirectory() as temporary:
         copy = Path(temporary, *"1234")  # so deep that no reader looks above it
-        if zipped or corpus.is_zip:
-            (Files(path) if zipped else corpus).unpack(_ANY_LABELS, copy, _MAX_JSON_BYTES)
+        (Files(path) if zipped else corpus).unpack(_ANY_LABELS, copy, _MAX_JSON_BYTES)
         if not (copy / inner).exists():
             raise InputError(f"no such file or folder. Give {_FORMATS}.")
         try:
@@ -92,12 +93,12 @@ def _read(path: Path, names: FileNames, reading: Reading) -> list[tuple[Path, Ro
         text = read_text(path, _MAX_JSON_BYTES)
     else:
         text = (file := TableFile(path)).text
-        kind = (signatures.of_text(text) or signatures.Format("table", "a table")).key
+        kind = (known := signatures.of_text(text)) and known.key
         if kind == "xml" or text.lstrip().startswith("<annotation"):
             return [(path, voc.rows_of([path], names))]
         if kind != "json" and not _JSON.search(path.name):
             return [(path, table.rows_of(table.sheet_of(file, names), names, reading))]
-    tree = records.parse(text)
+    tree = parse_json_or_lines(text)
     if coco.is_coco(tree):
         return [(path, coco.rows_of(tree))]
     return [(path, table.rows_of(records.sheet_of(tree), names, reading))]
@@ -109,7 +110,7 @@ def _read_folder(
     """A file for each image, in any subfolders; or else the lists that the folder holds."""
     if not described and camtrap.is_package(folder):
         return [(folder, camtrap.rows_of(folder, names, reading))]
-    inside = [path for path in Files(folder).on_disk() if not layout.is_clutter(path.name)]
+    inside = sorted(path for path in walk(folder) if not layout.is_clutter(path.name))
     for ending in (".txt",) if described else (".xml", ".txt"):
         by_folder = defaultdict(list)
         for path in (path for path in inside if path.suffix.lower() == ending):

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.sheets import Row, Sheet, find_title
 from fredi_jax._base.tables import TableFile
-from fredi_jax._base.text import counted, listed, spelling
+from fredi_jax._base.text import GAPS, counted, listed, spelling
 from fredi_jax._images import layout
 from fredi_jax._images.labels import classes
 from fredi_jax._images.labels.columns import LabelColumns, find_columns
@@ -35,7 +35,7 @@ def rows_of(sheet: Sheet, names: FileNames, reading: Reading) -> Rows:
         files=files,
         classes=kinds,
         how=found.describe(sheet),
-        numbers=sheet.numbers,
+        place=sheet.place,
         splits=found.splits(sheet),
         columns=columns,
         of_objects=bool(found.boxes) or _lists_objects(files, kinds, [*columns.values()]),
@@ -49,7 +49,7 @@ def _classes(sheet: Sheet, found: LabelColumns, reading: Reading) -> list[tuple[
     cells = sheet.columns[found.label[0]] if found.label else [_OBJECT] * len(sheet.numbers)
     kinds = classes.in_cells(cells, reading.critical)
     if found.boxes:  # a row with neither class nor box stands for an image with nothing in it
-        blank = (spelling(x) in {*classes.NOT_SAID, "[]"} for x in sheet.columns[found.boxes[0]])
+        blank = (spelling(x) in {*GAPS, "[]"} for x in sheet.columns[found.boxes[0]])
         nothing = (UNKNOWN, (_OBJECT,))
         kinds = [() if no and own in nothing else own for own, no in zip(kinds, blank, strict=True)]
     # Open Images lists the classes that an image was seen to lack, with a confidence of 0.
@@ -64,9 +64,8 @@ def _refuse_parts_of_videos(
     sheet: Sheet, files: Sequence[str], kinds: Sequence[tuple[str, ...]], names: FileNames
 ) -> None:
     """Classes for moments of a video would otherwise add up to one for all of its frames."""
-    if not (
-        moments := [i for role in ("frame", "time", "start") for i in titled(role, sheet.header)]
-    ):
+    moments = [i for role in ("frame", "time", "start") for i in titled(role, sheet.header)]
+    if not moments:
         return
     for file, count in Counter(file for file, _ in set(zip(files, kinds, strict=True))).items():
         if count > 1 and any(map(layout.has_video_ending, names.find(file))):
@@ -84,9 +83,8 @@ def _lists_objects(
         return False
     spelt = [tuple(map(spelling, own)) for own in kinds]
     several = Counter(file for file, _ in set(zip(files, spelt, strict=True)))
-    apart = len(set(zip(files, *further, strict=True))) == len(
-        set(zip(files, *further, spelt, strict=True))
-    )
+    rest = list(zip(files, *further, strict=True))
+    apart = len(set(rest)) == len(set(zip(rest, spelt, strict=True)))
     if mixed := sorted(file for file, count in several.items() if count > 1 and apart):
         _log.warning(
             "%s have rows of several classes, and are critical if one row is: %s.",
@@ -123,7 +121,7 @@ def sheet_of(file: TableFile, names: FileNames) -> Sheet:
         first, *rest = above[-1][1]
         titles = [first.lstrip("# "), *rest]
         return Sheet.from_rows(titles[1:] if first == "#" else titles, rows)
-    return Sheet.from_rows([str(n + 1) for n in range(max(len(row[1]) for row in rows))], rows)
+    return Sheet.untitled(rows)
 
 
 def _has_known_title(cells: Sequence[str]) -> bool:

@@ -16,7 +16,7 @@ _MAX_BYTES = 2**24
 def rows_of(paths: Sequence[Path], names: FileNames) -> Rows:
     """A row for each of the XML files of one folder."""
     files, classes = zip(*(_row(path, names) for path in paths), strict=True)
-    return Rows(files, classes, "read as Pascal VOC", numbers=(), of_objects=True)
+    return Rows(files, classes, "read as Pascal VOC", lambda row: paths[row].name, of_objects=True)
 
 
 def _row(path: Path, names: FileNames) -> tuple[str, tuple[str, ...]]:

@@ -6,11 +6,10 @@ from pathlib import Path
 
 from fredi_jax._base.decoding import read_text
 from fredi_jax._base.errors import InputError
-from fredi_jax._base.formats.trees import TOO_DEEP
 from fredi_jax._base.sheets import naming
 from fredi_jax._images.labels.file_names import FileNames
 from fredi_jax._images.labels.rows import Rows
-from fredi_jax._network.files import yaml_text
+from fredi_jax._network.files import documents
 
 _MAX_BYTES = 2**24
 _NAME_LISTS = ("classes.txt", "*.names", "*.labels")
@@ -22,7 +21,7 @@ _OBJECT = re.compile(rf"(\d+)(?:\.0*(?:e\+00)?)?(?:\s+{_NUMBER}){{4,}}+")
 
 def rows_of(paths: Sequence[Path], names: FileNames, described: Path | None) -> Rows:
     """A row for each of the text files of one folder. The file `described` names the classes."""
-    source, known = class_names(paths[0].parent, described)
+    source, known = _class_names(paths[0].parent, described)
     paths = [path for path in paths if path.name != "classes.txt"]
     files = [names.beside(path) for path in paths]
     return Rows(
@@ -32,13 +31,13 @@ def rows_of(paths: Sequence[Path], names: FileNames, described: Path | None) -> 
             for path, file in zip(paths, files, strict=True)
         ],
         how=f"read as YOLO, with the names in {source}" if known else "read as YOLO, by number",
-        numbers=(),
+        place=lambda row: paths[row].name,
         of_objects=True,
         omits_empty=True,
     )
 
 
-def class_names(folder: Path, described: Path | None) -> tuple[str, dict[int, str]]:
+def _class_names(folder: Path, described: Path | None) -> tuple[str, dict[int, str]]:
     """The nearest file that names the classes, and its names by number."""
     near = [folder.absolute(), *folder.absolute().parents][: _LEVELS_UP + 1]
     patterns = ("data.y*ml", "*.y*ml", *_NAME_LISTS)
@@ -58,13 +57,11 @@ def _names_in(path: Path) -> dict[int, str]:
         return dict(enumerate(line.strip() for line in text.splitlines() if line.strip()))
     if "names" not in text:
         return {}
+    tree = documents.parse(text, "YAML")
+    known = tree.get("names") if isinstance(tree, dict) else None
     try:
-        tree = yaml_text.loads(text)
-        known = tree.get("names") if isinstance(tree, dict) else None
         pairs = known.items() if isinstance(known, dict) else enumerate(known or ())
         return {} if isinstance(known, str) else {int(key): str(name) for key, name in pairs}
-    except RecursionError as error:
-        raise InputError(TOO_DEEP) from error
     except (ValueError, TypeError) as error:
         raise InputError(f"cannot read its names: {error}. Correct that.") from error
 

@@ -35,7 +35,7 @@ class Files:
         self._entries: dict[str, Path | zipfile.ZipInfo]
         self._alone: str | None = None  # whether the one file is a picture or a video
         if path.is_dir():
-            self._entries = {_text(file.relative_to(path)): file for file in _walk(path)}
+            self._entries = {_text(file.relative_to(path)): file for file in walk(path)}
         elif not path.exists():
             raise InputError(f"{path}: no such folder or file. {_WANTED}")
         elif (kind := _kind(path)) == "zip":
@@ -60,18 +60,10 @@ class Files:
         """A file's place, for messages."""
         return str(self.path) if self._alone else f"{self.path}: {name}"
 
-    @property
-    def is_zip(self) -> bool:
-        """Whether the files lie in a zip."""
-        return self._archive is not None
-
-    def on_disk(self) -> list[Path]:
-        """The files of a folder, in the order of their names."""
-        return sorted(entry for entry in self._entries.values() if isinstance(entry, Path))
-
     def unpack(self, wanted: re.Pattern[str], folder: Path, limit_bytes: int) -> None:
-        """Copy the members of a zip that `wanted` finds. None can land outside `folder`."""
-        assert self._archive
+        """Of a zip, copy the members that `wanted` finds. None can land outside `folder`."""
+        if not self._archive:
+            return
         members = {
             name: entry
             for name, entry in self._entries.items()
@@ -157,7 +149,7 @@ def _text(path: Path) -> str:
     return os.fsencode(path.as_posix()).decode(errors="backslashreplace")
 
 
-def _walk(folder: Path, above: frozenset[Path] = frozenset()) -> Iterator[Path]:
+def walk(folder: Path, above: frozenset[Path] = frozenset()) -> Iterator[Path]:
     """Every file below `folder`, following links unless they lead in a circle."""
     real = folder.resolve()
     if real in above:
@@ -166,7 +158,7 @@ def _walk(folder: Path, above: frozenset[Path] = frozenset()) -> Iterator[Path]:
         if not entry.is_dir():
             yield entry
         elif not layout.is_clutter(entry.name):
-            yield from _walk(entry, above | {real})
+            yield from walk(entry, above | {real})
 
 
 def _member_name(member: zipfile.ZipInfo) -> str:

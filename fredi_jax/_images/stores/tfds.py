@@ -1,6 +1,7 @@
 """TensorFlow Datasets as a source of images, read by random access without TensorFlow."""
 
 import contextlib
+import struct
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -11,12 +12,13 @@ from fredi_jax._base.progress import track
 from fredi_jax._images.images import Images
 from fredi_jax._images.layout import UNSPLIT, split_named
 from fredi_jax._images.reading import Reading
-from fredi_jax._images.stores.records import READERS
 
 PREFIX = "tfds:"
 
 _INFO = "dataset_info.json"
 _NAME_FEATURES = ("image/filename", "file_name", "filename", "image_name")
+# A TFRecord is its length, a checksum, its bytes and another checksum.
+_HEAD, _TAIL_BYTES = struct.Struct("<Q4x"), 4
 
 
 def prepared_folder(path: Path) -> Path | None:
@@ -51,21 +53,53 @@ def open_splits(source: str, reading: Reading) -> dict[str, Images]:
     if not chosen:
         raise InputError(f"{source}: none of {', '.join(splits)} is a train, val or test split.")
     features = builder.info.features
-    return {
-        split: _images(source, name, splits[name], features, tfds) for split, name in chosen.items()
-    }
+    return {split: _images(source, x, splits[x], features, tfds) for split, x in chosen.items()}
 
 
 def _records(builder: Any, tfds: Any) -> dict[str, Sequence[bytes]]:
     """Each split's serialised examples. TFDS gives random access to ArrayRecord only."""
     file_format = builder.info.file_format
-    reader = READERS.get(file_format.value if file_format else "tfrecord")
+    readers: dict[str, Any] = {"tfrecord": _TfRecords, "parquet": _parquet_records}
+    reader = readers.get(file_format.value if file_format else "tfrecord")
     if reader is None:
         return builder.as_data_source(deserialize_method=tfds.decode.DeserializeMethod.RAW_BYTES)
     return {
         str(name): reader([Path(path) for path in split.filepaths])
         for name, split in builder.info.splits.items()
     }
+
+
+class _TfRecords(Sequence[bytes]):
+    """The records of some files, read when they are asked for and from any thread."""
+
+    def __init__(self, paths: Sequence[Path]) -> None:
+        self._places: list[tuple[Path, int, int]] = []
+        for path in paths:
+            start, size = 0, path.stat().st_size
+            with path.open("rb") as file:
+                while start + _HEAD.size <= size:
+                    file.seek(start)
+                    (length,) = _HEAD.unpack(file.read(_HEAD.size))
+                    self._places.append((path, start + _HEAD.size, length))
+                    start += _HEAD.size + length + _TAIL_BYTES
+            if start != size:
+                raise InputError(f"{path.name} is cut off or compressed. Prepare it again.")
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+    def __getitem__(self, index: Any) -> Any:
+        path, start, length = self._places[index]
+        with path.open("rb") as file:
+            file.seek(start)
+            return file.read(length)
+
+
+def _parquet_records(paths: Sequence[Path]) -> list[bytes]:
+    """All records, in memory. TFDS keeps each serialised example in the first column."""
+    from pyarrow import parquet
+
+    return [record for path in paths for record in parquet.read_table(path).column(0).to_pylist()]
 
 
 @contextlib.contextmanager
