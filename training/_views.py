@@ -3,7 +3,7 @@
 import math
 import os
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any
@@ -69,15 +69,32 @@ def in_view(
     return _Stored(**same)
 
 
+class Background:
+    """A camera's running background. Its `value` is None before a first frame."""
+
+    def __init__(self) -> None:
+        self.value: np.ndarray | None = None
+        self._continuity = Continuity()
+
+    def expect(self, shape: tuple[int, ...], sequence: Hashable, time: float | None) -> None:
+        """Forget the background, unless a frame like this continues the ones before."""
+        if self._continuity.breaks(shape, sequence, time):
+            self.value = None
+
+    def change(self, frame: np.ndarray) -> np.ndarray:
+        """The change in square RGB bytes, which then join the background."""
+        before = no_background(len(frame)) if self.value is None else self.value
+        change, self.value = see_change(frame, before)
+        return change
+
+
 def changes(images: Images, size: int) -> Iterator[Frame[np.ndarray]]:
     """The frames in order, each as its change at this `size`. Few are in memory at a time."""
-    continuity = Continuity()
+    background = Background()
     for frame in images.frames(lambda picture: (picture.size, resize(picture, size))):
         shape, pixels = frame.pixels
-        if continuity.breaks(shape, frame.sequence, frame.time):
-            background = no_background(size)
-        change, background = see_change(pixels, background)
-        yield frame._replace(pixels=change)
+        background.expect(shape, frame.sequence, frame.time)
+        yield frame._replace(pixels=background.change(pixels))
 
 
 def spooled(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:

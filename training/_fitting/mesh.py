@@ -1,7 +1,7 @@
 """Data parallelism: batches are split over every device of every process, all else is copied."""
 
 import functools
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import jax
@@ -67,7 +67,7 @@ def inference_batch_size() -> int:
     return jax.device_count() * (4 if jax.default_backend() == "cpu" else 64)
 
 
-def forward(function: Callable, model: nnx.Module, *settings: Hashable) -> Callable[[Any], Any]:
+def forward(function: Callable, model: nnx.Module, *settings: Any) -> Callable[[Any], Any]:
     """`function(model, batch, *settings)` in full precision, with its result on every device."""
     graph, state = nnx.split(model)
     weights, tree = jax.tree.flatten(replicate(state))
@@ -102,7 +102,7 @@ def map_batches(
             arrays = [spooled((count, *rows.shape[1:]), rows.dtype) for rows in found]
         for array, rows in zip(arrays, found, strict=True):
             array[start : start + batch_size] = np.asarray(rows)[: count - start]
-    return tree.unflatten(arrays)
+    return jax.tree.unflatten(tree, arrays)
 
 
 def on_writer(work: Callable[[], Any]) -> Any:

@@ -19,6 +19,7 @@ from fredi_jax.runtime.device.offload import Verdict
 from fredi_jax.runtime.device.onnx.exported import Exported, as_gate
 from fredi_jax.runtime.device.thresholds import as_margins, own_thresholds
 from fredi_jax.runtime.device.verdicts import head_weights
+from fredi_jax.training._views import Background
 
 if TYPE_CHECKING:
     from fredi_jax.models._builders import Builder
@@ -110,7 +111,7 @@ class Camera:
         given = as_margins(low, high, margins)
         self._gate = as_gate(run, model)
         self.thresholds = given or own_thresholds(self._gate)
-        self._heads, self._background = head_weights(self._gate), viewing.Background()
+        self._heads, self._background = head_weights(self._gate), Background()
 
     def see(self, frame: Any, *, time: float | None = None, sequence: Hashable = None) -> Seen:
         """Screen the next frame.
@@ -145,7 +146,7 @@ class Camera:
 
     def restart(self) -> None:
         """Start the background again with the next frame, as after the camera has turned."""
-        self._background = viewing.Background()
+        self._background = Background()
 
     def _verdict(self, pixels: np.ndarray) -> Verdict:
         gate, background, record = self._gate, self._background, self._gate._record

@@ -1,10 +1,10 @@
 """What a device sends to its server: one exit's feature map in int8."""
 
-import functools
+import os
 import tempfile
 import threading
 import weakref
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -12,8 +12,8 @@ from jaxtyping import Float, Int8
 
 LEVELS = 127
 LEAST_SCALE = np.finfo(np.float32).tiny
+SCALE_BYTES = 4  # sent beside each feature map
 
-_SCALE_BYTES = 4
 _IN_MEMORY_BYTES = 2**22
 
 
@@ -41,11 +41,6 @@ class Offload(NamedTuple):
         scale = np.maximum(np.abs(exact).max() / np.float32(LEVELS), LEAST_SCALE)
         return cls(exit, np.rint(exact / scale).astype(np.int8), scale)
 
-    @property
-    def bytes(self) -> int:
-        """Its size on the link, the scale included."""
-        return self.values.size + _SCALE_BYTES
-
     def restored(self) -> Float[np.ndarray, "height width channel"]:
         """The feature map as the server sees it."""
         return self.values * self.scale
@@ -71,53 +66,35 @@ class Offload(NamedTuple):
         return x, y
 
 
-class Offloads(Mapping[int, Offload]):
-    """Offloads by the index of their image, in that order.
+class MapStore:
+    """Arrays of one type and of any shapes, by the row that `append` gave each.
 
-    Beyond a few MB the maps go to a temporary file, so that a long video does not fill the memory.
+    Beyond a few MB they go to a temporary file, so that a long video does not fill the memory.
     """
 
-    def __init__(self, offloads: Mapping[int, Offload] | None = None) -> None:
+    def __init__(self, dtype: type, maps: Iterable[np.ndarray] = ()) -> None:
         self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
-        self._lock = threading.Lock()
-        self._starts: dict[int, int] = {}
-        self.outlines: dict[int, Offload] = {}  # whose values have the true shape, and no memory
-        for image, offload in (offloads or {}).items():
-            self.add(image, offload)
+        self._dtype, self._lock, self._starts = dtype, threading.Lock(), list[int]()
+        self.shapes: list[tuple[int, ...]] = []
+        for values in maps:
+            self.append(values)
 
-    def add(self, image: int, offload: Offload) -> None:
-        self._starts[image] = self._file.seek(0, 2)
-        self._file.write(offload.values.tobytes())
-        self.outlines[image] = offload._replace(values=_blank(offload.values.shape))
+    def append(self, values: np.ndarray) -> int:
+        self._starts.append(self._file.seek(0, os.SEEK_END))
+        self._file.write(values.astype(self._dtype, copy=False).tobytes())
+        self.shapes.append(values.shape)
+        return len(self.shapes) - 1
 
-    def renumber(self, kept: np.ndarray) -> None:
-        """Give each image its place among the sorted indices `kept`."""
-        new = {image: int(kept.searchsorted(image)) for image in sorted(self._starts)}
-        self._starts = {place: self._starts[image] for image, place in new.items()}
-        self.outlines = {place: self.outlines[image] for image, place in new.items()}
-
-    def __getitem__(self, image: int) -> Offload:
-        outline = self.outlines[image]
-        values = np.empty(outline.values.shape, np.int8)
+    def __getitem__(self, row: int) -> np.ndarray:
+        values: np.ndarray = np.empty(self.shapes[row], self._dtype)
         with self._lock:
-            self._file.seek(self._starts[image])
+            self._file.seek(self._starts[row])
             self._file.readinto(values.data)
-        return outline._replace(values=values)
+        return values
 
-    def __iter__(self) -> Iterator[int]:
-        return iter(self._starts)
-
-    def __len__(self) -> int:
-        return len(self._starts)
-
-    def __reduce__(self) -> tuple[type, tuple[dict[int, Offload]]]:
-        return Offloads, (dict(self),)
-
-
-@functools.cache
-def _blank(shape: tuple[int, ...]) -> np.ndarray:
-    return np.broadcast_to(np.int8(0), shape)
+    def __reduce__(self) -> tuple[type, tuple]:
+        return MapStore, (self._dtype, [self[row] for row in range(len(self.shapes))])
 
 
 class Verdict(NamedTuple):

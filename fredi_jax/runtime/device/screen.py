@@ -22,7 +22,8 @@ from fredi_jax._images.sources import choose_split, open_splits
 from fredi_jax._network.files.schema import DEFAULTS
 from fredi_jax.runtime.device import viewing
 from fredi_jax.runtime.device.arrays import Arrays
-from fredi_jax.runtime.device.offload import Offloads
+from fredi_jax.runtime.device.offload import MapStore
+from fredi_jax.runtime.device.onnx.description import Pair
 from fredi_jax.runtime.device.onnx.exported import Exported, as_exported, as_gate
 from fredi_jax.runtime.device.screening import Screening
 from fredi_jax.runtime.device.thresholds import BOTH_NEEDED, as_margins, own_thresholds
@@ -115,7 +116,7 @@ def screen(
         source = Arrays(images, record.recipe.pixel_range, as_frames=record.view == "change")
     if record.view == "change":
         viewing.check_frames(source)
-    result = screen_images(gate, source, *(pair or own_thresholds(gate)), payload_bits)
+    result = screen_images(gate, source, pair or own_thresholds(gate), payload_bits)
     if sheet is not None:
         result.sheet(sheet)
     return result
@@ -124,23 +125,22 @@ def screen(
 def screen_images(
     gate: "Run | Exported",
     images: viewing.Source,
-    low: float,
-    high: float,
-    payload_bits: float,
+    pair: Pair,
+    payload_bits: float = DEFAULTS["payload_bits"],
     in_view: bool = False,
 ) -> Screening:
-    """`screen` for an open source, with margins as thresholds. For `in_view`, see `verdicts`."""
+    """`screen` for an open source, with margins as thresholds. `in_view` is `verdicts`'s."""
     exits, margins = np.full(len(images), -1, np.int64), np.zeros(len(images))
-    offloads, places, heads = Offloads(), np.full((len(images), 2), np.nan), head_weights(gate)
-    for index, (exit, margin, offload) in verdicts(gate, images, (low, high), in_view):
+    scales, places = np.zeros(len(images), np.float32), np.full((len(images), 2), np.nan)
+    maps, rows, heads = MapStore(np.int8), {}, head_weights(gate)
+    for index, (exit, margin, offload) in verdicts(gate, images, pair, in_view):
         exits[index], margins[index] = exit, margin
         if offload:
-            offloads.add(index, offload)
+            rows[index], scales[index] = maps.append(offload.values), offload.scale
             places[index] = offload.place(heads) or np.nan
     kept = np.flatnonzero(exits >= 0)
     if not len(kept):
         raise InputError(f"{images.source}: No image can be read.")
-    offloads.renumber(kept)
 
     def of_kept(values: Sequence[Any] | None) -> Any:
         return values and tuple(values[index] for index in kept.tolist())
@@ -157,7 +157,9 @@ def screen_images(
         sequences=of_kept(images.sequences),
         times=np.array(images.times, float)[kept] if images.times else None,
         place=places[kept],
-        _offloads=offloads,
+        _maps=maps,
+        _rows={image: rows[index] for image, index in enumerate(kept.tolist()) if index in rows},
+        _scale=scales[kept],
         _backbone=backbone_of(gate),
         _picture=lambda image: images.picture(int(kept[image])),
     )

@@ -1,5 +1,6 @@
 """`Screening`: what a device decided about each image, and the file that holds it."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
@@ -14,7 +15,7 @@ from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike
 from fredi_jax.runtime._stored import Header
 from fredi_jax.runtime.device.incidents import Incident, incidents
-from fredi_jax.runtime.device.offload import Offload, Offloads
+from fredi_jax.runtime.device.offload import SCALE_BYTES, MapStore, Offload
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,14 +28,14 @@ class _Record(Header):
     kind = "screening"
     newest = 3
 
-    names: list[str] = Field(min_length=1)
-    classes: list[str]
-    skipped: list[str]
+    names: tuple[str, ...] = Field(min_length=1)
+    classes: tuple[str, ...]
+    skipped: tuple[str, ...]
     macs: list[PositiveInt]
     full_macs: PositiveInt | None = None  # since version 2
     payload_bits: PositiveFloat
     backbone: str
-    sequences: list[str] | None = None  # since version 3, like the tensors times and place
+    sequences: tuple[str, ...] | None = None  # since version 3, like the tensors times and place
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -77,7 +78,9 @@ class Screening:
     sequences: tuple[str, ...] | None = None
     times: Float[np.ndarray, " image"] | None = None
     place: Float[np.ndarray, "image 2"] | None = None
-    _offloads: Offloads  # of the critical images
+    _maps: MapStore
+    _rows: dict[int, int]  # of each critical image in `_maps`, in the order of the images
+    _scale: Float[np.ndarray, " image"]
     _backbone: str
     _picture: Callable[[int], Any] | None = None  # reads an image again, for the sheet
 
@@ -93,7 +96,7 @@ class Screening:
     @property
     def critical(self) -> Bool[np.ndarray, " image"]:
         """Whether each image is declared critical."""
-        return self.bytes > 0
+        return self._scale > 0
 
     @property
     def confidence(self) -> Float[np.ndarray, " image"]:
@@ -103,17 +106,20 @@ class Screening:
     @property
     def features(self) -> dict[int, Int8[np.ndarray, "height width channel"]]:
         """The feature map to offload, by the index of each critical image."""
-        return {image: offload.values for image, offload in self._offloads.items()}
+        return {image: self._maps[row] for image, row in self._rows.items()}
 
     @property
     def scale(self) -> Float[np.ndarray, " image"]:
         """What one step of an image's `features` is worth; 0 for a normal image."""
-        return self._of_offloads("scale", np.float32)
+        return self._scale.copy()
 
     @property
     def bytes(self) -> Int[np.ndarray, " image"]:
         """The size of `features` with its float32 scale; 0 for a normal image."""
-        return self._of_offloads("bytes", np.int64)
+        sizes = np.zeros(len(self), np.int64)
+        for image, row in self._rows.items():
+            sizes[image] = math.prod(self._maps.shapes[row]) + SCALE_BYTES
+        return sizes
 
     @property
     def over_payload(self) -> Bool[np.ndarray, " image"]:
@@ -136,11 +142,8 @@ class Screening:
             return []
         return incidents(self.critical, self.margin, self.sequences, self.times)
 
-    def _of_offloads(self, field: str, dtype: type) -> np.ndarray:
-        values: np.ndarray = np.zeros(len(self), dtype)
-        outlines = self._offloads.outlines
-        values[list(outlines)] = [getattr(one, field) for one in outlines.values()]
-        return values
+    def _offload(self, image: int) -> Offload:
+        return Offload(int(self.exit[image]), self._maps[self._rows[image]], self._scale[image])
 
     def sheet(self, path: PathLike | None = None) -> "Figure":
         """Draw up to 24 critical images, with a box where the head points.
@@ -165,7 +168,7 @@ class Screening:
         Returns:
             Totals, `images` and, with sequences, `incidents`. Its exits count from 1.
         """
-        shapes = {image: list(one.values.shape) for image, one in self._offloads.outlines.items()}
+        shapes = {image: list(self._maps.shapes[row]) for image, row in self._rows.items()}
         places = [None] * len(self) if self.place is None else self.place.tolist()
         columns = {
             "name": self.names,
@@ -215,19 +218,11 @@ class Screening:
         Args:
             path: its name, which ends in .safetensors.
         """
-        record = _Record(
-            names=list(self.names),
-            classes=list(self.classes),
-            skipped=list(self.skipped),
-            macs=self.macs.tolist(),
-            full_macs=self.full_macs,
-            payload_bits=self.payload_bits,
-            backbone=self._backbone,
-            sequences=list(self.sequences) if self.sequences else None,
-        )
+        fields = vars(self) | {"macs": self.macs.tolist(), "backbone": self._backbone}
         maps = {f"features.{image}": values for image, values in self.features.items()}
         columns = {name: getattr(self, name) for name in (*_COLUMNS, *_OPTIONAL)}
-        record.write(path, {name: x for name, x in columns.items() if x is not None} | maps)
+        tensors = {name: x for name, x in columns.items() if x is not None} | maps
+        _Record.model_validate(fields).write(path, tensors)
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
@@ -242,10 +237,8 @@ class Screening:
         record, tensors = _Record.read(path)
         count = len(record.names)
         for name, dtype in _COLUMNS.items():
-            if name not in tensors or (tensors[name].shape, tensors[name].dtype) != (
-                (count,),
-                dtype,
-            ):
+            found = tensors.get(name)
+            if found is None or found.shape != (count,) or found.dtype != dtype:
                 raise _Record.damaged(path, f"{name} does not hold a number for each image")
         for name, shape in _OPTIONAL.items():
             if name in tensors and tensors[name].shape != (count, *shape):
@@ -254,32 +247,20 @@ class Screening:
         lengths = {len(record.classes), len(record.sequences or record.names)}
         if lengths != {count} or not np.isin(exits, range(len(record.macs))).all():
             raise _Record.damaged(path, "its classes, sequences or exits do not fit the rest")
-        offloads = Offloads()
+        maps, rows = MapStore(np.int8), {}
         for image in np.flatnonzero(scales).tolist():
             values = tensors.get(f"features.{image}")
-            if values is None or values.dtype != np.int8 or not np.isfinite(scales[image]):
+            if values is None or values.dtype != np.int8 or not 0 < scales[image] < math.inf:
                 raise _Record.damaged(path, f"{record.names[image]} has no valid feature map")
-            offloads.add(image, Offload(int(exits[image]), values, scales[image]))
-        return cls(
-            names=tuple(record.names),
-            classes=tuple(record.classes),
-            skipped=tuple(record.skipped),
-            exit=exits,
-            margin=tensors["margin"],
-            macs=np.array(record.macs),
-            full_macs=record.full_macs or 0,
-            payload_bits=record.payload_bits,
-            sequences=tuple(record.sequences) if record.sequences else None,
-            times=tensors.get("times"),
-            place=tensors.get("place"),
-            _offloads=offloads,
-            _backbone=record.backbone,
-        )
+            rows[image] = maps.append(values)
+        fields: dict[str, Any] = dict(record) | {"macs": np.array(record.macs)}
+        fields |= {name: tensors.get(name) for name in ("exit", "margin", *_OPTIONAL)}
+        backbone = fields.pop("backbone")
+        return cls(**fields, _maps=maps, _rows=rows, _scale=scales, _backbone=backbone)
 
     def __repr__(self) -> str:
         return (
-            f"<Screening: {len(self)} images, {len(self._offloads)} critical, "
-            f"saving {self.saving:.3f}>"
+            f"<Screening: {len(self)} images, {len(self._rows)} critical, saving {self.saving:.3f}>"
         )
 
     def _repr_html_(self) -> str:

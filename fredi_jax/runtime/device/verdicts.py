@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from fredi_jax.runtime.device.offload import Verdict
 from fredi_jax.runtime.device.onnx.description import Pair
 from fredi_jax.runtime.device.onnx.exported import Exported
 from fredi_jax.runtime.device.onnx.runners import EVERY_EXIT
-from fredi_jax.training._views import changes
+from fredi_jax.training._views import Background
 
 if TYPE_CHECKING:
     from fredi_jax.training import Run
@@ -22,23 +22,14 @@ if TYPE_CHECKING:
 def verdicts(
     gate: "Run | Exported", images: viewing.Source, pair: Pair, in_view: bool = False
 ) -> Iterator[tuple[int, Verdict]]:
-    """The index and the verdict of each readable image, in no particular order.
-
-    With `in_view`, a run takes the pictures as they are, also if it looks at the change.
-    """
+    """The index and the verdict of each readable image, in any order. See `viewing.shown`."""
     if isinstance(gate, Exported):
         outcomes = track(_outcomes(gate, images, pair), "Screening", len(images))
         return ((index, verdict) for index, verdict, _ in outcomes)
     from fredi_jax.runtime.device import engine
 
-    record = gate._record
-    at_sizes = partial(viewing.at_sizes, record)
-    if record.view == "change" and not in_view:
-        frames = changes(cast(Images, images), record.view_size)
-        pictures = ((frame.index, at_sizes(frame.pixels)) for frame in frames)
-    else:
-        pictures = ((frame.index, frame.pixels) for frame in images.frames(at_sizes))
-    return engine.verdicts(gate, track(pictures, "Screening", len(images)), len(images), pair)
+    pictures = track(viewing.shown(gate._record, images, in_view), "Screening", len(images))
+    return engine.verdicts(gate, pictures, len(images), pair)
 
 
 def all_margins(gate: "Run | Exported", images: Images) -> np.ndarray:
@@ -46,9 +37,9 @@ def all_margins(gate: "Run | Exported", images: Images) -> np.ndarray:
     if isinstance(gate, Exported):
         outcomes = track(_outcomes(gate, images, EVERY_EXIT), "Traces", len(images))
         return np.array([margins for _, _, margins in outcomes])
-    from fredi_jax.runtime.device import every_exit
+    from fredi_jax.runtime.device import engine
 
-    return every_exit.margins(gate, images)
+    return engine.margins(gate, track(viewing.shown(gate._record, images), "Traces", len(images)))
 
 
 def _outcomes(
@@ -60,7 +51,7 @@ def _outcomes(
         for index, _, _, (verdict, margins, _) in images.frames(run):
             yield index, verdict, margins
         return
-    background = viewing.Background()
+    background = Background()
     for index, sequence, time, pixels in images.frames(np.asarray):
         background.expect(pixels.shape, sequence, time)
         verdict, margins, background.value = run(pixels, background=background.value)

@@ -2,7 +2,9 @@
 
 import logging
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Iterator
+from functools import partial
+from typing import cast
 
 import numpy as np
 from PIL import Image
@@ -11,32 +13,14 @@ from fredi_jax._base.errors import InputError
 from fredi_jax._base.text import counted, listed
 from fredi_jax._images.decoding import resize
 from fredi_jax._images.images import Images
-from fredi_jax.models._change import Continuity, no_background, see_change
 from fredi_jax.runtime.device.arrays import Arrays
 from fredi_jax.training._runs.record import Record
+from fredi_jax.training._views import changes
 
 _log = logging.getLogger(__name__)
 
 Source = Images | Arrays
-
-
-class Background:
-    """A camera's running background. Its `value` is None before a first frame."""
-
-    def __init__(self) -> None:
-        self.value: np.ndarray | None = None
-        self._continuity = Continuity()
-
-    def expect(self, shape: tuple[int, ...], sequence: Hashable, time: float | None) -> None:
-        """Forget the background, unless a frame like this continues the ones before."""
-        if self._continuity.breaks(shape, sequence, time):
-            self.value = None
-
-    def change(self, frame: np.ndarray) -> np.ndarray:
-        """The change in square RGB bytes, which then join the background."""
-        before = no_background(len(frame)) if self.value is None else self.value
-        change, self.value = see_change(frame, before)
-        return change
+BySize = dict[int, np.ndarray]
 
 
 def check_frames(images: Source) -> None:
@@ -63,12 +47,23 @@ def check_frames(images: Source) -> None:
     )
 
 
-def at_sizes(record: Record, shown: Image.Image | np.ndarray) -> dict[int, np.ndarray]:
+def shown(record: Record, images: Source, in_view: bool = False) -> Iterator[tuple[int, BySize]]:
+    """Each readable image's index, and what the run's network sees of it.
+
+    Images that are `in_view` are taken as they are, also by a run that looks at the change.
+    """
+    if record.view == "picture" or in_view:
+        return ((frame.index, frame.pixels) for frame in images.frames(partial(at_sizes, record)))
+    frames = changes(cast(Images, images), record.view_size)
+    return ((frame.index, at_sizes(record, frame.pixels)) for frame in frames)
+
+
+def at_sizes(record: Record, pixels: Image.Image | np.ndarray) -> BySize:
     """RGB bytes at each size of the run's exits. The picture itself may be too large to keep."""
     sizes = dict.fromkeys(size for size, _ in record.exits)
-    if isinstance(shown, np.ndarray) and [shown.shape[:2]] == [(size, size) for size in sizes]:
-        return {len(shown): shown}
-    picture = as_picture(shown)
+    if isinstance(pixels, np.ndarray) and [pixels.shape[:2]] == [(size, size) for size in sizes]:
+        return {len(pixels): pixels}
+    picture = as_picture(pixels)
     return {size: resize(picture, size) for size in sizes}
 
 

@@ -3,7 +3,7 @@
 import copy
 import importlib.util
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, Literal, Self
 
@@ -21,20 +21,14 @@ from fredi_jax._base.progress import track
 from fredi_jax._images.layout import canonical
 from fredi_jax.models._builders import Builder
 from fredi_jax.runtime._stored import Header
-from fredi_jax.runtime.device.screen import backbone_of
 from fredi_jax.runtime.device.screening import Screening
+from fredi_jax.runtime.device.verdicts import backbone_of
 from fredi_jax.runtime.edge import head as layers
 from fredi_jax.runtime.edge.head import Parameters
-from fredi_jax.runtime.edge.received import Received, Store
-from fredi_jax.runtime.edge.schedule import (
-    DEFAULT_EPOCHS,
-    DEFAULT_LEARNING_RATE,
-    Schedule,
-    check_count,
-)
+from fredi_jax.runtime.edge.received import BATCH, Received, Store
+from fredi_jax.runtime.edge.schedule import Schedule, check_count
 from fredi_jax.training._runs.run import Run, as_run
 
-_BATCH = 32
 _ADAM = optax.scale_by_adam()
 
 
@@ -113,7 +107,8 @@ class EdgeClassifier:
                 f"but has the shape {list(kinds.shape)}."
             )
         images, store = np.flatnonzero(screening.critical), Store(self._run)
-        return Received(images, kinds[images], store.add([*screening._offloads.values()]), store)
+        rows = store.add(list(map(screening._offload, images.tolist())))
+        return Received(images, kinds[images], rows, store)
 
     def probabilities(self, events: Received) -> Float[np.ndarray, "event class"]:
         """Classify events softly.
@@ -126,9 +121,9 @@ class EdgeClassifier:
         """
         self._check_backbone("These events", events._store.backbone)
         logits = np.zeros((len(events), len(self.classes)))
-        for batch, real in _batches(events, np.arange(len(events))):
-            found = layers.logits(self.head, self.parameters, events._maps(batch))
-            logits[batch[real]] = np.asarray(found)[real]
+        for batch in events._batches(np.arange(len(events))):
+            found = layers.logits(self.head, self.parameters, events._maps(np.resize(batch, BATCH)))
+            logits[batch] = np.asarray(found)[: len(batch)]
         return softmax(logits, axis=1)
 
     def predict(self, events: Received) -> np.ndarray:
@@ -158,8 +153,8 @@ class EdgeClassifier:
         self,
         events: Received,
         *,
-        epochs: int = DEFAULT_EPOCHS,
-        learning_rate: float = DEFAULT_LEARNING_RATE,
+        epochs: int = Schedule.epochs,
+        learning_rate: float = Schedule.learning_rate,
         seed: int = 0,
     ) -> Self:
         """Train every parameter further: Adam on the cross-entropy, at a cosine-decaying rate.
@@ -181,11 +176,12 @@ class EdgeClassifier:
         if not len(events):
             raise InputError("There are no events to train on. Lower the upper threshold.")
         labels, random = self._labels(events.classes), np.random.default_rng(schedule.seed)
-        rates = schedule.rates(len(events._batches(np.arange(len(events)), _BATCH)))
+        rates = schedule.rates(len(events._batches(np.arange(len(events)))))
         orders = (random.permutation(len(events)) for _ in range(schedule.epochs))
-        batches = (batch for order in orders for batch in _batches(events, order))
+        batches = (batch for order in orders for batch in events._batches(order))
         state = jax.device_put((self.parameters, _ADAM.init(self.parameters)))
-        for rate, (batch, real) in zip(track(rates, "Edge training"), batches, strict=True):
+        for rate, some in zip(track(rates, "Edge training"), batches, strict=True):
+            batch, real = np.resize(some, BATCH), np.arange(BATCH) < len(some)  # repeats fill it
             state = _step(self.head, state, events._maps(batch), labels[batch], real, shift, rate)
         parameters = jax.device_get(state[0])
         if not all(np.isfinite(values).all() for values in parameters.values()):
@@ -261,19 +257,13 @@ class EdgeClassifier:
         return f"<EdgeClassifier: {self.head}, {len(self.classes)} classes, {count:,} parameters>"
 
 
-def _batches(events: Received, order: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Batches of one size, and which of their places are real: repeats fill a short one."""
-    for part in events._batches(order, _BATCH):
-        yield np.resize(part, _BATCH), np.arange(_BATCH) < len(part)
-
-
 @partial(jax.jit, static_argnames="head")
 def _step(
     head: str, state: Any, maps: Array, labels: Array, real: Array, shift: Array, rate: Array
 ) -> Any:
     def loss(parameters: Parameters) -> Array:
         logits = layers.logits(head, parameters, maps) + shift
-        return optax.softmax_cross_entropy_with_integer_labels(logits, labels) @ real / _BATCH
+        return optax.softmax_cross_entropy_with_integer_labels(logits, labels) @ real / BATCH
 
     parameters, moments = state
     updates, moments = _ADAM.update(jax.grad(loss)(parameters), moments)

@@ -7,15 +7,15 @@ from jaxtyping import Float
 
 from fredi_jax.runtime.edge.classifier import EdgeClassifier
 from fredi_jax.runtime.edge.received import Received
-from fredi_jax.runtime.edge.schedule import DEFAULT_EPOCHS, DEFAULT_LEARNING_RATE, Schedule
+from fredi_jax.runtime.edge.schedule import Schedule
 
 
 def cloud_round(
     classifier: EdgeClassifier,
     servers: Sequence[Received],
     *,
-    epochs: int = DEFAULT_EPOCHS,
-    learning_rate: float = DEFAULT_LEARNING_RATE,
+    epochs: int = Schedule.epochs,
+    learning_rate: float = Schedule.learning_rate,
     seed: int = 0,
 ) -> EdgeClassifier:
     """The classifier that the cloud sends back after each server has trained on its own events.
@@ -46,13 +46,7 @@ def cloud_round(
         >>> averaged.accuracy(events) > classifier.accuracy(events)
         True
     """
-    return averaged(classifier, servers, Schedule(epochs, learning_rate, seed))
-
-
-def averaged(
-    classifier: EdgeClassifier, servers: Sequence[Received], schedule: Schedule
-) -> EdgeClassifier:
-    """`cloud_round` for a checked schedule."""
+    schedule = Schedule(epochs, learning_rate, seed)
     busy = [events for events in servers if len(events)]
     if not busy:
         return classifier

@@ -9,16 +9,13 @@ import numpy as np
 
 from fredi_jax._base.errors import InputError
 
-DEFAULT_EPOCHS = 4
-DEFAULT_LEARNING_RATE = 3e-3
-
 
 @dataclass(frozen=True)
 class Schedule:
     """Passes over the events in an order that `seed` fixes, at a rate that decays as a cosine."""
 
-    epochs: int = DEFAULT_EPOCHS
-    learning_rate: float = DEFAULT_LEARNING_RATE
+    epochs: int = 4
+    learning_rate: float = 3e-3
     seed: int = 0
 
     def __post_init__(self) -> None:

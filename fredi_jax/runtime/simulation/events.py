@@ -29,6 +29,7 @@ class EventLog:
     held_out: Bool[np.ndarray, " event"]
     macs: Int[np.ndarray, " event"]
     bytes: Int[np.ndarray, " event"]  # 0 unless the device declared it critical
+    row: Int[np.ndarray, " event"]  # of its resumed feature map, if it has bytes
     offloaded: Bool[np.ndarray, " event"]
     verdict: Int[np.ndarray, " event"]  # 0 unless a server said otherwise
     delay_s: Float[np.ndarray, " event"]

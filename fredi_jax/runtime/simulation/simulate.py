@@ -1,6 +1,6 @@
 """`simulate`: devices, edge servers and the cloud, period after period."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import islice
 from typing import Any
 
@@ -11,25 +11,21 @@ from fredi_jax._base.errors import check_choice
 from fredi_jax._base.files import PathLike
 from fredi_jax._base.groups import codes
 from fredi_jax._base.progress import track
-from fredi_jax._images.images import Images
 from fredi_jax._images.layout import checked_split
 from fredi_jax._images.reading import LabelFiles, Reading
 from fredi_jax._network.scenario import Scenario
 from fredi_jax._traces.traces import Traces
 from fredi_jax.models._builders import Builder
-from fredi_jax.runtime.device.screen import backbone_of
 from fredi_jax.runtime.device.traces import images_of_split, traces_of_split
+from fredi_jax.runtime.device.verdicts import backbone_of
 from fredi_jax.runtime.device.viewing import check_frames
 from fredi_jax.runtime.edge.classifier import EdgeClassifier
-from fredi_jax.runtime.edge.schedule import (
-    DEFAULT_EPOCHS,
-    DEFAULT_LEARNING_RATE,
-    Schedule,
-    check_count,
-)
+from fredi_jax.runtime.edge.cloud import cloud_round
+from fredi_jax.runtime.edge.received import Received
+from fredi_jax.runtime.edge.schedule import Schedule, check_count
 from fredi_jax.runtime.simulation import corpus, draws, uplinks
+from fredi_jax.runtime.simulation.devices import Devices
 from fredi_jax.runtime.simulation.events import EventLog
-from fredi_jax.runtime.simulation.layers import Devices, Servers
 from fredi_jax.runtime.simulation.result import Simulation
 from fredi_jax.training import Run
 from fredi_jax.training._runs.run import as_run
@@ -44,8 +40,8 @@ def simulate(
     periods: int = 20,
     aggregate_every: int = 4,
     classifier: EdgeClassifier | None = None,
-    epochs: int = DEFAULT_EPOCHS,
-    learning_rate: float = DEFAULT_LEARNING_RATE,
+    epochs: int = Schedule.epochs,
+    learning_rate: float = Schedule.learning_rate,
     split: str = "test",
     traces: Traces | PathLike | None = None,
     seed: int = 0,
@@ -124,48 +120,21 @@ def simulate(
         return Simulation(plan, classifier)
 
     images = in_view(images, run.view, run._record.view_size, unseen.tolist())
-    servers = Servers(classifier, len(plan.server_names), schedule)
-    running = _periods(scenario, plan, run, images, servers, np.random.default_rng(seed), fading)
-    history = []
-    for period, events in enumerate(track(islice(running, periods), "Periods", periods)):
-        history.append(events)
-        if (period + 1) % aggregate_every == 0:
-            servers.aggregate(period)
-    return Simulation(
-        plan,
-        servers.classifier,
-        EventLog.joined(history),
-        run.full_macs,
-        tuple(servers.rounds),
-        draws.unit(images),
-    )
-
-
-def _periods(
-    scenario: Scenario,
-    plan: solvers.Plan,
-    run: Run,
-    images: Images,
-    servers: Servers,
-    random: np.random.Generator,
-    fading: bool,
-) -> Iterator[EventLog]:
-    """What becomes of the events of one period after another."""
+    random = np.random.default_rng(seed)
     channels = random.spawn(1)[0] if fading else None  # the events are the same either way
-    truth = servers.classifier._labels(np.array(images.classes))
-    group = codes(images.groups, len(images))
+    truth, group = classifier._labels(np.array(images.classes)), codes(images.groups, len(images))
     held_out = corpus.held_out(group, truth, random)
     ues = np.repeat(np.arange(len(scenario.events)), scenario.events)
-    devices = Devices(run, images, scenario, plan)
-    for period, (drawn, incident) in enumerate(draws.periods(images, truth > 0, scenario, random)):
-        screened = devices.screen(ues, drawn)
-        sent = uplinks.within_capacity(scenario, plan, screened.bytes > 0)
-        received = devices.received(drawn[sent], screened.row[sent])
+    devices, history, rounds = Devices(run, images, plan), [], []
+    drawing = islice(draws.periods(images, truth > 0, scenario, random), periods)
+    for period, (drawn, incident) in enumerate(track(drawing, "Periods", periods)):
+        macs, sizes, rows = devices.screen(ues, drawn)
+        sent = uplinks.within_capacity(scenario, plan, sizes > 0)
+        delay_s, outage = uplinks.send(scenario, plan, ues, 8 * sizes, channels)
         verdict = np.zeros(len(ues), np.int64)
-        verdict[sent] = servers.classify(
-            received, plan.association[ues[sent]], kept=~held_out[received.images]
-        )
-        yield EventLog(
+        received = devices.received(drawn[sent], rows[sent])
+        verdict[sent] = classifier.probabilities(received).argmax(1)
+        events = EventLog(
             period=np.full(len(ues), period),
             ue=ues,
             refused=~plan.served[ues],
@@ -174,10 +143,28 @@ def _periods(
             incident=incident,
             truth=truth[drawn],
             held_out=held_out[drawn],
-            macs=screened.macs,
-            bytes=screened.bytes,
+            macs=macs,
+            bytes=sizes,
+            row=rows,
             offloaded=sent,
             verdict=verdict,
+            delay_s=delay_s,
             deadline_s=scenario.deadline_s[ues],
-            **uplinks.send(scenario, plan, ues, 8 * screened.bytes, channels)._asdict(),
+            outage=outage,
         )
+        history.append(events)
+        if (period + 1) % aggregate_every == 0:
+            servers = _to_learn(EventLog.joined(history[-aggregate_every:]), plan, devices)
+            classifier = cloud_round(
+                classifier, servers, **vars(schedule) | {"seed": seed + period}
+            )
+            rounds.append({"period": period + 1, "events": list(map(len, servers))})
+    events = EventLog.joined(history)
+    return Simulation(plan, classifier, events, run.full_macs, tuple(rounds), draws.unit(images))
+
+
+def _to_learn(events: EventLog, plan: solvers.Plan, devices: Devices) -> list[Received]:
+    """For each server, those of the `events` that it received and may train on."""
+    kept = events.take(events.offloaded & ~events.held_out)
+    received, server = devices.received(kept.image, kept.row), plan.association[kept.ue]
+    return [received.take(server == own) for own in range(len(plan.server_names))]

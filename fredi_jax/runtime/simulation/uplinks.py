@@ -1,7 +1,5 @@
 """The way from a device to its server: which events fit, and the channel that each one meets."""
 
-from typing import NamedTuple
-
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
@@ -10,13 +8,6 @@ from fredi_jax._network.scenario import Scenario
 from fredi_jax._search.question.capacity import whole
 from fredi_jax.kernels._links import secrecy_rate
 from fredi_jax.solvers.results.result import Allocation
-
-
-class Uplinks(NamedTuple):
-    """For each event, if it is offloaded: its time on the link, and whether fading spoils it."""
-
-    delay_s: Float[np.ndarray, " event"]
-    outage: Bool[np.ndarray, " event"]
 
 
 def within_capacity(
@@ -38,8 +29,8 @@ def send(
     ues: Int[np.ndarray, " event"],
     bits: Int[np.ndarray, " event"],
     fading: np.random.Generator | None,
-) -> Uplinks:
-    """Send events on their UEs' links, at the mean gains or on channels drawn with `fading`.
+) -> tuple[Float[np.ndarray, " event"], Bool[np.ndarray, " event"]]:
+    """Each event's time on its UE's link, and whether a channel drawn with `fading` spoils it.
 
     Under fading a UE knows neither channel, so it codes at the rate that its link was planned for.
     An outage is a channel whose secrecy rate is below that.
@@ -47,10 +38,10 @@ def send(
     payloads = bits / scenario.payload_bits[ues]
     outage = np.zeros(len(ues), bool)
     if fading is None:
-        return Uplinks(payloads * plan.delay_s[ues], outage)
+        return payloads * plan.delay_s[ues], outage
     linked = ues[plan.served[ues]]
     mean = LinkBudget.of(scenario, linked, plan.association[linked])
     signal_hz, leak_hz = fading.exponential(mean.signal_hz), fading.exponential(mean.leak_hz)
     rate = np.asarray(secrecy_rate(plan.bandwidth_hz[linked], signal_hz, leak_hz.max(1)))
     outage[plan.served[ues]] = rate < mean.rate
-    return Uplinks(payloads * scenario.deadline_s[ues], outage)
+    return payloads * scenario.deadline_s[ues], outage

@@ -220,13 +220,14 @@ def test_offloads_leave_the_memory(monkeypatch):
     monkeypatch.setattr(offload, "_IN_MEMORY_BYTES", 10_000)
     maps = np.random.default_rng(0).normal(size=(200, 14, 14, 96)).astype(np.float32)
     tracemalloc.start()
-    kept = offload.Offloads()
-    for image, features in enumerate(maps):
-        kept.add(image, offload.Offload.of(0, features))
+    kept, scales = offload.MapStore(np.int8), []
+    for _, values, scale in (offload.Offload.of(0, features) for features in maps):
+        kept.append(values)
+        scales.append(scale)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 0.15 * maps.size
-    np.testing.assert_allclose([x.restored() for x in kept.values()], maps, atol=0.025)
+    np.testing.assert_allclose([kept[row] * x for row, x in enumerate(scales)], maps, atol=0.025)
 
 
 def test_a_camera_takes_pillow_images_upright_and_names_a_bad_frame(sized_run, caplog):
