@@ -21,7 +21,7 @@ def by_name(kind: str, given: Any, examples: str, remedy: str) -> dict[str, Any]
         given = [Named(str(name), entrant) for name, entrant in given.items()]
     listed = given if isinstance(given, Sequence) and not isinstance(given, str) else [given]
     if not listed:
-        raise InputError(f"Give at least one {kind} to compare, such as {examples}.")
+        raise InputError(f"There is no {kind} to compare. Give at least one {kind}: {examples}.")
     found = {}
     for one in listed:
         name, entrant = one if isinstance(one, Named) else (_name_of(one, listed), one)

@@ -93,7 +93,7 @@ def _association_and_capacity(answer: Any) -> tuple[Any, Any]:
 def checked_methods(methods: Any) -> dict[str, BuiltIn | Own]:
     """The methods by the names that tables show."""
     remedy = "Name them, as keys of a dict or as NAME=METHOD."
-    named = by_name("method", methods, "joint and strongest", remedy)
+    named = by_name("method", methods, "joint, strongest, or a function", remedy)
     return {name: _checked(name, method) for name, method in named.items()}
 
 

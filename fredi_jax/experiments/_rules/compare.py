@@ -86,7 +86,8 @@ def compare_rules(
             f"These {counted(draws(traces), kind)} cannot be halved with critical and normal "
             f"events on both sides. It takes at least two {kind}s of each class."
         )
-    named = by_name("rule", rules, "dual and patience", "Leave one out, or rename it.")
+    examples = f"{', '.join(RULES)}, or a function"
+    named = by_name("rule", rules, examples, "Leave one out, or rename it.")
     result = compared(task, {name: _rule(name, x) for name, x in named.items()}, resamples)
     for warning in result.warnings:
         _log.warning(warning)
