@@ -44,7 +44,7 @@ from fredi_jax.training._runs import resume as _resume
 from fredi_jax.training._runs import run
 from fredi_jax.training._runs.record import Corpus, Record
 from fredi_jax.training._runs.run import Run
-from fredi_jax.training._views import has_sequences, in_view
+from fredi_jax.training._views import frame_interval, has_sequences, in_view, labels_to_learn
 from fredi_jax.training._weights import load_pretrained
 
 _log = logging.getLogger(__name__)
@@ -163,7 +163,11 @@ def _train_epochs(
     if record.corpus.validation_groups == 0:  # they are all known from training
         group = np.zeros(len(validation), int)
     make_task = tasks.heads_task if record.recipe.heads_only else tasks.whole_task
-    return fit(folder, record, make_task(model, record.recipe, training, validation), model, group)
+    labels = labels_to_learn(training, record.recipe.critical, record.view)
+    task = make_task(model, record.recipe, training, validation)
+    return fit(
+        folder, record, task, model, (labels, validation.labels(record.recipe.critical)), group
+    )
 
 
 def _network(
@@ -239,6 +243,7 @@ def _describe(training: Images, validation: Images, critical: Sequence[str]) -> 
         training_images=len(training),
         validation_images=len(unseen or validation),
         fingerprint=fingerprint(training, validation),
+        frame_interval_s=frame_interval(training.sequences, training.times),
     )
     if training.groups:
         names = sorted(set(training.groups))

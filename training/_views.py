@@ -3,9 +3,10 @@
 import math
 import os
 import tempfile
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields
 from functools import partial
+from itertools import repeat, starmap
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,33 @@ class _Stored(Images):
 def has_sequences(images: Images) -> bool:
     """Whether any frame follows another."""
     return len(set(images.sequences or images.names)) < len(images)
+
+
+def restarts(sequences: Sequence[str], times: Iterable[float] | None) -> np.ndarray:
+    """Whether each frame begins its sequence or follows a long gap."""
+    frames = zip(sequences, repeat(None) if times is None else times, strict=False)
+    return np.array(list(starmap(partial(Continuity().breaks, ()), frames)), bool)
+
+
+def frame_interval(sequences: Sequence[str] | None, times: Sequence[float] | None) -> float | None:
+    """The median of the seconds from a frame to the next, if they are known."""
+    if not sequences or not times:
+        return None
+    steps = np.diff(times)[np.array(sequences[1:]) == np.array(sequences[:-1])]
+    return float(np.median(steps[steps > 0])) if (steps > 0).any() else None
+
+
+def labels_to_learn(images: Images, critical: Sequence[str], view: View) -> np.ndarray:
+    """The images' labels, but a frame that starts the background is normal in the change view.
+
+    It is plain grey whatever is in it. If the first frames of critical clips taught that grey is
+    critical, every stream would begin with an alarm.
+    """
+    labels = images.labels(critical)
+    if view == "picture":
+        return labels
+    later = labels * ~restarts(images.sequences or images.names, images.times)
+    return later if later.any() else labels
 
 
 def in_view(

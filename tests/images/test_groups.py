@@ -4,6 +4,7 @@ import logging
 import shutil
 from collections import Counter
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,7 +16,8 @@ from fredi_jax._base.groups import codes
 from fredi_jax._images import likeness, twins
 from fredi_jax._images.reading import Reading
 from fredi_jax._images.sources import open_splits
-from fredi_jax._images.splits import _tenth_of_each_class, as_trained, training_and_validation
+from fredi_jax._images.splits import _tenth_of_each_class, training_and_validation
+from fredi_jax.runtime.device.held_out import Divided
 from support import tiny, videos
 from support.label_files import put, table
 
@@ -160,10 +162,16 @@ def test_unrelated_pictures_have_no_twins(tmp_path):
     assert training_and_validation(opened(tmp_path), 0)[0].groups is None
 
 
+def validation_as_trained(data, given, trained):
+    corpus, recipe = SimpleNamespace(fingerprint="", groups=None), SimpleNamespace(seed=1)
+    record = SimpleNamespace(trained=trained, recipe=recipe, corpus=corpus)
+    return Divided(record, data, given).split("val")[0]
+
+
 def test_a_run_keeps_its_split_when_other_groups_are_asked_for(cameras):
     trained = Reading(groups="none", sequences="none")
     _, before = training_and_validation(open_splits(cameras, trained), 1)
-    _, after = as_trained(cameras, Reading(sequences="folder"), trained, 1)
+    after = validation_as_trained(cameras, Reading(sequences="folder"), trained)
     assert sorted(after.names) == sorted(before.names) and after.sequences == camera_of(after)
 
 
@@ -172,7 +180,7 @@ def test_one_site_is_no_group_in_training_but_is_one_in_a_test(cameras, tmp_path
     given = Reading(table(tmp_path / "t.csv", ["file", "kind", "site"], cells))
     _, validation = training_and_validation(open_splits(cameras, given), 1)
     assert validation.grouping == twins.BY_TWINS
-    assert as_trained(cameras, given, Reading(), 1)[1].names == validation.names
+    assert validation_as_trained(cameras, given, Reading()).names == validation.names
     assert set(open_splits(cameras, given.after(Reading()))["all"].groups) == {"north"}
 
 

@@ -25,7 +25,7 @@ from fredi_jax.training._fitting.heads import stage_columns, stage_features
 from fredi_jax.training._intervals import holding_each_kind
 from fredi_jax.training._recipe import Recipe, Setup, all_sizes
 from fredi_jax.training._scores import Labels, folds
-from fredi_jax.training._views import in_view
+from fredi_jax.training._views import in_view, labels_to_learn
 
 _log = logging.getLogger(__name__)
 
@@ -72,10 +72,11 @@ def fit_heads(
     heads, margins = defaultdict[Setup, dict](dict), defaultdict[Setup, dict](dict)
     for view in views:
         shown = [in_view(part, view, largest, own) for part, own in zip(parts, kept, strict=True)]
+        taught = labels_to_learn(parts[0], recipe.critical, view)[kept[0]]
         for size in sizes:
             given = [exit.stage for exit in recipe.exits or () if exit.size == size]
             mapped = (given if recipe.exits else peak.stages_to_try(costs[size])) if peaks else []
-            found = _heads_at(model, size, mapped, shown, labels[0], fold[0], recipe.seed)
+            found = _heads_at(model, size, mapped, shown, taught, fold[0], recipe.seed)
             for (pooling, exit), (head, column) in found.items():
                 setup = Setup(view, pooling)
                 heads[setup][exit], margins[setup][exit] = head, column

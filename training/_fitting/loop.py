@@ -27,7 +27,7 @@ from fredi_jax.training._recipe import kept_by
 from fredi_jax.training._runs import history, run
 from fredi_jax.training._runs import record as _record
 from fredi_jax.training._runs.record import Record
-from fredi_jax.training._scores import Epoch, class_weights, kept_epochs
+from fredi_jax.training._scores import Epoch, Labels, class_weights, kept_epochs
 
 _log = logging.getLogger(__name__)
 _PLOT_SECONDS = 60
@@ -38,41 +38,45 @@ class Task:
     """A network to train, its inputs by index, and how it becomes the run's model."""
 
     network: nnx.Module
-    labels: np.ndarray
     inputs: Callable[[int, int, np.ndarray], np.ndarray]  # of an epoch, a step in it, and indices
-    validation_labels: np.ndarray
     validation_inputs: Callable[[np.ndarray], np.ndarray]
     keep: Callable[[Any, list[int]], Backbone]  # of the trained network and the exits it improves
 
 
 def fit(
-    folder: Path, record: Record, task: Task, model: Backbone, group: np.ndarray | None
+    folder: Path,
+    record: Record,
+    task: Task,
+    model: Backbone,
+    labels: tuple[Labels, Labels],
+    group: np.ndarray | None,
 ) -> Backbone:
     """Train the epochs that `record` lacks, and add them to it. Return the kept model.
 
-    `group` has a code for each validation image, if the corpus has groups.
+    Args:
+        labels: of the training and of the validation images.
+        group: a code for each validation image, if the corpus has groups.
     """
-    recipe, done = record.recipe, len(record.history)
-    steps = -(-len(task.labels) // recipe.batch_size)
-    weights = class_weights(task.labels) if recipe.balance else (1, 1)
+    recipe, done, (taught, truth) = record.recipe, len(record.history), labels
+    steps = -(-len(taught) // recipe.batch_size)
+    weights = class_weights(taught) if recipe.balance else (1, 1)
     learner = Learner(task.network, recipe, steps * recipe.epochs, weights)
     state = learner.start()
     if done:
         state = mesh.from_writer(partial(checkpoints.restore, folder, done, state), state)
     state, drawn = mesh.replicate(state), time.monotonic()
-    batches = track(_batches(task, record), "Training", steps * (recipe.epochs - done))
+    batches = track(_batches(task, taught, record), "Training", steps * (recipe.epochs - done))
     for epoch, batches_of_epoch in groupby(batches, key=lambda batch: batch[0]):
         state, loss = _descend(learner, state, (batch for _, batch in batches_of_epoch))
-        predict, count = partial(learner.predict, state), len(task.validation_labels)
+        predict = partial(learner.predict, state)
         logits = mesh.map_batches(
-            predict, task.validation_inputs, count, recipe.batch_size, "Validating"
+            predict, task.validation_inputs, len(truth), recipe.batch_size, "Validating"
         )
         host = jax.device_get(state)
         if not all(np.isfinite(x).all() for x in jax.tree.leaves((loss, logits, host))):
             raise _diverged(folder, epoch)
         margins = np.subtract(logits[..., 1], logits[..., 0], dtype=np.float64)
-        loss /= len(task.labels)
-        result = Epoch.scored(loss, margins, task.validation_labels, recipe.balance, group)
+        result = Epoch.scored(loss / len(taught), margins, truth, recipe.balance, group)
         record.history.append(result)
         kept = kept_epochs(record.history, recipe.heads_only, kept_by(recipe))
         if improved := [exit for exit, best in enumerate(kept) if best == epoch]:
@@ -89,15 +93,15 @@ def fit(
     return model
 
 
-def _batches(task: Task, record: Record) -> Iterator[tuple[int, tuple]]:
+def _batches(task: Task, labels: Labels, record: Record) -> Iterator[tuple[int, tuple]]:
     """The batches of all remaining epochs, each with its epoch's number."""
     recipe = record.recipe
 
     def load(epoch: int, step: int, indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return task.inputs(epoch, step, indices), task.labels[indices]
+        return task.inputs(epoch, step, indices), labels[indices]
 
     for epoch in range(len(record.history) + 1, recipe.epochs + 1):
-        order = np.random.default_rng([recipe.seed, epoch]).permutation(len(task.labels))
+        order = np.random.default_rng([recipe.seed, epoch]).permutation(len(labels))
         for batch, real in mesh.batches(partial(load, epoch), order, recipe.batch_size):
             yield epoch, (*batch, real)
 

@@ -28,9 +28,7 @@ def whole_task(model: Backbone, recipe: Recipe, training: Images, validation: Im
 
     return Task(
         network=model,
-        labels=training.labels(recipe.critical),
         inputs=inputs,
-        validation_labels=validation.labels(recipe.critical),
         validation_inputs=partial(validation.pixels, size=recipe.size),
         keep=lambda trained, exits: trained,
     )
@@ -47,9 +45,7 @@ def heads_task(model: Backbone, recipe: Recipe, training: Images, validation: Im
 
     return Task(
         network=Heads(model.channels, features),
-        labels=training.labels(recipe.critical),
         inputs=lambda epoch, step, indices: features[indices],
-        validation_labels=validation.labels(recipe.critical),
         validation_inputs=validation_features.__getitem__,
         keep=keep,
     )

@@ -15,7 +15,7 @@ from fredi_jax.training._intervals import Interval
 from fredi_jax.training._recipe import Recipe, all_sizes, kept_by, reading_of
 from fredi_jax.training._scores import Epoch, Scores, kept_epochs
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 RECORD = "run.json"
 MODEL = "model.safetensors"
@@ -33,6 +33,7 @@ class Corpus(BaseModel):
         training_groups: how many the weights were fitted on.
         groups: their names, unless they are near twins.
         validation_groups: how many others judge the run; 0 if none could be held out.
+        frame_interval_s: the usual time from a frame to the next, if the images have times.
     """
 
     name: str
@@ -44,6 +45,7 @@ class Corpus(BaseModel):
     training_groups: int | None = None
     groups: list[str] | None = None
     validation_groups: int | None = None
+    frame_interval_s: float | None = None
 
 
 class Tried(BaseModel):

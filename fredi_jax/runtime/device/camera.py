@@ -2,8 +2,9 @@
 
 import math
 import numbers
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,15 +16,17 @@ from fredi_jax._base.files import PathLike
 from fredi_jax._images.decoding import resize
 from fredi_jax.runtime.device import viewing
 from fredi_jax.runtime.device.arrays import one_frame
-from fredi_jax.runtime.device.offload import Verdict
+from fredi_jax.runtime.device.offload import Offload, Verdict
 from fredi_jax.runtime.device.onnx.exported import Exported, as_gate
 from fredi_jax.runtime.device.thresholds import as_margins, own_thresholds
-from fredi_jax.runtime.device.verdicts import head_weights
-from fredi_jax.training._views import Background
+from fredi_jax.runtime.device.verdicts import pointer
+from fredi_jax.training._views import Background, frame_interval
 
 if TYPE_CHECKING:
     from fredi_jax.models._builders import Builder
     from fredi_jax.training import Run
+
+_TIMED_FRAMES = 10  # that show a camera's rate
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -34,8 +37,6 @@ class Seen:
         critical: whether the frame is declared critical.
         exit: where it left, counted from 0.
         margin: its critical logit minus its normal logit there.
-        place: for a critical frame, where the head points: x and y as shares of the frame's width
-            and height, from the top left. Otherwise None.
         features: for a critical frame, the feature map to offload. Otherwise None.
         scale: what one step of `features` is worth; 0 for a normal frame.
         first: in the change view, whether this frame started the background. It then shows no
@@ -54,10 +55,20 @@ class Seen:
     critical: bool
     exit: int
     margin: float
-    place: tuple[float, float] | None
     features: Int8[np.ndarray, "height width channel"] | None
     scale: float
     first: bool
+    _point: Callable[[Offload], tuple[float, float] | None]
+
+    @cached_property
+    def place(self) -> tuple[float, float] | None:
+        """Where the head points in a critical frame; None in a normal one.
+
+        It is x and y as shares of the frame's width and height, from the top left.
+        """
+        if self.features is None:
+            return None
+        return self._point(Offload(self.exit, self.features, np.float32(self.scale)))
 
     def __repr__(self) -> str:
         decision = "critical" if self.critical else "normal"
@@ -74,7 +85,8 @@ class Camera:
 
     In the change view it keeps the background. That starts again with a frame of another size,
     after a long gap in time, and with a new sequence. Give it frames at about the rate that it was
-    trained on, and use one `Camera` for each camera; they can share a `Run` or an `Exported`.
+    trained on; it warns if their times show another. Use one `Camera` for each camera. They can
+    share a `Run` or an `Exported`.
 
     Args:
         run: an `Exported`, its file or its folder, which runs in ONNX Runtime on one thread; or a
@@ -111,7 +123,8 @@ class Camera:
         given = as_margins(low, high, margins)
         self._gate = as_gate(run, model)
         self.thresholds = given or own_thresholds(self._gate)
-        self._heads, self._background = head_weights(self._gate), Background()
+        self._point, self._background = pointer(self._gate), Background()
+        self._first_times: list[float] = []
 
     def see(self, frame: Any, *, time: float | None = None, sequence: Hashable = None) -> Seen:
         """Screen the next frame.
@@ -133,20 +146,28 @@ class Camera:
         pixels = one_frame(frame, record.recipe.pixel_range)
         self._background.expect(pixels.shape, sequence, time)
         first = record.view == "change" and self._background.value is None
+        if time is not None and len(self._first_times) < _TIMED_FRAMES and record.view == "change":
+            self._check_rate(time)
         exit, margin, offload = self._verdict(pixels)
         return Seen(
             critical=offload is not None,
             exit=exit,
             margin=float(margin),
-            place=offload.place(self._heads) if offload else None,
             features=offload.values if offload else None,
             scale=float(offload.scale) if offload else 0.0,
             first=first,
+            _point=self._point,
         )
 
     def restart(self) -> None:
         """Start the background again with the next frame, as after the camera has turned."""
         self._background = Background()
+
+    def _check_rate(self, time: float) -> None:
+        self._first_times.append(time)
+        if len(self._first_times) == _TIMED_FRAMES:
+            interval_s = frame_interval([""] * _TIMED_FRAMES, self._first_times)
+            viewing.check_rate(self._gate._record, interval_s, "Pass on {:.3g} frames a second")
 
     def _verdict(self, pixels: np.ndarray) -> Verdict:
         gate, background, record = self._gate, self._background, self._gate._record

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fredi_jax._base.sequences import in_order, runs
+from fredi_jax.training._views import restarts
 
+_LONGEST_PAUSE_S = 1.0  # within an incident; at 25 frames a second, decisions flicker
 _LEAST_DATE = 1e8  # seconds; from 1973 on, a time is a date and no longer a place in a video
 
 
 class Incident(NamedTuple):
-    """Consecutive critical frames of one sequence.
+    """Critical frames of one sequence, each next to the last or less than a second after it.
 
     Attributes:
         images: their indices in the screening.
@@ -31,13 +32,17 @@ class Incident(NamedTuple):
 def incidents(
     critical: np.ndarray, margin: np.ndarray, sequences: Sequence[str], times: np.ndarray | None
 ) -> list[Incident]:
-    """The incidents of each sequence in turn."""
+    """The incidents among frames that are in order. None spans a long gap in the recording."""
+    flagged = np.flatnonzero(critical)
+    apart = np.diff(flagged) > 1
+    if times is not None:
+        apart &= np.diff(times[flagged]) >= _LONGEST_PAUSE_S
+    apart |= np.diff(restarts(sequences, times).cumsum()[flagged]) > 0
     found = []
-    for frames in sorted(in_order(sequences, times), key=min):
-        for images in (frames[run] for run in runs(critical[frames])):
-            start, end = (None, None) if times is None else times[images[[0, -1]]].tolist()
-            peak = int(images[margin[images].argmax()])
-            found.append(Incident(sequences[peak], images.tolist(), start, end, peak))
+    for images in np.split(flagged, np.flatnonzero(apart) + 1) if len(flagged) else ():
+        start, end = (None, None) if times is None else times[images[[0, -1]]].tolist()
+        peak = int(images[margin[images].argmax()])
+        found.append(Incident(sequences[peak], images.tolist(), start, end, peak))
     return found
 
 

@@ -45,10 +45,12 @@ class Offload(NamedTuple):
         """The feature map as the server sees it."""
         return self.values * self.scale
 
-    def place(self, heads: Sequence[np.ndarray]) -> tuple[float, float] | None:
+    def place(self, heads: Sequence[np.ndarray], offset: float) -> tuple[float, float] | None:
         """Where the exit's head scores highest: x and y as shares of the width and height.
 
-        `heads` has each exit's weight for each channel, if they are known.
+        Args:
+            heads: each exit's weight for each channel, if they are known.
+            offset: where in its cell of the picture a feature is centred, from 0 to 1.
         """
         if not heads:
             return None
@@ -61,8 +63,7 @@ class Offload(NamedTuple):
         # A head may score highest just beside an object, so the most unusual neighbours draw it.
         deviations = self.values[tuple(near)] - np.einsum("pc->c", maps) / len(maps)
         centre = np.average(near, 1, np.square(deviations, dtype=float).sum(1) ** 2 + 1e-9)
-        # Padded as in PyTorch, a strided layer centres each output on the first input of its cell.
-        y, x = (centre / shape).tolist()
+        y, x = ((centre + offset) / shape).tolist()
         return x, y
 
 

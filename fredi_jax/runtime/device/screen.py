@@ -27,7 +27,7 @@ from fredi_jax.runtime.device.onnx.description import Pair
 from fredi_jax.runtime.device.onnx.exported import Exported, as_exported, as_gate
 from fredi_jax.runtime.device.screening import Screening
 from fredi_jax.runtime.device.thresholds import BOTH_NEEDED, as_margins, own_thresholds
-from fredi_jax.runtime.device.verdicts import backbone_of, head_weights, verdicts
+from fredi_jax.runtime.device.verdicts import backbone_of, pointer, verdicts
 
 if TYPE_CHECKING:
     from fredi_jax.models._builders import Builder
@@ -114,8 +114,7 @@ def screen(
         raise InputError("labels, ignore, sequences and fps are for files. Leave them out here.")
     else:
         source = Arrays(images, record.recipe.pixel_range, as_frames=record.view == "change")
-    if record.view == "change":
-        viewing.check_frames(source)
+    viewing.check_suits(record, source)
     result = screen_images(gate, source, pair or own_thresholds(gate), payload_bits)
     if sheet is not None:
         result.sheet(sheet)
@@ -132,12 +131,12 @@ def screen_images(
     """`screen` for an open source, with margins as thresholds. `in_view` is `verdicts`'s."""
     exits, margins = np.full(len(images), -1, np.int64), np.zeros(len(images))
     scales, places = np.zeros(len(images), np.float32), np.full((len(images), 2), np.nan)
-    maps, rows, heads = MapStore(np.int8), {}, head_weights(gate)
+    maps, rows, point = MapStore(np.int8), {}, pointer(gate)
     for index, (exit, margin, offload) in verdicts(gate, images, pair, in_view):
         exits[index], margins[index] = exit, margin
         if offload:
             rows[index], scales[index] = maps.append(offload.values), offload.scale
-            places[index] = offload.place(heads) or np.nan
+            places[index] = point(offload) or np.nan
     kept = np.flatnonzero(exits >= 0)
     if not len(kept):
         raise InputError(f"{images.source}: No image can be read.")

@@ -133,7 +133,7 @@ class Screening:
 
     @property
     def incidents(self) -> list[Incident]:
-        """The runs of consecutive critical frames; none without sequences.
+        """The runs of critical frames, with pauses of less than a second; none without sequences.
 
         Each has its `sequence`, the indices of its `images`, their first and last time as `start`
         and `end` (None without times), and as `peak` the index of that with the highest margin.

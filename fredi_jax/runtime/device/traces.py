@@ -18,7 +18,7 @@ from fredi_jax._images.layout import canonical, checked_split
 from fredi_jax._images.reading import LabelFiles, Reading
 from fredi_jax._traces.traces import Traces
 from fredi_jax.runtime.device import viewing
-from fredi_jax.runtime.device.held_out import split_as_trained
+from fredi_jax.runtime.device.held_out import Divided
 from fredi_jax.runtime.device.onnx.exported import Exported, as_gate
 from fredi_jax.runtime.device.verdicts import all_margins
 from fredi_jax.training._runs.record import Record
@@ -74,21 +74,20 @@ def extract_traces(
         ((30, 2), 'test/fire/0.png', 20)
     """
     reading = Reading(labels, label_column, ignore, groups=groups, sequences=sequences, fps=fps)
-    split = checked_split(split)
-    return traces_of_split(as_gate(run, model), data, split, reading)
+    split, gate = checked_split(split), as_gate(run, model)
+    return traces_of_split(gate, Divided(gate._record, data, reading), split)
 
 
-def traces_of_split(gate: "Run | Exported", data: PathLike, split: str, given: Reading) -> Traces:
-    """`extract_traces` for an open model, and the user's own reading."""
+def traces_of_split(gate: "Run | Exported", corpus: Divided, split: str) -> Traces:
+    """`extract_traces` for an open model and corpus."""
     record = gate._record
-    images, familiar = split_as_trained(record, data, split, given)
+    images, familiar = corpus.split(split)
     labels, provenance = _labels(record, images, split), _provenance(record, images, split)
     if images.groups:
         provenance |= {"grouping": images.grouping, "groups_in_training": familiar}
     if isinstance(gate, Exported):
         provenance["export"] = {"file": gate.path.name, "int8": gate.int8}
-    if record.view == "change":
-        viewing.check_frames(images)
+    viewing.check_suits(record, images)
     return Traces.from_margins(
         all_margins(gate, images),
         labels,
@@ -121,7 +120,7 @@ def _labels(record: Record, images: Images, split: str) -> np.ndarray:
 
 def images_of_split(record: Record, data: PathLike, split: str, given: Reading) -> Images:
     """The readable, labelled images of the train, val or test split, as the run divides them."""
-    return split_as_trained(record, data, split, given).images
+    return Divided(record, data, given).split(split)[0]
 
 
 def _provenance(record: Record, images: Images, split: str) -> dict[str, Any]:

@@ -1,15 +1,16 @@
 """Streams of images through a run or an export. JAX is imported only for a run."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fredi_jax._base.functions import names_function
 from fredi_jax._base.progress import track
 from fredi_jax._images.images import Images
 from fredi_jax.runtime.device import viewing
-from fredi_jax.runtime.device.offload import Verdict
+from fredi_jax.runtime.device.offload import Offload, Verdict
 from fredi_jax.runtime.device.onnx.description import Pair
 from fredi_jax.runtime.device.onnx.exported import Exported
 from fredi_jax.runtime.device.onnx.runners import EVERY_EXIT
@@ -67,10 +68,15 @@ def backbone_of(gate: "Run | Exported") -> str:
     return compiled(gate).backbone
 
 
-def head_weights(gate: "Run | Exported") -> list[np.ndarray]:
-    """Each exit's weight for each channel; none for an export of format 1."""
+def pointer(gate: "Run | Exported") -> Callable[[Offload], tuple[float, float] | None]:
+    """Gives the place that an offload's head points at; None for an export of format 1."""
     if isinstance(gate, Exported):
-        return gate._description.head_weights()
-    from fredi_jax.runtime.device.stages import compiled
+        heads = gate._description.head_weights()
+    else:
+        from fredi_jax.runtime.device.stages import compiled
 
-    return compiled(gate).head_weights
+        heads = compiled(gate).head_weights
+    # Padded as in PyTorch, a strided layer centres each output on the first input of its cell.
+    # Flax's layers centre it on the last, or pool the whole cell, so a user's get the middle.
+    offset = 0.5 if names_function(gate._record.recipe.model) else 0
+    return partial(Offload.place, heads=heads, offset=offset)

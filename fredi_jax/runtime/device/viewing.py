@@ -15,12 +15,33 @@ from fredi_jax._images.decoding import resize
 from fredi_jax._images.images import Images
 from fredi_jax.runtime.device.arrays import Arrays
 from fredi_jax.training._runs.record import Record
-from fredi_jax.training._views import changes
+from fredi_jax.training._views import changes, frame_interval
 
 _log = logging.getLogger(__name__)
 
 Source = Images | Arrays
 BySize = dict[int, np.ndarray]
+
+_OTHER_RATE = 2.2  # times as many frames a second, or as few; 25 for 12.5 or 30 for 60 will pass
+
+
+def check_suits(record: Record, images: Source) -> None:
+    """Refuse or warn of images in which the run's change view cannot see what it learned."""
+    if record.view == "change":
+        check_frames(images)
+        check_rate(record, frame_interval(images.sequences, images.times), "Give --fps {:.3g}")
+
+
+def check_rate(record: Record, interval_s: float | None, to_thin: str) -> None:
+    """Warn of frames at another rate than training's. `to_thin` says how to get a lower one."""
+    trained_s = record.corpus.frame_interval_s
+    if trained_s and interval_s and not 1 / _OTHER_RATE <= interval_s / trained_s <= _OTHER_RATE:
+        _log.warning(
+            "This model learned what changes between frames that are %.3g s apart, but these are "
+            "%.3g s apart, so it may see too %s. %s, or train at this rate.",
+            *(trained_s, interval_s, "little" if interval_s < trained_s else "much"),
+            to_thin.format(1 / trained_s) if interval_s < trained_s else "Take more frames",
+        )
 
 
 def check_frames(images: Source) -> None:

@@ -16,9 +16,10 @@ from fredi_jax._images.reading import LabelFiles, Reading
 from fredi_jax._network.scenario import Scenario
 from fredi_jax._traces.traces import Traces
 from fredi_jax.models._builders import Builder
-from fredi_jax.runtime.device.traces import images_of_split, traces_of_split
+from fredi_jax.runtime.device.held_out import Divided
+from fredi_jax.runtime.device.traces import traces_of_split
 from fredi_jax.runtime.device.verdicts import backbone_of
-from fredi_jax.runtime.device.viewing import check_frames
+from fredi_jax.runtime.device.viewing import check_suits
 from fredi_jax.runtime.edge.classifier import EdgeClassifier
 from fredi_jax.runtime.edge.cloud import cloud_round
 from fredi_jax.runtime.edge.received import Received
@@ -108,11 +109,11 @@ def simulate(
     classifier._check_run("The devices' run", backbone_of(run), run.recipe.critical)
 
     reading = Reading(labels, label_column, ignore, groups=groups, sequences=sequences, fps=fps)
-    images = images_of_split(run._record, data, split, reading)
-    if run.view == "change":
-        check_frames(images)
+    divided = Divided(run._record, data, reading)
+    images, _ = divided.split(split)
+    check_suits(run._record, images)
     if traces is None:
-        traces = traces_of_split(run, data, "val", reading)
+        traces = traces_of_split(run, divided, "val")
     traces = corpus.traces_of_run(run, traces)
     unseen = corpus.unseen(images, traces)
     plan = solvers.plan(scenario.replace(traces=traces), seed=seed, **planning)
