@@ -1,6 +1,8 @@
 import csv
 import dataclasses
 import re
+import shutil
+import subprocess
 
 import numpy as np
 import pytest
@@ -46,6 +48,22 @@ def test_the_report_stands_alone(results):
     assert page.count('class="held"') == sum(claim["held"] is True for claim in result["claims"])
     assert (folder / "s1.pdf").read_bytes().startswith(b"%PDF")
     assert (folder / "s1.tex").read_text(encoding="utf-8").isascii()
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdfLaTeX")
+@pytest.mark.parametrize(
+    ("points", "tables"), [(345, ["s1_claims.tex", "s1_exact.tex"]), (430, ["*.tex"])]
+)
+def test_the_tables_fit_a_page_of_this_width(results, points, tables, tmp_path):
+    files = [file for pattern in tables for file in results[0].glob(pattern)]
+    body = "\\clearpage".join(file.read_text("ascii") for file in files)
+    (tmp_path / "page.tex").write_text(
+        rf"\documentclass{{article}}\usepackage{{booktabs}}\textwidth={points}pt"
+        rf"\begin{{document}}{body}\end{{document}}"
+    )
+    subprocess.run(["pdflatex", "-halt-on-error", "page"], cwd=tmp_path, check=True, input=b"")
+    log = (tmp_path / "page.log").read_text("latin-1")
+    assert files and "Overfull" not in log and "Float too large" not in log
 
 
 def test_the_first_table_has_the_papers_form_with_the_better_entries_in_bold(results):
