@@ -11,7 +11,7 @@ from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike
 from fredi_jax._network.fields import listing
 from fredi_jax._network.scenario import Scenario
-from fredi_jax._search.question.grid import DEFAULT_STEP, Grid
+from fredi_jax._search.question.grid import Grid
 from fredi_jax._search.question.limits import Limits
 from fredi_jax.solvers import _given
 from fredi_jax.solvers._score import judged, score, score_allocation
@@ -146,26 +146,20 @@ def _as_it_stands(
     return sealed(judged(scenario, given, may_refuse=given.admit and given.solved and unedited))
 
 
-def _held_to(
-    plan: Plan,
-    fairness: float | None,
-    simultaneous: bool,
-    step: float | None = DEFAULT_STEP,
-    grid: Any = None,
-    **limits: Any,
-) -> Plan:
+def _held_to(plan: Plan, fairness: float | None, simultaneous: bool, **limits: Any) -> Plan:
+    """`plan` as if it had been made under these options. It has no grid if they name none."""
+    thresholds = {key: limits.pop(key) for key in ("step", "grid") if key in limits}
     chosen = Limits.checked(**limits)
     if (chosen.confidence, simultaneous) != (plan.confidence, plan.simultaneous):
         raise InputError(
             "A promise is made when the thresholds are chosen. Add --rescore (rescore=True)."
         )
-    known = grid is not None or step != DEFAULT_STEP
     return dataclasses.replace(
         plan,
         metric=chosen.objective,
         fairness=None if fairness is None else check_fairness(fairness),
         limits=chosen.keywords(),
-        grid=Grid.checked(step, grid).to_json() if known else None,
+        grid=Grid.checked(**thresholds).to_json() if thresholds else None,
         promise=None,
         theorem_gap=math.nan,
         jain_envelope=None,

@@ -11,6 +11,7 @@ from fredi_jax.cli._solve_report import solve_and_show
 
 
 def command(
+    context: typer.Context,
     scenario: _solving.ScenarioFile,
     plan: Annotated[
         Path,
@@ -47,7 +48,7 @@ def command(
     options = search.keywords() | {"fairness": fairness, "outage": outage}
     if search.thresholds == _search_options.GridOptions():
         del options["grid"]
-    if search.objective == "tpr":
+    if getattr(context.get_parameter_source("objective"), "name", None) == "DEFAULT":
         del options["objective"]
     given = {name: value for name, value in options.items() if value is not None}
     solve_and_show(

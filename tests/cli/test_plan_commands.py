@@ -157,3 +157,10 @@ def test_a_network_is_planned_again_in_place_after_a_server_fails(fredi, saved, 
     moved = sum(ue["server"] == "north" for ue in before["ues"][:2])
     assert outcome.status == 0 and f"2 UEs served, 1 refused, {moved} handover" in outcome.out
     assert "(refused)" in outcome.out and json.loads(out.read_text())["handovers"] == moved
+
+
+def test_check_takes_the_plans_objective_unless_one_is_given(fredi, saved, tmp_path):
+    path, out = saved(), tmp_path / "plan.json"
+    fredi("plan", path, *FAST, "--objective", "f1", "--out", out)
+    assert fredi("check", path, out, "--json").json["metric"] == "f1"
+    assert fredi("check", path, out, "--objective", "tpr", "--json").json["metric"] == "tpr"

@@ -181,3 +181,12 @@ def test_the_command_writes_the_table_and_the_figure_for_a_users_rule(fredi, tmp
     assert "half of the 30 groups" in run.json["notes"][0]
     assert (tmp_path / "out" / "rules.tex").read_text(encoding="utf-8").isascii()
     assert (tmp_path / "out" / "rules.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_rules_of_one_name_are_told_apart_by_their_files(tmp_path):
+    rules = [f"{tmp_path / name}.py:stop" for name in ("first", "last")]
+    for name, at in (("first", 0), ("last", 3)):
+        (tmp_path / f"{name}.py").write_text(f"def stop(x):\n    return [{at}] * len(x)\n")
+    table = compare_rules(TRACES, rules, resamples=2, budgets=[0.4]).table()
+    assert table["rule"].tolist() == rules
+    assert table["saving"] == pytest.approx([0.75, 0])

@@ -39,6 +39,15 @@ def test_a_made_up_method_takes_one_entry(monkeypatch, fredi, tmp_path):
         plan(tiny(server_capacity=11), method="first", step=STEP)
 
 
+def test_a_guarded_method_may_ask_for_fractions_of_an_event(monkeypatch):
+    def nearly_all(problem, utility, effort):
+        return Solution(problem.network.first, problem.cap - 0.5)
+
+    monkeypatch.setitem(METHODS, "nearly", Method(nearly_all, reads_curves=True))
+    result = plan(tiny(server_capacity=100), method="nearly", confidence=0.5, step=STEP)
+    assert result.capacity.tolist() == result.events.tolist()
+
+
 def test_a_made_up_solver_takes_one_entry(monkeypatch, fredi, tmp_path):
     def try_all(network, demand, incumbent, effort):
         for links in itertools.product(*np.split(np.arange(len(network.ue)), network.first[1:])):

@@ -221,3 +221,9 @@ def test_without_traces_an_association_is_scored_as_an_allocation(tmp_path):
     assert check(scenario, tmp_path / "own.json").objective == pytest.approx(best.objective)
     with pytest.raises(InputError, match="concerns thresholds"):
         check(scenario, best, min_tpr=0.5)
+
+
+def test_a_plan_is_held_to_the_default_step_if_that_is_asked_for():
+    uneven = plan(tiny(), grid=[0, 0.3001, 0.7001, 1])
+    assert not check(tiny(), uneven).violations
+    assert "grid of 'gate'" in named(check(tiny(), uneven, step=0.0025))
