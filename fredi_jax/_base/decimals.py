@@ -1,7 +1,7 @@
 """Numbers as people type them."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -12,6 +12,7 @@ _GROUPED = {
     ",": re.compile(r"[-−+]?[1-9]\d{0,2}(,\d{2,3})*,\d{3}(\.\d*)?"),
     ".": re.compile(r"[-−+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
 }
+_HUNDREDS = re.compile(r"[-−+]?[1-9]\d\d")
 _FRACTION = re.compile(r"[-−+]?\d*([.,])\d+([eE][-+]?\d+)?")
 
 
@@ -36,20 +37,25 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
     return marks.pop() if len(marks) == 1 else None
 
 
-def quantity(cell: str, mark: str | None) -> float:
-    """A number that may group its thousands, beside the decimal `mark`. A fault is a ValueError."""
-    if _AMBIGUOUS.fullmatch(cell) and (grouping := cell[-4]) != mark:
-        if mark is not None:
-            cell = cell.replace(grouping, "")
-        elif grouping == ",":
-            whole, fraction = cell.replace(",", ""), cell.replace(",", ".")
+def ungrouping(cells: Iterable[str], mark: str | None) -> Callable[[str], str]:
+    """A function that takes the separators of thousands out of one of a column's `cells`.
+
+    `mark` is the table's decimal mark. Where that leaves a doubt, it raises ValueError.
+    """
+    # Beside 950, a little over one would be 1.2 and not 1.200.
+    has_hundreds = any(map(_HUNDREDS.fullmatch, cells))
+
+    def ungrouped(cell: str) -> str:
+        if not _AMBIGUOUS.fullmatch(cell):
+            signs = (sign for sign, pattern in _GROUPED.items() if pattern.fullmatch(cell))
+            return cell.replace(next(signs, ""), "")
+        sign, whole = cell[-4], cell[:-4] + cell[-3:]
+        if mark is None and (sign == "," or (has_hundreds and cell.endswith("0"))):
+            fraction = f"{cell[:-4]}.{cell[-3:]}0"
             raise ValueError(f"{cell!r} may be {whole} or {fraction}. Write one of those")
-    elif not _AMBIGUOUS.fullmatch(cell):
-        for grouping, pattern in _GROUPED.items():
-            cell = cell.replace(grouping, "") if pattern.fullmatch(cell) else cell
-    if np.isnan(value := parse(cell)):
-        raise ValueError(f"{cell!r} is not a number. Write it like 0.25 or 20e6")
-    return value
+        return cell if mark in (None, sign) else whole
+
+    return ungrouped
 
 
 def complement(scores: np.ndarray) -> np.ndarray:

@@ -86,7 +86,7 @@ def _decode(path: PathLike, data: bytes) -> str:
         return data.decode("utf-32")
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return data.decode("utf-16")
-    if b"\0" in data[:_SAMPLE_BYTES]:
+    if data[:_SAMPLE_BYTES].count(0) > len(data[:_SAMPLE_BYTES]) // 10:
         # Without a mark, the zero half of each ASCII character gives the byte order away.
         big_endian = data[:256:2].count(0) > data[1:256:2].count(0)
         return data.decode("utf-16-be" if big_endian else "utf-16-le")

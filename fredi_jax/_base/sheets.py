@@ -22,6 +22,7 @@ _SUMMARY = re.compile(
     "|median|std|stdev|overall|合计|总计|平均)"
 )
 _SUMMARY_WITHIN = 8  # rows from the end
+_SAMPLED_ROWS = 500
 _YEAR_FIRST = re.compile(r"^(\d{4})[:/.](\d\d)[:/.](\d\d)")  # as in EXIF
 _CLOCK = re.compile(r"(\d{1,3}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 _LATEST_S = 1e11  # the year 5138; a larger number counts something else
@@ -78,6 +79,11 @@ def other_unit(times: np.ndarray) -> str:
     return "a spreadsheet's days" if in_range and are_whole(86_400) and not may_be_seconds else ""
 
 
+def _are_row_names(cells: Sequence[str]) -> bool:
+    """Whether they are distinct, and no measurements. R numbers a repeated row 3 as 3.1."""
+    return len(set(cells)) == len(cells) and not all(decimals.parse(x) % 1 > 0 for x in cells)
+
+
 @contextlib.contextmanager
 def naming(path: PathLike) -> Iterator[None]:
     """Start each `InputError` of the block with `path`."""
@@ -104,7 +110,8 @@ class Sheet:
         body = {number: cells for number, cells in rows if cells != header}
         if not body:
             raise InputError("has a header but no rows under it.")
-        if all(len(cells) == len(header) + 1 and cells[-1].strip() for cells in body.values()):
+        is_longer = all(len(x) == len(header) + 1 and x[-1].strip() for x in body.values())
+        if is_longer and _are_row_names([cells[0] for cells in body.values()]):
             header = ["", *header]  # R leaves the column of row names unnamed
         width = len(header)
         for number, cells in body.items():
@@ -177,6 +184,23 @@ class Sheet:
             raise InputError(f"{self.place(row, column)}: {cells[row]!r} is not a number.")
         return numbers
 
+    def decimal_mark(self, columns: Iterable[int] | None = None) -> str | None:
+        """The mark that the numbers agree on: those of `columns`, or else of the first rows."""
+        if columns is None:
+            return decimals.decimal_mark(x for own in self.columns for x in own[:_SAMPLED_ROWS])
+        return decimals.decimal_mark(cell for at in columns for cell in self.columns[at])
+
+    def quantities(self, column: int, mark: str | None, needed: bool = True) -> list[Any]:
+        """A column of numbers that may group their thousands, beside the decimal `mark`."""
+        ungrouped = decimals.ungrouping(self.columns[column], mark)
+
+        def number(cell: str) -> float:
+            if np.isnan(value := decimals.parse(ungrouped(cell))):
+                raise ValueError(f"{cell!r} is not a number. Write it like 0.25 or 20e6")
+            return value
+
+        return self.values(column, number, needed)
+
     def identifiers(self, column: int) -> list[str]:
         """A column that says which rows belong together. "North" and "north" are spelt alike."""
         words = self.words(column)
@@ -187,7 +211,7 @@ class Sheet:
 
     def seconds(self, column: int) -> np.ndarray:
         """A column of times, all written in one of the ways that `seconds` reads."""
-        cells = self.words(column)
+        cells = self.values(column, decimals.ungrouping(self.words(column), self.decimal_mark()))
         times = np.array(list(map(seconds, cells)))
         ways = np.array([2 if _CLOCK.fullmatch(x) else np.isnan(decimals.parse(x)) for x in cells])
         fine = (np.abs(times) < _LATEST_S) & (ways == ways[0])

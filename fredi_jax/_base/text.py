@@ -3,7 +3,7 @@
 import logging
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 # How programs write a cell that has no value, as `spelling` gives it.
 GAPS = {"", "nan", "n/a", "#n/a", "<na>", "null", "?", "#ref!", "#value!", "#div/0!"}
@@ -73,9 +73,27 @@ def spelt_alike(names: Iterable[str]) -> dict[str, str]:
     }
 
 
+def warn_of_doubtful_labels(seen: Iterable[str], critical: Collection[str]) -> None:
+    """Of labels in their `spelling`, name those that count as normal and may not be meant so."""
+
+    def bare(word: str) -> str:
+        return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", word))
+
+    meant = {bare(word): word for word in critical if any(map(str.isalpha, word))}
+    for word in (word for word in seen if word not in critical):
+        if bare(word) in meant:
+            _log.warning(
+                "The label %r counts as normal. If it means %r, name it with --critical too.",
+                *(word, meant[bare(word)]),
+            )
+        elif word in GAPS or word == "na":
+            _log.warning("The label %r counts as normal. If it is a gap, delete its rows.", word)
+
+
 def spelling(word: object) -> str:
     """One spelling for "1", "1.0", "1,00" and "+1", and for "Dog" and " dog"."""
-    text = unicodedata.normalize("NFC", str(word)).strip().casefold().replace("−", "-")
+    spaced = " ".join(str(word).split())  # a no-break space is a space
+    text = unicodedata.normalize("NFC", spaced).casefold().replace("−", "-")
     try:
         number = float(text.replace(",", "."))
     except ValueError:

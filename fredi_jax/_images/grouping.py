@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fredi_jax._base import decimals
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.sheets import find_title, other_unit, seconds
 from fredi_jax._base.text import GAPS, counted, listed, spelling, spelt_alike
@@ -102,7 +103,9 @@ class _Corpus:
         for title in (self._titles[column] for column in titled(role, self._titles)[:1]):
             try:
                 cells = self._by_column(title).values
-                parsed = {cell: seconds(cell) for cell in set(cells.values())}
+                distinct = dict.fromkeys(cells.values())
+                ungrouped = decimals.ungrouping(distinct, decimals.decimal_mark(distinct))
+                parsed = {cell: seconds(ungrouped(cell)) for cell in distinct}
                 numbers = {path: parsed[cell] for path, cell in cells.items()}
                 for path in (path for path, value in numbers.items() if not math.isfinite(value)):
                     raise InputError(
@@ -110,7 +113,7 @@ class _Corpus:
                         "such as 2024-05-31 14:02:59"
                     )
                 return numbers
-            except InputError as error:
+            except ValueError as error:
                 if reading.sequences and "sequences" not in reading.inherited:
                     raise InputError(f"{self._source}: column {title}: {error}.") from error
                 _log.warning("Column %s does not order the frames: %s.", title, error)

@@ -190,11 +190,12 @@ class Images:
     def pixels(self, indices: Iterable[int], size: int) -> np.ndarray:
         """The images at `indices` as [image, size, size, 3] bytes."""
         # Threads that took turns within one video would make its decoder jump to and fro.
-        with self._turn if self._has_video else contextlib.nullcontext():
+        with self._turn if self.has_video else contextlib.nullcontext():
             return np.stack([resize(self.picture(index), size) for index in indices])
 
     @functools.cached_property
-    def _has_video(self) -> bool:
+    def has_video(self) -> bool:
+        """Whether any image is a frame of a video."""
         return any(isinstance(key, VideoFrame) for key in self.keys)
 
     def surveyed(self) -> tuple[Self, list[InputError]]:
@@ -204,7 +205,7 @@ class Images:
         def surveys(indices: range) -> dict[Any, Survey | InputError]:
             return {new.keys[index]: attempt(new._survey, index) for index in indices}
 
-        chunks = new.chunks(1 if self._has_video else _CHECKED_TOGETHER)
+        chunks = new.chunks(1 if self.has_video else _CHECKED_TOGETHER)
         with warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning):
             for part in track(streamed(surveys, chunks), "Checking images", len(chunks)):
                 self._surveyed.update(part)

@@ -14,7 +14,9 @@ from fredi_jax._images import layout
 from fredi_jax._images.decoding import decode
 from fredi_jax._images.layout import Folder, canonical, folder_of, split_named, without_ending
 
-_MASK_WORDS = "masks?|gt|ground[ _-]?truths?|labels?|seg|segmentations?|annotations?"
+_MASK_WORDS = (
+    "masks?|gt|ground[ _-]?truths?|labels?|seg|segmentation(?:s|class|object)?|annotations?"
+)
 _JPEG = re.compile(r"\.jpe?g$", re.I)
 _MASK_FOLDER = re.compile(f"(?:.*[ _-])?(?:{_MASK_WORDS})")
 _MASK_AFFIX = re.compile(rf"^(?:{_MASK_WORDS})[ _.-]|[ _.-]?(?:{_MASK_WORDS})(?:[ _-]?\d)?$")

@@ -29,17 +29,31 @@ def open_splits(data: PathLike, reading: Reading | None = None) -> dict[str, Ima
     source, reading = os.fspath(data), reading or Reading()
     path = Path(source).expanduser()
     if source.startswith(tfds.PREFIX) or tfds.prepared_folder(path):
-        splits = grouping.assign(tfds.open_splits(source, reading), None, reading)
+        splits = grouping.assign(_open_tfds(source, reading), None, reading)
     else:
         with _without_collecting():
             files = Files(path)
             splits = _open_files(source, files, reading)
         splits = footage.as_frames(splits, files, reading.fps)
-    if reading.fps and "fps" not in reading.inherited and not any(x.times for x in splits.values()):
+    has_video = (part.has_video for part in splits.values())
+    if reading.fps and "fps" not in reading.inherited and not any(has_video):
         _log.warning("--fps changes nothing: there is no video here.")
     return {
         split: replace(part, pixel_range=reading.pixel_range, reading=reading)
         for split, part in splits.items()
+    }
+
+
+def _open_tfds(source: str, reading: Reading) -> dict[str, Images]:
+    if reading.labels:
+        raise InputError(f"{source}: a TFDS data set has its own labels. Leave out --labels.")
+    splits = tfds.open_splits(source)
+    names = [name for part in splits.values() for name in part.names]
+    kept = set(left_out.not_ignored(source, names, reading.ignore))
+    return {
+        split: part.take(indices)
+        for split, part in splits.items()
+        if (indices := [index for index, name in enumerate(part.names) if name in kept])
     }
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike
 from fredi_jax._base.groups import codes
-from fredi_jax._base.text import counted, listed, spelling
+from fredi_jax._base.text import counted, listed, spelling, warn_of_doubtful_labels
 from fredi_jax._images import depth, twins
 from fredi_jax._images.images import Images
 from fredi_jax._images.layout import UNSPLIT, canonical
@@ -208,4 +208,5 @@ def critical_classes(images: Images, asked: Sequence[str]) -> tuple[str, ...]:
     critical = sorted(set(map(images.class_named, asked)), key=canonical)
     if set(known) <= set(critical):
         raise InputError(f"{images.source}: every class is --critical. Leave at least one normal.")
+    warn_of_doubtful_labels(map(spelling, known), set(map(spelling, critical)))
     return tuple(critical)

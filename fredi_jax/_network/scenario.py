@@ -306,7 +306,7 @@ class Scenario:
         """
         from fredi_jax._network.files.reading import read
 
-        arguments, drawn = read(Path(path))
+        arguments, drawn = read(Path(path).expanduser())
         with naming(path):
             scenario = cls(**arguments)
         scenario._drawn = drawn if moving.is_planar(scenario._gains) else None
@@ -323,7 +323,7 @@ class Scenario:
         arguments = self._arguments()
         arguments["noise_dbm_per_hz"] = self.noise_dbm_per_hz
         arguments["eavesdropper_noise_dbm_per_hz"] = self.eavesdropper_noise_dbm_per_hz
-        write(Path(path), arguments, self._drawn)
+        write(Path(path).expanduser(), arguments, self._drawn)
 
     def _repr_html_(self) -> str:
         from fredi_jax._base.display import html_table

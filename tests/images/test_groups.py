@@ -74,6 +74,9 @@ def test_a_folder_a_pattern_and_a_column_name_the_same(cameras, tmp_path, spec):
     [
         ("time", lambda n: 50 - 2.5 * n, lambda n: 50 - 2.5 * n),
         ("DateTime", lambda n: f"1970:01:01 00:00:{50 - n}", lambda n: 50 - n),
+        ("time", lambda n: f"{1100 - 20 * n:,.1f}", lambda n: 1100 - 20 * n),
+        ("time", lambda n: 40_000 - n / 30, lambda n: 40_000 - n / 30),
+        ("time", lambda n: round(45_363.5 - n / 24, 10), None),
         ("frame", lambda n: 50 - n, None),
         ("time", lambda n: round(45_363.5 - n / 1440, 10), None),
         ("timestamp", lambda n: 1_700_000_000_000 - n, None),
@@ -88,6 +91,20 @@ def test_frames_follow_a_column_of_times_or_numbers(cameras, tmp_path, title, ce
         f"frame{n}.png" for n in backwards
     ]
     assert images.times == (time and [time(n) for n in backwards] * CAMERAS)
+
+
+@pytest.mark.parametrize("sign", ",.")
+def test_frame_numbers_that_may_group_thousands_are_not_guessed(cameras, tmp_path, sign):
+    cells = [[*x[:4], f"{900 + 20 * int(x[4]):,}".replace(",", sign)] for x in rows(cameras)]
+    labels = table(tmp_path / "t.csv", [*HEADER[:4], "frame"], cells)
+    with pytest.raises(InputError, match=r"column frame: '1.\d+' may be 1\d+ or 1\.\d+"):
+        opened(cameras, labels=labels, groups="place", sequences="take")
+
+
+def test_fps_is_said_to_be_idle_beside_a_column_of_times(cameras, tmp_path, caplog):
+    labels = table(tmp_path / "t.csv", [*HEADER[:4], "time"], rows(cameras))
+    opened(cameras, labels=labels, groups="place", sequences="take", fps=2)
+    assert "--fps changes nothing" in caplog.text
 
 
 def test_a_sequence_lies_within_one_group(cameras, tmp_path):

@@ -186,6 +186,103 @@ def test_darknet_keeps_labels_beside_the_images(flat):
     assert critical_in(flat, flat) == (ODD, 12)
 
 
+def names_by_split(data, labels):
+    return {split: set(part.names) for split, part in opened(data, labels).items()}
+
+
+def devkit(root, **lists):
+    """A year of Pascal VOC, with a mask and a list for one class as it has them."""
+    label_files.voc(touch(root, [f"JPEGImages/{name}" for name in NAMES]), SMOKE)
+    touch(root, ["SegmentationClass/f1.png"])
+    put(root / "ImageSets/Main/smoke_test.txt", "f0 -1\nf1  1\n")
+    for kind, numbers in lists.items():
+        put(root / f"ImageSets/Main/{kind}.txt", "".join(f"f{n}\r\n" for n in numbers))
+    return root
+
+
+@pytest.mark.parametrize(
+    ("lists", "expected", "warning"),
+    [
+        (
+            {"train": range(6), "val": (6, 7), "trainval": range(8), "test": range(8, 12)},
+            {"train": range(6), "val": (6, 7), "test": range(8, 12)},
+            "",
+        ),
+        ({"trainval": range(8), "test": (8, 9)}, {"train": range(8), "test": (8, 9)}, "none of"),
+        ({"test": (10, 11)}, {"train": range(10), "test": (10, 11)}, ""),
+        (
+            {"train": range(9), "test": range(8, 12)},
+            {"train": range(9), "test": (9, 10, 11)},
+            "too",
+        ),
+        ({"train": range(12)}, {"all": range(12)}, ""),
+    ],
+)
+def test_the_image_sets_of_voc_are_its_splits(tmp_path, caplog, lists, expected, warning):
+    root = devkit(tmp_path / "VOC2007", **lists)
+    expected = {split: {f"JPEGImages/f{n}.jpg" for n in own} for split, own in expected.items()}
+    assert names_by_split(root, root / "Annotations") == names_by_split(root, root) == expected
+    assert names_by_split(shutil.make_archive(root, "zip", root), "Annotations") == expected
+    assert warning in caplog.text and ("earlier list" in caplog.text) == (warning == "too")
+
+
+def test_each_year_of_voc_has_its_own_lists(tmp_path):
+    devkit(tmp_path / "VOC2007", train=range(2, 12), test=(0, 1))
+    devkit(tmp_path / "VOC2012", train=range(10), test=(10, 11))
+    test = [(2007, 0), (2007, 1), (2012, 10), (2012, 11)]
+    found = names_by_split(tmp_path, tmp_path)
+    assert found["test"] == {f"VOC{year}/JPEGImages/f{n}.jpg" for year, n in test}
+    assert len(found["train"]) == 20
+
+
+def test_the_lists_of_darknet_split_images_without_labels_too(tmp_path):
+    data = touch(tmp_path / "data/obj", NAMES)
+    for name in ODD:
+        put(data / f"{name[:-4]}.txt", "0 0.5 0.5 0.2 0.2\n")
+    for kind, names in (("train", NAMES[:8]), ("valid", NAMES[8:])):
+        put(data.parent / f"{kind}.txt", "".join(f"/home/a b/data/obj/{x}\n" for x in names))
+    put(data.parent / "job.yaml", "namespace: a\n---\nnamespace: b\n")
+    assert names_by_split(data, data) == {"train": set(NAMES[:8]), "val": set(NAMES[8:])}
+
+
+@pytest.mark.parametrize("write", label_files.WITHOUT_PLACES)
+def test_a_label_column_is_never_passed_over(flat, tmp_path, write, caplog):
+    labels = write(tmp_path / "lists", SMOKE[:6])
+    with pytest.raises(InputError, match=r"--label-column: .* has no column 'kind'\. Leave"):
+        opened(flat, labels, label_column="kind")
+    rows = [(name, "day", "smoke" if name in ODD else "clear") for name in NAMES[6:]]
+    more = table(tmp_path / "more.csv", ["file", "label", "kind"], rows)
+    assert critical_in(flat, [labels, more], label_column="kind") == (ODD, 12)
+    assert f"--label-column does not apply to {labels}" in caplog.text
+
+
+def test_in_coco_a_label_column_is_a_key_of_categories_or_images(flat, tmp_path):
+    tree = json.loads(label_files.coco(tmp_path, SMOKE).read_text())
+    for category in tree["categories"]:
+        category["supercategory"] = {"smoke": "fire", "cloud": "weather"}[category["name"]]
+    for number, image in enumerate(tree["images"]):
+        image["light"] = "night" if number < 3 else "day"
+    labels = put(tmp_path / "c.json", json.dumps(tree))
+    assert critical_in(flat, labels, ["fire"], label_column="Supercategory") == (ODD, 12)
+    assert critical_in(flat, labels, ["night"], label_column="light") == (set(NAMES[:3]), 12)
+
+
+def test_a_critical_class_in_another_spelling_is_not_silently_normal(flat, tmp_path, caplog):
+    kinds = [
+        "red deer",
+        "red\xa0deer",
+        "Red  deer",
+        "red deer.",
+        "NA",
+        "#REF!",
+        *["fox"] * 6,
+    ]
+    labels = table(tmp_path / "t.csv", ["file", "label"], zip(NAMES, kinds, strict=True))
+    assert critical_in(flat, labels, ["red deer"]) == (set(NAMES[:3]), 11)
+    assert "'red deer.' counts as normal. If it means 'red deer'" in caplog.text
+    assert "'na' counts as normal" in caplog.text
+
+
 def test_objects_of_a_namesake_in_another_split_do_not_count(tmp_path):
     data = touch(tmp_path / "data", [f"train/{name}" for name in NAMES])
     train = label_files.coco(tmp_path / "train", SMOKE)

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from fredi_jax import InputError, training
+from fredi_jax._images.reading import Reading
 from fredi_jax._images.sources import open_splits
 from support import tiny
 
@@ -110,3 +111,11 @@ def test_training_and_traces(tmp_path):
 def test_a_preparation_that_needs_tensorflow_says_so():
     with pytest.raises(InputError, match="preparing this data set needs TensorFlow"):
         open_splits("tfds:fredi_needs_tensorflow")
+
+
+def test_ignore_leaves_out_examples_by_their_names():
+    splits = open_splits("tfds:fredi_pets", Reading(ignore="*.[01]"))
+    assert splits.keys() == {"train", "test"}
+    assert sorted(splits["test"].names) == ["cats.2", "dogs.2"]
+    index = splits["test"].names.index("dogs.2")
+    np.testing.assert_array_equal(splits["test"].picture(index), tiny.picture("dogs", 2))

@@ -172,3 +172,29 @@ def test_size_limits(tmp_path, monkeypatch, limit):
     monkeypatch.setattr(tables, limit, 100)
     with pytest.raises(InputError, match="limit"):
         read(tmp_path, text(wide()))
+
+
+@pytest.mark.parametrize(("point", "comma"), [".,", ",."])
+def test_costs_and_times_may_group_their_thousands(tmp_path, point, comma):
+    rows = ["a;1;0.25;0;12,500;950", "a;2;0.125;0;1,480,000;950"]
+    rows += ["b;1;0.75;1;12,500;1,200", "b;2;0.875;1;1,480,000;1,200"]
+    body = "\n".join(rows).translate({ord("."): point, ord(","): comma})
+    traces = read(tmp_path, f"id;exit;score;label;macs;time\n{body}")
+    assert traces.macs.tolist() == [12_500, 1_480_000]
+    assert Traces.load(tmp_path / "table.csv", time_column="time").times.tolist() == [950, 1200]
+
+
+def test_a_margin_has_no_thousands(tmp_path):
+    traces = read(tmp_path, "label;margin_1\n0;-1,386\n1;2,197")
+    assert traces.margins.tolist() == [[-1.386], [2.197]]
+
+
+def test_a_missing_label_is_not_silently_normal(tmp_path, caplog):
+    traces = read(tmp_path, "label,exit_1\nred\xa0deer,.9\nred deer,.8\nNaN,.7\nfox,.1", "red deer")
+    assert traces.labels.tolist() == [1, 1, 0, 0]
+    assert "The label 'nan' counts as normal" in caplog.text
+
+
+def test_a_stray_nul_does_not_make_a_table_utf_16(tmp_path):
+    with pytest.raises(InputError, match="not text"):
+        read(tmp_path, "label,exit_1\n0\0,0.1\n1,0.9\n")

@@ -54,6 +54,7 @@ def rows_of(folder: Path, names: FileNames, reading: Reading) -> Rows:
         place=media.place,
         columns=_of_deployments(folder, media) | columns,
         of_objects=True,
+        has_chosen=True,
     )
 
 

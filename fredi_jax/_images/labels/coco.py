@@ -1,10 +1,13 @@
 """COCO, and COCO Camera Traps, whose images also have a location, a sequence and a time."""
 
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from fredi_jax._base.errors import InputError
+from fredi_jax._base.sheets import find_title
 from fredi_jax._base.text import left_out, listed, spelling
 from fredi_jax._images import layout
+from fredi_jax._images.labels.classes import in_cells
 from fredi_jax._images.labels.rows import EMPTY, UNKNOWN, Rows
 
 
@@ -13,10 +16,18 @@ def is_coco(tree: Any) -> bool:
     return isinstance(tree, dict) and isinstance(tree.get("images"), list)
 
 
-def rows_of(tree: dict[str, Any]) -> Rows:
-    """A row for each image, with the categories of its annotations."""
-    images = _by_id(tree, "images")
-    names = {key: _text(one, "name", "category") for key, one in _by_id(tree, "categories").items()}
+def rows_of(tree: dict[str, Any], chosen: str | None, critical: Sequence[str]) -> Rows:
+    """A row for each image, with the categories of its annotations.
+
+    `chosen` is a key of the categories, such as supercategory, or of the images, that holds the
+    classes instead.
+    """
+    images, categories = _by_id(tree, "images"), _by_id(tree, "categories")
+    of_categories = _key_in(categories.values(), chosen)
+    names = {
+        key: _cell(one.get(of_categories or "name")) or _text(one, "name", "category")
+        for key, one in categories.items()
+    }
     found: dict[str, dict[str, None]] = {key: {} for key in images}
     strays = []
     for annotation in _objects(tree, "annotations"):
@@ -43,16 +54,28 @@ def rows_of(tree: dict[str, Any]) -> Rows:
         for title in titles
         if title not in ("id", "file_name", "width", "height")
     }
+    classes = [tuple(own) or nothing for own in found.values()]
+    if of_images := not of_categories and _key_in(images.values(), chosen):
+        classes = in_cells([_cell(image.get(of_images)) for image in images.values()], critical)
+    title = of_categories or of_images
     splits = [layout.split_named(cell) or "" for cell in columns.get("split", [""])]
     return Rows(
         files=[_text(image, "file_name", "image") for image in images.values()],
-        classes=[tuple(own) or nothing for own in found.values()],
-        how="read as COCO",
+        classes=classes,
+        how=f"read as COCO, with the classes in {title}" if title else "read as COCO",
         place=lambda row: f"entry {row + 1}",
         splits=splits if all(splits) else None,
         columns=columns,
         of_objects=True,
+        has_chosen=bool(title),
     )
+
+
+def _key_in(entries: Iterable[dict[str, Any]], title: str | None) -> str | None:
+    if title is None:
+        return None
+    keys = list(dict.fromkeys(key for entry in entries for key in entry))
+    return None if (found := find_title(title, keys)) is None else keys[found]
 
 
 def _objects(tree: dict[str, Any], key: str) -> list[dict[str, Any]]:

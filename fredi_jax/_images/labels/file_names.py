@@ -9,6 +9,7 @@ from pathlib import Path
 from fredi_jax._images.layout import canonical, without_ending
 
 _LABEL_FOLDERS = ("labels", "annotations")
+_IMAGE_FOLDERS = ("images", "JPEGImages")
 _FOLDERS_COMPARED = 4
 _LONGEST_PATH = 1024
 
@@ -56,8 +57,11 @@ class FileNames:
     def beside(self, labels: Path) -> str:
         """How a file of one image's labels names it: by a path like its own, or by its stem."""
         folders = list(labels.absolute().parts[1:-1])
-        swapped = ["images" if name.lower() in _LABEL_FOLDERS else name for name in folders]
-        for own in (swapped, folders):
+        swapped = [
+            [images if name.lower() in _LABEL_FOLDERS else name for name in folders]
+            for images in _IMAGE_FOLDERS
+        ]
+        for own in (*swapped, folders):
             if self.find(name := "/".join([*own[-_FOLDERS_COMPARED:], labels.stem])):
                 return name
         return labels.stem

@@ -15,10 +15,15 @@ _log = logging.getLogger(__name__)
 
 
 class Labels:
-    """The rows of label files, matched with the files of a corpus."""
+    """The rows of label files, matched with the files of a corpus.
 
-    def __init__(self, paths: Sequence[str], names: FileNames, files: Sequence[Rows]) -> None:
-        self._files = files
+    `in_lists` has the splits of the images that lists beside the labels name.
+    """
+
+    def __init__(
+        self, paths: Sequence[str], names: FileNames, files: list[Rows], in_lists: dict[str, str]
+    ) -> None:
+        self._files, self._in_lists = files, in_lists
         self._rows: dict[str, list[tuple[Rows, int]]] = defaultdict(list)
         self._omitted: dict[str, Rows] = {}
         absent = [name for file in files for name in self._match(file, names)]
@@ -64,7 +69,7 @@ class Labels:
             *(counted(sizes.total(), "image"), self._files[0].how),
             listed([f"{kind} ({count:,})" for kind, count in sorted(sizes.items())], 8),
         )
-        splits, arranged = self._splits(classes), defaultdict(list)
+        splits, arranged = self._by_lists(self._splits(classes)), defaultdict(list)
         for path in sorted(splits, key=lambda path: layout.order([classes[path]], path)):
             arranged[splits[path]].append((classes[path], path))
         return dict(arranged)
@@ -162,6 +167,17 @@ class Labels:
             _check_agreement(path, "split", rows, own)
             splits[path] = own[0]
         return splits
+
+    def _by_lists(self, splits: dict[str, str]) -> dict[str, str]:
+        """Lists split a corpus that nothing else does. Training has its list, or else the rest."""
+        named = {path: self._in_lists[path] for path in splits if path in self._in_lists}
+        if layout.UNSPLIT not in splits.values() or set(named.values()) <= {"train"}:
+            return splits
+        _log.info("The splits are those of the lists beside the labels.")
+        if "train" not in named.values():
+            return dict.fromkeys(splits, "train") | named
+        left_out([path for path in splits if path not in named], "in none of the lists")
+        return named
 
 
 def _split_in(path: str) -> str | None:

@@ -26,6 +26,7 @@ class Rows:
         columns: further cells by title, for groups, sequences and times.
         of_objects: whether the rows of one image add up, where otherwise they must agree.
         omits_empty: whether an image with nothing in it has no row.
+        has_chosen: whether the file has the column of classes that a user may have named.
         source: the file or folder of labels, as the user would name it.
     """
 
@@ -37,6 +38,7 @@ class Rows:
     columns: Mapping[str, Sequence[str]] = field(default_factory=dict)
     of_objects: bool = False
     omits_empty: bool = False
+    has_chosen: bool = False
     source: str = ""
 
     def words(self) -> list[str]:

@@ -1,6 +1,7 @@
 """Opening what --labels names: where it lies, and which reader its content calls for."""
 
 import contextlib
+import logging
 import os
 import re
 import tempfile
@@ -15,8 +16,9 @@ from fredi_jax._base.formats import signatures
 from fredi_jax._base.formats.trees import parse_json_or_lines
 from fredi_jax._base.sheets import naming
 from fredi_jax._base.tables import MAX_BYTES, TableFile
+from fredi_jax._base.text import listed
 from fredi_jax._images import layout
-from fredi_jax._images.labels import camtrap, coco, records, table, voc, yolo
+from fredi_jax._images.labels import camtrap, coco, records, split_lists, table, voc, yolo
 from fredi_jax._images.labels.file_names import FileNames
 from fredi_jax._images.labels.matching import Labels
 from fredi_jax._images.labels.rows import Rows
@@ -29,16 +31,37 @@ _JSON = re.compile(r"\.(json|jsonl|ndjson)(\.gz)?$", re.I)
 _MAX_JSON_BYTES = 2**30  # as it lies on disk; COCO's own file has 448 MB
 _FORMATS = "a table, COCO, JSON Lines, Camtrap DP, or a folder of YOLO or Pascal VOC files"
 
+_log = logging.getLogger(__name__)
+
 
 def open_labels(corpus: Files, paths: Sequence[str], reading: Reading) -> Labels:
     """All label files of `reading`, matched with the images at `paths` of the `corpus`."""
-    names, files = FileNames(paths), {}
+    names, files, splits = FileNames(paths), {}, dict[str, str]()
     for given in (os.fspath(one) for one in reading.labels):
         with naming(given), _on_disk(given, corpus) as path:
-            for part, rows in _read(path, names, reading):
-                shown = given if part == path else f"{given.rstrip('/')}/{part.relative_to(path)}"
+            found = _read(path, names, reading)
+            base = path if path.is_dir() else path.parent
+            for part, rows in found:
+                inner = f"{given.rstrip('/')}/{part.relative_to(base)}"
+                shown = given if part in (path, base) else inner
                 files[shown] = replace(rows, source=shown)
-    return Labels(paths, names, list(files.values()))
+            splits |= split_lists.read((part for part, _ in found if part.is_dir()), names)
+    _check_chosen(list(files.values()), reading.label_column)
+    return Labels(paths, names, list(files.values()), splits)
+
+
+def _check_chosen(files: Sequence[Rows], title: str | None) -> None:
+    """Refuse a column of classes that no file has. Formats without columns may join a table."""
+    without = [file for file in files if not file.has_chosen]
+    if title is None or not without:
+        return
+    if len(without) == len(files):
+        raise InputError(
+            f"--label-column: {files[0].source} is {files[0].how}, and has no column {title!r}. "
+            "Leave the option out. It names a column of a table, or in COCO a key of the "
+            "categories or images, such as supercategory."
+        )
+    _log.warning("--label-column does not apply to %s.", listed([x.source for x in without]))
 
 
 def candidates(corpus: Files) -> list[str]:
@@ -82,8 +105,7 @@ def _read(path: Path, names: FileNames, reading: Reading) -> list[tuple[Path, Ro
     if path.is_dir():
         return _read_folder(path, names, reading, None)
     if path.suffix.lower() in (".yaml", ".yml"):
-        found = _read_folder(path.parent, names, reading, path)
-        return [(path / part.relative_to(path.parent), rows) for part, rows in found]
+        return _read_folder(path.parent, names, reading, path)
     if path.name.lower().partition(".")[0] in (*camtrap.TABLES, "datapackage"):
         if camtrap.is_package(path.parent):
             return [(path, camtrap.rows_of(path.parent, names, reading))]
@@ -100,7 +122,7 @@ def _read(path: Path, names: FileNames, reading: Reading) -> list[tuple[Path, Ro
             return [(path, table.rows_of(table.sheet_of(file, names), names, reading))]
     tree = parse_json_or_lines(text)
     if coco.is_coco(tree):
-        return [(path, coco.rows_of(tree))]
+        return [(path, coco.rows_of(tree, reading.label_column, reading.critical))]
     return [(path, table.rows_of(records.sheet_of(tree), names, reading))]
 
 

@@ -40,6 +40,7 @@ def rows_of(sheet: Sheet, names: FileNames, reading: Reading) -> Rows:
         columns=columns,
         of_objects=bool(found.boxes) or _lists_objects(files, kinds, [*columns.values()]),
         omits_empty=bool(found.boxes) and all(kinds) and len(found.boxes) >= 4,
+        has_chosen=True,
     )
 
 

@@ -55,7 +55,7 @@ def _names_in(path: Path) -> dict[int, str]:
     text = read_text(path, _MAX_BYTES)
     if path.suffix.lower() not in (".yaml", ".yml"):
         return dict(enumerate(line.strip() for line in text.splitlines() if line.strip()))
-    if "names" not in text:
+    if not re.search(r"\bnames\W?\s*:", text):  # it may be any YAML file nearby
         return {}
     tree = documents.parse(text, "YAML")
     known = tree.get("names") if isinstance(tree, dict) else None

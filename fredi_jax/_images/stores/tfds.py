@@ -11,7 +11,6 @@ from fredi_jax._base.errors import InputError, import_extra
 from fredi_jax._base.progress import track
 from fredi_jax._images.images import Images
 from fredi_jax._images.layout import UNSPLIT, split_named
-from fredi_jax._images.reading import Reading
 
 PREFIX = "tfds:"
 
@@ -32,10 +31,8 @@ def prepared_folder(path: Path) -> Path | None:
     return max(found, key=lambda folder: [n.zfill(9) for n in folder.name.split(".")], default=None)
 
 
-def open_splits(source: str, reading: Reading) -> dict[str, Images]:
+def open_splits(source: str) -> dict[str, Images]:
     """The splits of a prepared folder or of `tfds:NAME`, which TFDS prepares if it has to."""
-    if reading.labels:
-        raise InputError(f"{source}: a TFDS data set has its own labels. Leave out --labels.")
     with _library(source) as tfds:
         if source.startswith(PREFIX):
             builder = tfds.builder(source.removeprefix(PREFIX))

@@ -1,8 +1,5 @@
 """Which of the labels that people write mean critical."""
 
-import logging
-import re
-import unicodedata
 from collections.abc import Callable, Sequence
 from numbers import Integral
 from typing import Any
@@ -10,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fredi_jax._base.errors import InputError
-from fredi_jax._base.text import listed, spelling
+from fredi_jax._base.text import listed, spelling, warn_of_doubtful_labels
 from fredi_jax._traces.reading import Critical
 
 # Pairs of words that need no --critical: (normal, critical).
@@ -24,8 +21,6 @@ PLAIN_PAIRS = (
     ("faux", "vrai"),
     ("falso", "verdadero"),
 )
-
-_log = logging.getLogger(__name__)
 
 
 def spelt(labels: Sequence[Any] | np.ndarray) -> np.ndarray:
@@ -53,7 +48,7 @@ def critical_labels(words: np.ndarray, critical: Critical, place: Callable[[int]
     if critical is not None:
         if missing := sorted(asked_for(critical) - set(seen)):
             raise InputError(f"no event has the critical label {missing[0]!r}. Found: {shown}.")
-        _warn_of_lookalikes(seen, asked_for(critical))
+        warn_of_doubtful_labels(seen, asked_for(critical))
         return asked_for(critical)
     pair = max(PLAIN_PAIRS, key=lambda pair: len(set(pair) & set(seen)))
     # Spreadsheets mix TRUE with 1, but 0 beside −1 is a third class.
@@ -64,21 +59,6 @@ def critical_labels(words: np.ndarray, critical: Critical, place: Callable[[int]
             f"is critical. The labels are {shown}; name the critical one with --critical."
         )
     return {word for _, word in PLAIN_PAIRS} & set(seen)
-
-
-def _warn_of_lookalikes(seen: list[str], critical: set[str]) -> None:
-    """A label that differs from a critical one only in its marks is probably a slip."""
-
-    def bare(word: str) -> str:
-        return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", word))
-
-    meant = {bare(word): word for word in critical if any(map(str.isalpha, word))}
-    for word in seen:
-        if word not in critical and bare(word) in meant:
-            _log.warning(
-                "The label %r counts as normal. If it means %r, name it with --critical too.",
-                *(word, meant[bare(word)]),
-            )
 
 
 def are_classes(predictions: np.ndarray, labels: np.ndarray) -> bool:

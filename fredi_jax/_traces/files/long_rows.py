@@ -71,7 +71,7 @@ def cumulative_macs(sheet: Sheet, rows: np.ndarray) -> np.ndarray | None:
     column = headers.column_of("macs", sheet.header)
     if column is None:
         return None
-    macs = sheet.floats(column)[rows]
+    macs = np.array(sheet.quantities(column, sheet.decimal_mark()))[rows]
     if (differs := macs != macs[0]).any():
         raise InputError(f"{sheet.place(rows[differs][0], column)}: one exit has different MACs.")
     return macs[0]

@@ -5,7 +5,6 @@ import math
 import re
 from collections.abc import Sequence
 
-from fredi_jax._base import decimals
 from fredi_jax._base.errors import InputError
 from fredi_jax._network.files.registers import angles, geometry
 from fredi_jax._network.files.registers.cells import Cells
@@ -79,14 +78,18 @@ def read(
         xs = cells.values(east, functools.partial(angles.degrees, hemispheres="EW"))
         ys = cells.values(north, functools.partial(angles.degrees, hemispheres="NS"))
     else:
-        xs, ys = (cells.values(at, functools.partial(_length, mark=mark)) for at in (east, north))
+        xs, ys = _lengths(cells, east, mark), _lengths(cells, north, mark)
     return list(zip(xs, ys, strict=True)), stated
 
 
-def _length(cell: str, mark: str | None) -> float:
-    if not math.isfinite(value := decimals.quantity(cell, mark)):
-        raise ValueError(f"{cell!r} is no coordinate. Give a finite number")
-    return value
+def _lengths(cells: Cells, column: int, mark: str | None) -> list[float]:
+    lengths = cells.quantities(column, mark)
+    for row in (row for row, length in enumerate(lengths) if math.isinf(length)):
+        cell = cells.columns[column][row]
+        raise InputError(
+            f"{cells.place(row, column)}: {cell!r} is no coordinate. Give a finite number."
+        )
+    return lengths
 
 
 def _stated_unit(cells: Cells, east: int, north: int) -> str | None:

@@ -3,12 +3,11 @@
 import difflib
 import logging
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from fredi_jax._base import decimals
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.formats import signatures
 from fredi_jax._base.formats.trees import TOO_DEEP
@@ -59,8 +58,8 @@ def read(path: Path, kind: str, choices: Sequence[Sequence[str]], unit: str | No
     """
     with naming(path):
         cells, columns, named = _find(_open(path.expanduser()), choices)
-        numeric = [*columns, *cells.matching("|".join(map(title_key, _NUMBER_KEYS[kind])))]
-        mark = decimals.decimal_mark(cell for at in numeric for cell in cells.columns[at])
+        numeric = cells.matching("|".join(map(title_key, _NUMBER_KEYS[kind])))
+        mark = cells.decimal_mark([*columns, *numeric])
         points, stated = coordinates.read(cells, columns, mark, unit)
         blocks = _blocks(path, kind, cells, columns, mark)
     _count_shared_places(path, kind, points)
@@ -138,15 +137,16 @@ def _blocks(
     def locate(name: str) -> str:
         return str(TraceFile(name, path.parent.absolute()).location)
 
-    parsers: dict[str, Callable[[str], Any]] = {
-        **dict.fromkeys(_NUMBER_KEYS[kind], lambda cell: decimals.quantity(cell, mark)),
-        **{key: locate if key == "traces" else str for key in _TEXT_KEYS[kind]},
-    }
-    known = {title_key(key): key for key in parsers}
+    def values_of(key: str, column: int) -> list[Any]:
+        if key in _NUMBER_KEYS[kind]:
+            return cells.quantities(column, mark, needed=False)
+        return cells.values(column, locate if key == "traces" else str, needed=False)
+
+    known = {title_key(key): key for key in (*_NUMBER_KEYS[kind], *_TEXT_KEYS[kind])}
     found = {key: at for title, key in known.items() if (at := cells.only(title)) is not None}
     if (named := _name_column(cells, kind)) is not None:
         found["name"] = named
-    values = {key: cells.values(at, parsers.get(key, str), False) for key, at in found.items()}
+    values = {key: values_of(key, at) for key, at in found.items()}
     used = sorted([*used, *found.values()])
     unused = [at for at, title in enumerate(cells.header) if title and at not in used]
     read = f", with the column{'s' * (len(used) > 1)} {', '.join(cells.header[at] for at in used)}"
