@@ -11,7 +11,8 @@ import fredi_jax as fj
 from fredi_jax import training
 from fredi_jax.models._cost import StageCost
 from fredi_jax.models._exits import Exit
-from fredi_jax.training._choice import judge, selection
+from fredi_jax.training._choice import evidence, judge, selection
+from fredi_jax.training._recipe import Setup
 from fredi_jax.training._scores import Epoch, Scores, fair_score
 from support import tiny
 
@@ -40,7 +41,7 @@ def candidates(separations, images=1500):
         )
     }
     costs = {size: [StageCost(macs, (1, 1, 1))] * 2 for size, macs in ((8, 50), (24, 500))}
-    return selection.Candidates(margins, labels, costs, 1000).calibrated()
+    return selection.Candidates(margins, labels, costs, 1002).calibrated()
 
 
 @pytest.mark.parametrize(
@@ -58,6 +59,16 @@ def test_of_two_equal_exits_the_one_that_fits_the_payload_is_taken():
     equal = candidates((6, 6, 1, 1))
     for oversize in (Exit(8, 1), Exit(8, 2)):
         assert oversize not in selection.choose(equal, (8, 24), {oversize})[-1].exits
+
+
+def test_a_rival_that_knows_nothing_does_as_well_as_guessing():
+    setup = Setup("picture", "mean")
+    chosen = evidence.Pick(setup, (Exit(8, 2),))
+    every, fold = {setup: candidates((1, 3, 0, -0.1))}, np.arange(1500) // 300
+    done = evidence.rounds(every, fold, range(5), lambda _: chosen)
+    plain = evidence.curves(done, "ours", chosen, 24)[-1]
+    assert plain.name == "plain network at 24 px"
+    assert [row[0] for row in plain.tpr] == pytest.approx(judge.PREVALENCES, abs=0.05)
 
 
 def test_the_command_chooses_reports_and_stores(fredi, run, tmp_path):

@@ -78,9 +78,12 @@ def _curve(done: Sequence[Round], name: str, pick: Pick, *, cautious: bool) -> C
     sent, folds, feasible = [], [], np.array(True)
     for one in done:
         setup, exits = one.pick if cautious else pick
-        found = judge.best(one.rest[setup].trial(exits, cautious=cautious))
+        rest, own = (x[setup].trial(exits, cautious=cautious) for x in (one.rest, one.fold))
+        # A weak rival's log odds lie between two thresholds, where it would do worse than guessing.
+        spread = 1 if cautious else np.clip(rest.margins.std(), 1e-9, 1)
+        found = judge.best(rest._replace(margins=rest.margins / spread))
         folds.append(one.fold[setup])
-        sent.append(judge.offloaded(folds[-1].trial(exits, cautious=cautious), found.pair))
+        sent.append(judge.offloaded(own._replace(margins=own.margins / spread), found.pair))
         feasible = feasible & ~np.isnan(found.tpr)
     most = float(1 - done[0].rest[pick.setup].trial(pick.exits).costs[0])
     tpr: list[list[float | None]] = np.full(feasible.shape, None).tolist()
