@@ -122,10 +122,10 @@ def judge(run: Run, sequences: bool) -> None:
             if folded or every < FEWEST_GROUPS
             else "--heads-only with --sizes cross-validates over all groups.",
         )
-    if not run.intervals:
-        return
-    auc, (low, high) = run.auc[-1], run.intervals["auc"].average
-    if auc >= (_USEFUL_AUC if low > 0.5 else _GOOD_AUC):
+    # Too few groups cannot show that a model is good, but a poor figure on them is worth hearing.
+    auc, interval = run.auc[-1], run.intervals.get("auc")
+    low, high = interval.average if interval else (0, 1)
+    if not (interval or corpus.grouping) or not auc < (_USEFUL_AUC if low > 0.5 else _GOOD_AUC):
         return
     remedies = {
         "name each frame's sequence with --sequences, so that the network can be shown what "
@@ -138,11 +138,12 @@ def judge(run: Run, sequences: bool) -> None:
         "images of more sites" if corpus.grouping else "more images": True,
     }
     _log.warning(
-        "On held-out %s this model %s: its last exit has an AUC of %.2f (95%%: %.2f to %.2f), "
+        "On held-out %s this model %s: its last exit has an AUC of %.2f (%s), "
         "where guessing has 0.5. What to try: %s.",
-        "groups" if corpus.grouping else "images",
+        "groups" if corpus.validation_groups else "images",
         "may be no better than chance"
-        if auc >= _USEFUL_AUC
+        if auc >= _USEFUL_AUC or not interval
         else f"is {'hardly' if low > 0.5 else 'no'} better than chance",
-        *(auc, low, high, "; ".join(remedy for remedy, apt in remedies.items() if apt)),
+        *(auc, f"95%: {low:.2f} to {high:.2f}" if interval else "from too few groups for a range"),
+        "; ".join(remedy for remedy, apt in remedies.items() if apt),
     )

@@ -110,7 +110,7 @@ def train(
     recipe = recipe.model_copy(update={"critical": critical, "pixel_range": training.pixel_range})
     record = Record(
         recipe=recipe,
-        corpus=_describe(training, validation, critical),
+        corpus=_describe(training, validation, critical, "test" in splits),
         weights_sha256=digest,
         stage_macs=[stage.macs for stage in stage_costs(model, recipe.size)],
         history=earlier.history if earlier else [],
@@ -234,7 +234,9 @@ def _unseen(training: Images, validation: Images, critical: Sequence[str]) -> Im
     return validation.take(np.flatnonzero(new)) if set(labels[new]) == set(labels) else None
 
 
-def _describe(training: Images, validation: Images, critical: Sequence[str]) -> Corpus:
+def _describe(
+    training: Images, validation: Images, critical: Sequence[str], test_split: bool
+) -> Corpus:
     """What a run records of its images."""
     unseen = _unseen(training, validation, critical)
     corpus = Corpus(
@@ -244,6 +246,7 @@ def _describe(training: Images, validation: Images, critical: Sequence[str]) -> 
         validation_images=len(unseen or validation),
         fingerprint=fingerprint(training, validation),
         frame_interval_s=frame_interval(training.sequences, training.times),
+        test_split=test_split,
     )
     if training.groups:
         names = sorted(set(training.groups))

@@ -125,6 +125,7 @@ def command(
         return
     _train_report.show(run)
     flags = (f" --model {model}" if names_function(model) else "") + images.flags()
+    flags += " --split val" * (run._record.corpus.test_split is False)
     say(f"The run is in {out}. Next: fredi traces {out} {data}{flags} --out traces.npz")
 
 

@@ -118,6 +118,18 @@ def test_too_few_groups_get_a_warning_in_place_of_figures(fredi, scenery, tmp_pa
     assert "AUC" not in done.out and "Cross-validated" not in done.out
 
 
+def test_a_model_at_chance_is_warned_of_with_few_groups_too(tmp_path, caplog):
+    for number in range(120):  # both classes get the same kind of picture
+        (folder := tmp_path / "data" / ("cats", "dogs")[number % 2]).mkdir(
+            exist_ok=True, parents=True
+        )
+        tiny.picture("cats", number).save(folder / f"site{number // 40}_{number}.png")
+    model = {"model": "tiny", "weights": tiny.write_weights(tmp_path / "w.safetensors")}
+    options = {"heads_only": True, "exits": "8:3", "groups": r"(site\d)"}
+    run = training.train(tmp_path / "data", tmp_path / "run", **model, **options)
+    assert not run.intervals and "may be no better than chance" in caplog.text
+
+
 def test_validation_images_of_a_training_group_judge_nothing(tmp_path):
     tiny.write_classes(tmp_path / "data/train", 10)
     tiny.write_classes(tmp_path / "data/val", 10, first=7)  # numbers 7 to 9 are in both

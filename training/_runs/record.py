@@ -34,6 +34,7 @@ class Corpus(BaseModel):
         groups: their names, unless they are near twins.
         validation_groups: how many others judge the run; 0 if none could be held out.
         frame_interval_s: the usual time from a frame to the next, if the images have times.
+        test_split: whether the corpus had one, if that is known.
     """
 
     name: str
@@ -46,6 +47,7 @@ class Corpus(BaseModel):
     groups: list[str] | None = None
     validation_groups: int | None = None
     frame_interval_s: float | None = None
+    test_split: bool | None = None
 
 
 class Tried(BaseModel):
