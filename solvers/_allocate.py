@@ -12,7 +12,7 @@ from fredi_jax._network.scenario import Scenario
 from fredi_jax.solvers import _fields
 from fredi_jax.solvers._call import Call, told
 from fredi_jax.solvers._defaults import DEFAULT_GAP
-from fredi_jax.solvers._given import previous_servers
+from fredi_jax.solvers._given import previous_servers, scenario_of
 from fredi_jax.solvers._keeping import from_start, spare_handovers
 from fredi_jax.solvers._problem import Problem
 from fredi_jax.solvers.common.effort import Effort, Progress
@@ -78,6 +78,7 @@ def allocate(
         >>> allocation.association.tolist(), allocation.capacity.round(6).tolist()
         ([0, 0, -1], [60.0, 30.0, 0.0])
     """
+    scenario = scenario_of(scenario, max_outage=outage)
     call = Call(
         solver=solver,
         gap=gap,
@@ -86,7 +87,7 @@ def allocate(
         admit=admit,
         previous=previous_servers(scenario, previous),
     )
-    return told(call.run(_allocate, scenario._overridden(max_outage=outage)))
+    return told(call.run(_allocate, scenario))
 
 
 def _allocate(scenario: Scenario, call: Call, effort: Effort) -> Allocation:
@@ -128,7 +129,7 @@ def export_model(scenario: Scenario, path: PathLike, *, outage: float | None = N
     if Path(path).suffix not in _MODEL_FORMATS:
         raise InputError(f"{path}: cannot tell the model's format. End the name in .cbf or .ptf.")
     try:
-        problem = Problem.posed(scenario._overridden(max_outage=outage), Call(), Effort(0))
+        problem = Problem.posed(scenario_of(scenario, max_outage=outage), Call(), Effort(0))
     except NoSolution as failure:
         reasons = " ".join(failure.reasons)
         raise NoModelError(f"{path}: there is no model to export. {reasons}") from None

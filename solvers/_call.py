@@ -49,10 +49,10 @@ class Call:
 
     def __post_init__(self) -> None:
         check_choice("solver", self.solver, ["auto", *BACK_ENDS])
-        if not 0 <= self.gap < math.inf:
-            raise InputError(f"gap is {self.gap}. It must be 0 or more, such as {DEFAULT_GAP}.")
-        if self.time_limit is not None and not self.time_limit >= 0:
-            raise InputError(f"The time limit is {self.time_limit}. Give 0 or more seconds.")
+        if isinstance(self.gap, str | None) or not 0 <= self.gap < math.inf:
+            raise InputError(f"gap is {self.gap!r}. It must be 0 or more, such as {DEFAULT_GAP}.")
+        if isinstance(self.time_limit, str) or not (self.time_limit or 0) >= 0:
+            raise InputError(f"The time limit is {self.time_limit!r}. Give 0 or more seconds.")
         if self.progress is not None and not callable(self.progress):
             raise InputError(f"progress is {self.progress!r}. Give a function, such as print.")
         if not isinstance(self.seed, Integral) or self.seed < 0:

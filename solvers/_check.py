@@ -13,9 +13,10 @@ from fredi_jax._network.fields import listing
 from fredi_jax._network.scenario import Scenario
 from fredi_jax._search.question.grid import Grid
 from fredi_jax._search.question.limits import Limits
-from fredi_jax.solvers import _given
+from fredi_jax.solvers import _fields, _given
 from fredi_jax.solvers._score import judged, score, score_allocation
 from fredi_jax.solvers.results import file
+from fredi_jax.solvers.results.check import overflow_of
 from fredi_jax.solvers.results.result import Allocation, Plan, opened, sealed
 from fredi_jax.solvers.results.welfare import check_fairness
 
@@ -52,6 +53,7 @@ def check(
         >>> check(scenario.replace(server_capacity=[100, 80]), allocation).violations
         ("server capacity of 'server-2': 100 events a period, over the limit of 80",)
     """
+    scenario = _given.scenario_of(scenario)
     if not isinstance(plan, Allocation | str | os.PathLike):
         raise InputError(f"plan is a {type(plan).__name__}. Give a plan or its file, or use score.")
     place = "The plan" if isinstance(plan, Allocation) else str(plan)
@@ -131,12 +133,17 @@ def _as_it_stands(
         scenario = scenario._overridden(
             max_outage=options.pop("outage"), prevalence=options.pop("prevalence")
         )
-        given = _held_to(given, **options)
+        overflow = overflow_of(scenario, given, given.offloaded / scenario.events)
+        overflow[np.isnan(given.overflow)] = np.nan  # the traces could not tell
+        given = dataclasses.replace(_held_to(given, **options), overflow=overflow)
     else:
         scenario = _for_links(scenario, **options)
-    # The bound was for the scenario of that time, and so were the notes.
+    # The bound, the notes and what binds were for the scenario of that time.
+    chosen = given.association, given.bandwidth_hz, given.capacity, given.power_w
     given = dataclasses.replace(
         given,
+        **_fields.resources(scenario, *chosen),
+        limited_by=(),
         bound=math.nan,
         gap=math.nan,
         max_outage=scenario.max_outage,

@@ -35,15 +35,21 @@ def outcome(scenario: Scenario, call: Call, effort: Effort) -> dict[str, Any]:
 
 
 def resources(
-    scenario: Scenario, association: np.ndarray, bandwidth_hz: np.ndarray, capacity: np.ndarray
+    scenario: Scenario,
+    association: np.ndarray,
+    bandwidth_hz: np.ndarray,
+    capacity: np.ndarray,
+    power_w: np.ndarray | None = None,
 ) -> dict[str, Any]:
-    """The fields of all UEs. Those that are served send at full power."""
+    """The fields of all UEs. By default those that are served send at full power."""
     served, dead = association != NOBODY, bandwidth_hz == 0
-    power_w = served * scenario.max_power_w
+    full_power_w = served * scenario.max_power_w
+    power_w = full_power_w if power_w is None else power_w
     links = scenario, association, bandwidth_hz, power_w
     budget = LinkBudget.of(scenario, np.arange(len(served)), association)
+    in_closed_form = budget.outage_is_exact and np.array_equal(power_w, full_power_w)
     with np.errstate(all="ignore"):
-        outage = budget.outage(bandwidth_hz) if budget.outage_is_exact else link_outage(*links)
+        outage = budget.outage(bandwidth_hz) if in_closed_form else link_outage(*links)
     return {
         "ue_names": scenario.ue_names,
         "association": association,

@@ -1,4 +1,4 @@
-"""Associations, capacities and earlier plans, as users hand them in."""
+"""Scenarios, associations, capacities and earlier plans, as users hand them in."""
 
 import os
 from collections.abc import Mapping
@@ -14,6 +14,15 @@ from fredi_jax._network.scenario import Scenario
 from fredi_jax.solvers.common.demand import NOBODY
 from fredi_jax.solvers.results import file
 from fredi_jax.solvers.results.result import Allocation
+
+
+def scenario_of(given: Any, **overrides: Any) -> Scenario:
+    """The scenario, with those of the `overrides` that are not None."""
+    if not isinstance(given, Scenario):
+        raise InputError(
+            f"scenario is a {type(given).__name__}. Give a Scenario; Scenario.load reads a file."
+        )
+    return given._overridden(**overrides)
 
 
 def association_of(scenario: Scenario, given: Any) -> Int[np.ndarray, " ue"]:

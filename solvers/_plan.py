@@ -11,7 +11,7 @@ from fredi_jax.solvers import _fields
 from fredi_jax.solvers._advice import advised
 from fredi_jax.solvers._call import Call, told
 from fredi_jax.solvers._defaults import DEFAULT_GAP
-from fredi_jax.solvers._given import previous_servers
+from fredi_jax.solvers._given import previous_servers, scenario_of
 from fredi_jax.solvers._methods import METHODS
 from fredi_jax.solvers._optimisers import judge, tested
 from fredi_jax.solvers._problem import Problem
@@ -98,6 +98,7 @@ def plan(
         ('optimal', True)
     """
     _check_method(method, solver, fairness)
+    scenario = scenario_of(scenario, max_outage=outage, prevalence=prevalence)
     call = Call(
         solver=solver,
         gap=gap,
@@ -108,7 +109,6 @@ def plan(
         fairness=fairness,
         seed=seed,
     )
-    scenario = scenario._overridden(max_outage=outage, prevalence=prevalence)
     responses = Responses.of(
         scenario,
         step=step,

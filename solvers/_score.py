@@ -67,7 +67,7 @@ def score(
         >>> score(scenario, [0, 0, 1, 1], capacity=[90, 90, 50, 50], step=0.05).violations[0]
         "server capacity of 'server-1': 180 events a period, over the limit of 100"
     """
-    scenario = scenario._overridden(max_outage=outage, prevalence=prevalence)
+    scenario = _given.scenario_of(scenario, max_outage=outage, prevalence=prevalence)
     association, capacity = _choices(scenario, association, capacity)  # before the long search
     responses = Responses.of(scenario, stated_prevalence=prevalence, **search)
     plan = score_from(scenario, responses, association, capacity, fairness=fairness)

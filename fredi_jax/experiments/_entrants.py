@@ -1,5 +1,6 @@
 """The methods or rules that a comparison is given, under the names that its tables show."""
 
+import inspect
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -40,6 +41,14 @@ def _name_of(entrant: Any, others: Sequence[Any]) -> str:
     short = entrant.rpartition(":")[2]
     alike = [x for x in others if isinstance(x, str) and x.rpartition(":")[2] == short]
     return short if len(alike) == 1 else entrant
+
+
+def parameters_of(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
+    """Those of a user's function. Compiled code may name none."""
+    try:
+        return inspect.signature(function).parameters
+    except ValueError:
+        return {}
 
 
 def raised_in(function: Callable[..., Any], error: BaseException) -> str:

@@ -17,6 +17,7 @@ from fredi_jax._traces.traces import Traces, load_one_ue
 from fredi_jax.experiments._networks import s2, s3a, s3b
 from fredi_jax.experiments._output import files, report
 from fredi_jax.experiments._output.section import Section
+from fredi_jax.experiments._rules.halves import check_draws
 from fredi_jax.experiments._s1 import paper, s1
 
 SCENARIOS = ("s1", "s2", "s3a", "s3b")
@@ -77,8 +78,7 @@ def reproduce(
     names = [name.lower().replace("-", "") for name in names]
     for name in names:
         check_choice("scenario", name, SCENARIOS)
-    if realizations < 1 or seed < 0:
-        raise InputError("realizations must be at least 1, and the seed at least 0.")
+    check_draws("realizations", realizations, seed)
     grid = Grid.checked(step, grid)
     if "s1" not in names and (budgets is not None or prevalence is not None):
         raise InputError("Budgets and a prevalence are for s1 alone. Add s1, or leave them out.")

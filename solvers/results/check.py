@@ -190,8 +190,6 @@ def _of_limits(
     scenario: Scenario, plan: Plan, traces: list[Traces], **rates: np.ndarray
 ) -> list[str]:
     """The limits and the grid that the plan records. A UE without thresholds promises nothing."""
-    from scipy.special import bdtrc
-
     from fredi_jax._search.question.conditions import Conditions
     from fredi_jax._search.question.grid import Grid
     from fredi_jax._search.question.limits import Limits
@@ -208,11 +206,7 @@ def _of_limits(
     for name in limits.values:  # energy is checked apart, at the plan's own power
         found += broken(name, names, kept[name] | idle, functools.partial(unmet, name))
     if limits.max_overflow is not None:
-        most = np.floor(np.clip(plan.capacity + 1e-6, 0, scenario.events))
-        independent = np.array([each.sequences is None for each in traces])
-        overflow = np.where(
-            independent, bdtrc(most, scenario.events, rates["load"].clip(0, 1)), plan.overflow
-        )
+        overflow = overflow_of(scenario, plan, rates["load"])
         found += exceeded("max_overflow", names, overflow / SLACK, limits.max_overflow + 1e-15)
     if plan.grid is not None:
         grid = Grid.from_json(plan.grid)
@@ -223,6 +217,15 @@ def _of_limits(
             "grid", names, on_grid | idle, lambda _: f"a threshold is not on {grid.words}"
         )
     return found
+
+
+def overflow_of(scenario: Scenario, plan: Plan, load: np.ndarray) -> np.ndarray:
+    """How often each UE's period exceeds its capacity. For sequences it is the plan's figure."""
+    from scipy.special import bdtrc
+
+    most = np.floor(np.clip(plan.capacity + 1e-6, 0, scenario.events))
+    independent = [own.sequences is None for own in traces_of(scenario)]
+    return np.where(independent, bdtrc(most, scenario.events, load.clip(0, 1)), plan.overflow)
 
 
 def objective_of(scenario: Scenario, result: Allocation) -> float:

@@ -227,3 +227,29 @@ def test_a_plan_is_held_to_the_default_step_if_that_is_asked_for():
     uneven = plan(tiny(), grid=[0, 0.3001, 0.7001, 1])
     assert not check(tiny(), uneven).violations
     assert "grid of 'gate'" in named(check(tiny(), uneven, step=0.0025))
+
+
+def test_a_checked_result_has_the_figures_of_the_scenario_that_it_was_checked_against():
+    before = tiny()
+    old, now = allocate(before), before.replace(events=2 * before.events, weight=3)
+    assert check(now, old).service_ratio == pytest.approx(old.service_ratio / 2)
+    assert check(now, old).weight.tolist() == [3, 3, 3]
+    # Doubled gains at half the power are the same links.
+    gains = {key: getattr(before, key) + 3.0103 for key in ("gain_db", "eavesdropper_gain_db")}
+    louder = before.replace(**gains)
+    assert (check(louder, old).delay_s < 0.9995 * old.delay_s).all()
+    same = check(louder, dataclasses.replace(old, power_w=old.power_w / 2))
+    assert [*same.delay_s, *same.outage] == pytest.approx([*old.delay_s, *old.outage], rel=1e-5)
+
+
+def test_a_checked_plan_has_the_overflow_of_its_edited_capacity(free):
+    scenario = tiny(server_capacity=30)
+    assert check(scenario, free).overflow == pytest.approx(free.overflow)
+    starved = check(scenario, dataclasses.replace(free, capacity=np.zeros(3)))
+    assert starved.overflow == pytest.approx(1 - (1 - free.offloaded / 20) ** 20)
+
+
+@pytest.mark.parametrize("call", [allocate, plan, lambda x: score(x, [0]), lambda x: check(x, "p")])
+def test_a_file_in_place_of_a_scenario_is_explained(call):
+    with pytest.raises(InputError, match=r"Scenario\.load"):
+        call("network.toml")

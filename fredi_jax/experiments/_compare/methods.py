@@ -1,7 +1,6 @@
 """The methods of a comparison, built in or a user's."""
 
 import copy
-import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +12,7 @@ from fredi_jax._base.functions import find_function, names_function
 from fredi_jax._network.links import feasible_links
 from fredi_jax.experiments._compare.sweep import SOLVING
 from fredi_jax.experiments._compare.trials import Case
-from fredi_jax.experiments._entrants import by_name, raised_in
+from fredi_jax.experiments._entrants import by_name, parameters_of, raised_in
 from fredi_jax.solvers import Allocation, Plan
 from fredi_jax.solvers._methods import METHODS
 from fredi_jax.solvers._score import score_from
@@ -57,7 +56,7 @@ class Own:
     def answer(self, case: Case) -> Plan | str:
         """The checked plan, or why there is none."""
         assert case.responses is not None
-        asked = {key: extra(case) for key, extra in _EXTRAS.items() if key in self._parameters}
+        asked = {key: _EXTRAS[key](case) for key in parameters_of(self.function) if key in _EXTRAS}
         try:
             answer = self.function(copy.copy(case.scenario), **asked)
         except (Exception, SystemExit) as error:
@@ -70,13 +69,6 @@ class Own:
         if plan.solved and not plan.served.all() and not case.solving.get("admit"):
             return "Refused UEs, which only admit (--admit) allows."
         return plan
-
-    @property
-    def _parameters(self) -> Mapping[str, Any]:
-        try:
-            return inspect.signature(self.function).parameters
-        except ValueError:  # compiled code may have no signature
-            return {}
 
 
 def _association_and_capacity(answer: Any) -> tuple[Any, Any]:

@@ -55,7 +55,8 @@ def latex(table: Table) -> str:
         size, rooms = "scriptsize", _rooms(_widths(titles, letters))
     body = []
     for number, row in enumerate(cells):
-        body += [r"\addlinespace"] * bool(number and table.block > 1 and number % table.block == 0)
+        if number and (any(rooms) or (table.block > 1 and number % table.block == 0)):
+            body.append(r"\addlinespace")
         bold = [(number, column.key) in table.bold for column in table.columns]
         body.append(_line(map(_cell, row, worded, bold, rooms)))
     lines = [

@@ -21,7 +21,7 @@ from fredi_jax._traces.traces import Traces
 from fredi_jax.experiments._entrants import by_name
 from fredi_jax.experiments._rules.comparison import MEASURES, RuleComparison
 from fredi_jax.experiments._rules.fitting import RULES, Decided, Rule, Task, users_rule
-from fredi_jax.experiments._rules.halves import draws, random_halves
+from fredi_jax.experiments._rules.halves import check_draws, draws, random_halves
 
 BUDGETS = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6)
 
@@ -75,9 +75,7 @@ def compare_rules(
         traces = Traces.load(traces)
     if not isinstance(traces, Traces) or not is_one_ue(traces):
         raise InputError("compare_rules takes the Traces of one UE, or a file with them.")
-    whole = all(isinstance(x, int | np.integer) for x in (resamples, seed))
-    if not whole or resamples < 1 or seed < 0:
-        raise InputError("resamples must be a whole number of at least 1, and the seed one from 0.")
+    check_draws("resamples", resamples, seed)
     thresholds = Grid.checked(grid=grid)
     task = checked_task(traces, resamples, seed, budgets, thresholds, prevalence, min_saving)
     if not task.splits:

@@ -18,7 +18,7 @@ from fredi_jax._search.question.limits import Limits
 from fredi_jax._search.question.rule import decide
 from fredi_jax._search.space import Space
 from fredi_jax._traces.traces import Traces
-from fredi_jax.experiments._entrants import raised_in
+from fredi_jax.experiments._entrants import parameters_of, raised_in
 from fredi_jax.experiments._rules import stopping
 from fredi_jax.experiments._rules.halves import Halves
 
@@ -155,7 +155,7 @@ def _best_setting(
 
 def users_rule(name: str, function: Callable[..., Any]) -> Rule:
     """From a function of the scores, and of the fitting half if it has a second parameter."""
-    parameters = inspect.signature(function).parameters.values()
+    parameters = parameters_of(function).values()
     kinds = inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD
     fits = sum(x.kind in kinds and x.default is x.empty for x in parameters) > 1
 

@@ -1,11 +1,13 @@
 """Random halves of one UE's events: one to fit on, and one to score on."""
 
-from typing import NamedTuple
+from numbers import Integral
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Int
 
 from fredi_jax._base import groups
+from fredi_jax._base.errors import InputError
 from fredi_jax._traces.traces import Traces
 
 
@@ -14,6 +16,12 @@ class Halves(NamedTuple):
 
     fitting: Int[np.ndarray, " event"]
     held_out: Int[np.ndarray, " event"]
+
+
+def check_draws(name: str, count: Any, seed: Any) -> None:
+    """Refuse a `count` of random draws, or a seed, that is no fitting whole number."""
+    if not (isinstance(count, Integral) and isinstance(seed, Integral)) or count < 1 or seed < 0:
+        raise InputError(f"{name} must be a whole number of at least 1, and the seed one from 0.")
 
 
 def draws(traces: Traces) -> int:
