@@ -60,8 +60,14 @@ class _Command(typer.core.TyperCommand):
 
 
 class _Notes(logging.Handler):
+    """Prints each message once, though a command may open one file twice."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._note = functools.cache(note)
+
     def emit(self, record: logging.LogRecord) -> None:
-        note(record.getMessage())
+        self._note(record.getMessage())
 
 
 def _show_version(asked: bool) -> None:

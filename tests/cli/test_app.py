@@ -1,6 +1,7 @@
 """What every command shares: start-up, and failures that leave nothing half written."""
 
 import errno
+import logging
 import os
 import subprocess
 import sys
@@ -9,7 +10,7 @@ from pathlib import Path
 import pytest
 from matplotlib.figure import Figure
 
-from fredi_jax.cli._app import _COMMANDS
+from fredi_jax.cli._app import _COMMANDS, _showing_notes
 from support.synthetic import drifting_traces
 
 
@@ -89,3 +90,11 @@ def test_no_option_drops_an_earlier_value_silently(fredi):
     assert run.json == fredi("thresholds", "mobilenet_v2", "--step", 0.1, "--json").json
     twice = fredi("thresholds", "mobilenet_v2", "--step", 0.1, "--budget", 0.1, "--budget", 0.2)
     assert "given" not in twice.err
+
+
+def test_a_note_is_printed_once_in_a_command(capsys):
+    for _ in range(2):
+        with _showing_notes():
+            for word in ("one", "two", "one"):
+                logging.getLogger("fredi_jax.part").info("Read %s.", word)
+        assert capsys.readouterr().err == "Read one.\nRead two.\n"
