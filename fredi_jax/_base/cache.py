@@ -13,8 +13,6 @@ import platformdirs
 
 MAX_BYTES = 256 * 2**20
 
-_ENTRIES = "*-cache"
-
 _log = logging.getLogger(__name__)
 
 
@@ -28,22 +26,18 @@ def cached_compilations() -> Iterator[None]:
         # By default JAX keeps only what took a second, and most of our programs take less.
         stack.enter_context(_setting("jax_persistent_cache_min_compile_time_secs", 0.0, 1.0))
         if not _current("jax_compilation_cache_dir", None):
-            stack.enter_context(_own_cache())
+            try:
+                folder = platformdirs.user_cache_path("fredi_jax", appauthor=False) / "compiled"
+                folder.mkdir(mode=0o700, parents=True, exist_ok=True)  # its files are run as code
+            except (OSError, RuntimeError) as error:
+                stack.callback(_warn_of_no_folder, str(error))
+            else:
+                stack.enter_context(_setting("jax_compilation_cache_dir", str(folder), None))
+                stack.enter_context(_maintained(folder))
         yield
 
 
-@contextlib.contextmanager
-def _own_cache() -> Iterator[None]:
-    try:
-        folder = platformdirs.user_cache_path("fredi_jax", appauthor=False) / "compiled"
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)  # its files are run as code
-    except (OSError, RuntimeError) as error:
-        fault = str(error)
-    else:
-        with _setting("jax_compilation_cache_dir", str(folder), None), _maintained(folder):
-            yield
-        return
-    yield
+def _warn_of_no_folder(fault: str) -> None:
     if "jax" in sys.modules:
         _log.warning(
             "Compilations were not kept (%s). Set JAX_COMPILATION_CACHE_DIR to a folder.", fault
@@ -110,7 +104,7 @@ def _maintained(folder: Path) -> Iterator[None]:
 def _trim(folder: Path, limit: int) -> None:
     """Keep the most recently used entries that fit in `limit` bytes."""
     entries = []
-    for path in folder.glob(_ENTRIES):
+    for path in folder.glob("*-cache"):
         with contextlib.suppress(OSError):  # another command may be trimming too
             status = path.stat()
             entries.append((max(status.st_atime, status.st_mtime), status.st_size, path))

@@ -96,9 +96,7 @@ class TableFile:
             rows = [[cell.strip() for cell in cells if cell.strip()] for _, cells in top]
             if rows:
                 width, count = Counter(map(len, rows)).most_common(1)[0]
-                first = next(
-                    row for row in rows if len(row) >= width - 1 and len(row) > (width > 1)
-                )
+                first = next(row for row in rows if len(row) >= max(width - 1, min(width, 2)))
                 best = max(best, (count * (width > 1), way in ";\t", first), key=lambda x: x[:2])
         return best[2] or [line for line in self._top if line.strip()][:1]
 

@@ -1,7 +1,6 @@
 """Videos among a corpus's files: each becomes a sequence of frames."""
 
 import logging
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -23,15 +22,14 @@ def as_frames(splits: dict[str, Images], files: Files, fps: float | None) -> dic
     names = [name for part in splits.values() for name in part.names if files.is_video(name)]
     if not names:
         return splits
-    source = next(iter(splits.values())).source
-    clips = _opened(source, names, files, fps, alone=len(names) == sum(map(len, splits.values())))
+    clips = _opened(names, files, fps, alone=len(names) == sum(map(len, splits.values())))
     player = video.Player()
     framed = {split: _framed(part, files, clips, player) for split, part in splits.items()}
     return {split: part for split, part in framed.items() if part}
 
 
 def _opened(
-    source: str, names: Sequence[str], files: Files, fps: float | None, alone: bool
+    names: list[str], files: Files, fps: float | None, alone: bool
 ) -> dict[str, video.Clip]:
     """The videos that can be read. Each of the others is named."""
 
@@ -48,12 +46,11 @@ def _opened(
             raise InputError(f"{files.place(names[0])} is a video. {error}") from error
         _log.warning("Left out %s: %s. %s", counted(len(names), "video"), listed(names), error)
         return {}
-    found = dict(
-        zip(names, track(streamed(attempt, names), "Listing frames", len(names)), strict=True)
-    )
+    attempts = track(streamed(attempt, names), "Listing frames", len(names))
+    found = dict(zip(names, attempts, strict=True))
     clips = {name: clip for name, clip in found.items() if isinstance(clip, video.Clip)}
     if alone and not clips:
-        others = f"{source}: none of the {len(names)} videos can be read. " * (len(names) > 1)
+        others = f"{files.path}: none of the {len(names)} videos can be read. " * (len(names) > 1)
         raise InputError(f"{others}{found[names[0]]}")
     for name, clip in found.items():
         if isinstance(clip, InputError):

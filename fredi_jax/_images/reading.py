@@ -3,7 +3,6 @@
 import math
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, Self
 
 from fredi_jax._base.errors import InputError
@@ -19,7 +18,6 @@ LabelFiles = PathLike | Sequence[PathLike] | None
 _INHERITABLE = ("groups", "sequences", "fps")
 
 
-@dataclass(frozen=True, init=False)
 class Reading:
     """How to read a corpus.
 
@@ -36,16 +34,6 @@ class Reading:
         inherited: the fields that come from a run, and so need not suit this corpus.
     """
 
-    labels: tuple[PathLike, ...]
-    label_column: str | None
-    ignore: tuple[str, ...]
-    pixel_range: PixelRange | None
-    groups: str | None
-    sequences: str | None
-    fps: float | None
-    critical: tuple[str, ...]
-    inherited: frozenset[str]
-
     def __init__(
         self,
         labels: LabelFiles = None,
@@ -60,17 +48,18 @@ class Reading:
     ) -> None:
         if label_column is not None and not _several(labels):
             raise InputError("--label-column names a column of --labels. Give that table too.")
-        vars(self).update(
-            labels=_several(labels),
-            label_column=None if label_column is None else str(label_column),
-            ignore=_several(ignore),
-            pixel_range=None if pixel_range is None else _checked_range(pixel_range),
-            groups=_checked_spec("--groups", groups),
-            sequences=_checked_spec("--sequences", sequences),
-            fps=None if fps is None else _checked_rate(fps),
-            critical=_several(critical),
-            inherited=inherited,
-        )
+        self.labels: tuple[PathLike, ...] = _several(labels)
+        self.label_column = None if label_column is None else str(label_column)
+        self.ignore: tuple[str, ...] = _several(ignore)
+        self.pixel_range = None if pixel_range is None else _checked_range(pixel_range)
+        self.groups = _checked_spec("--groups", groups)
+        self.sequences = _checked_spec("--sequences", sequences)
+        self.fps = None if fps is None else _checked_rate(fps)
+        self.critical: tuple[str, ...] = _several(critical)
+        self.inherited = inherited
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Reading) and vars(self) == vars(other)
 
     def after(self, trained: Self) -> Self:
         """This reading of further images, completed by how a run's own images were read."""

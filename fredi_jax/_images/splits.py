@@ -8,14 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from fredi_jax._base.errors import InputError
-from fredi_jax._base.files import PathLike
 from fredi_jax._base.groups import codes
 from fredi_jax._base.text import counted, listed, spelling, warn_of_doubtful_labels
 from fredi_jax._images import depth, twins
 from fredi_jax._images.images import Images
 from fredi_jax._images.layout import UNSPLIT, canonical
-from fredi_jax._images.reading import CRITICAL_BY_NAME, Reading
-from fredi_jax._images.sources import choose_split, open_splits
+from fredi_jax._images.reading import CRITICAL_BY_NAME
+from fredi_jax._images.sources import choose_split
 
 _VALIDATION_SHARE, _LARGEST_SHARE = 0.1, 0.25
 _GROUPS_WANTED = 6  # in validation, if the corpus has enough small ones
@@ -42,28 +41,6 @@ def training_and_validation(splits: dict[str, Images], seed: int) -> tuple[Image
         return images, parts["validation"]
     held = _held_out(images, seed)
     return images.take(np.flatnonzero(~held)), images.take(np.flatnonzero(held))
-
-
-def as_trained(
-    data: PathLike, given: Reading, trained: Reading, seed: int
-) -> tuple[Images, Images]:
-    """The training and validation images as a run divided them, with the groups of `given`."""
-    own = given.replace(groups=None, sequences=None).after(trained)
-    # Groups that the run found by itself must be found as strictly as they were then.
-    own = own.replace(inherited=own.inherited - (set() if own.groups else {"groups"}))
-    training, validation = training_and_validation(open_splits(data, own), seed)
-    if given.groups in (None, trained.groups) and given.sequences in (None, trained.sequences):
-        return training, validation
-    anew = open_splits(data, given.after(trained))
-
-    def regrouped(part: Images, split: str) -> Images:
-        images = anew.get(split) or choose_split(anew, "train")
-        surveys = dict(zip(part.names, part.surveys, strict=True))
-        images = images.take(i for i, name in enumerate(images.names) if name in surveys)
-        return replace(images, surveys=[surveys[name] for name in images.names])
-
-    training, validation = twins.joined(regrouped(training, "train"), regrouped(validation, "val"))
-    return training, validation
 
 
 def _held_out(images: Images, seed: int) -> np.ndarray:

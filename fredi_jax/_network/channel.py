@@ -105,10 +105,8 @@ class Gains:
             (ues, self.ues, self.given_db),
             (servers, self.servers, self.given_db.T),
         ):
-            lost = [
-                at for at in np.flatnonzero(~places.known).tolist() if np.isnan(given[at]).all()
-            ]
-            if lost:
+            unplaced = np.flatnonzero(~places.known).tolist()
+            if lost := [at for at in unplaced if np.isnan(given[at]).all()]:
                 raise InputError(
                     f"There is neither a place nor a gain_db for "
                     f"{listing(axis.kind, axis.names, lost)}. Add latitude and longitude, or "

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fredi_jax._base.errors import InputError
+from fredi_jax._base.text import listed
 
 DEFAULTS = {
     "noise_dbm_per_hz": -174.0,
@@ -23,8 +24,6 @@ DEFAULTS = {
     "path_loss_exponent": 4.0,
 }
 MAX_PAIRS = 50_000_000
-
-_NAMES_SHOWN = 12
 
 
 @dataclass(frozen=True)
@@ -75,8 +74,7 @@ def named_axis(kind: str, names: Sequence[Any] | None, count: int) -> Roster:
 def listing(kind: str, names: tuple[str, ...], indices: Iterable[int]) -> str:
     """For example "UE 'a'" or "servers 'a', 'b'"."""
     chosen = [repr(names[index]) for index in indices]
-    more = f" and {len(chosen) - _NAMES_SHOWN} more" if len(chosen) > _NAMES_SHOWN else ""
-    return f"{kind}{'s' * (len(chosen) > 1)} {', '.join(chosen[:_NAMES_SHOWN])}{more}"
+    return f"{kind}{'s' * (len(chosen) > 1)} {listed(chosen, 12)}"
 
 
 def check_size(ues: int, servers: int) -> None:

@@ -198,17 +198,14 @@ class Scenario:
 
         self._drawn: moving.Drawn | None = None
         # The arguments whose attributes hold more than was given.
-        self._given = {
+        self._given: dict[str, Any] = {
             "gain_db": None if gain_db is None else gains.given_db,
             "eavesdropper_gain_db": gains.given_leak_db,
             "noise_dbm_per_hz": noise,
-            "eavesdropper_noise_dbm_per_hz": (
-                None
-                if eavesdropper_noise_dbm_per_hz is None
-                else self.eavesdropper_noise_dbm_per_hz
-            ),
             "traces": self._sources,
         }
+        if eavesdropper_noise_dbm_per_hz is None:
+            self._given["eavesdropper_noise_dbm_per_hz"] = None
 
     def _fill_events(self, events: Any) -> Any:
         if events is None:

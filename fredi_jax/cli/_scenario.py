@@ -1,6 +1,5 @@
 """`fredi scenario`."""
 
-import functools
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -79,14 +78,16 @@ def command(
     from fredi_jax._network.draw import draw_scenario
     from fredi_jax._network.files.documents import language
     from fredi_jax._network.sites import scenario_from_sites
-    from fredi_jax._network.sources import TraceFile
+    from fredi_jax._network.sources import TraceFile, assumed_prevalence
 
     language(out)
-    _check_options(context, out, sites, cameras)
+    origins = {key: context.get_parameter_source(key) for key in context.params}
+    given = {key for key, origin in origins.items() if origin and origin.name != "DEFAULT"}
+    _check_options(given, out, sites, cameras)
     source = TraceFile(traces, Path.cwd(), table)
     options: dict[str, Any] = {"load": load, "prevalence": prevalence}
     supply = {"server_bandwidth": server_bandwidth, "server_capacity": server_capacity}
-    options |= {key: value for key, value in supply.items() if _given(context, key)}
+    options |= {key: value for key, value in supply.items() if key in given}
     if sites and cameras:
         options |= {key: context.params[key] for key in _PLACED}
         scenario = scenario_from_sites(sites, cameras, traces=source, **options)
@@ -94,7 +95,7 @@ def command(
     else:
         options |= {key: context.params[key] for key in _DRAWN}
         scenario = draw_scenario(traces=source.traces, **options)
-    shares = _critical_shares(scenario)
+    shares = sorted(set(assumed_prevalence(scenario.prevalence, scenario.traces).tolist()))
     scenario.save(out)
     streams = source.location if sites else f"{out}.traces"
     counts = {"ues": len(scenario.ue_names), "servers": len(scenario.server_names)}
@@ -110,31 +111,17 @@ def command(
         (note if as_json else say)(line)
 
 
-def _given(context: typer.Context, key: str) -> bool:
-    source = context.get_parameter_source(key)
-    return source is not None and source.name != "DEFAULT"
-
-
-def _check_options(
-    context: typer.Context, out: Path, sites: Path | None, cameras: Path | None
-) -> None:
-    """Refuse options that would have no effect."""
-    given = functools.partial(_given, context)
+def _check_options(given: set[str], out: Path, sites: Path | None, cameras: Path | None) -> None:
+    """Refuse `given` options that would have no effect."""
     if (sites is None) != (cameras is None):
         raise InputError("--sites and --cameras go together. Give both.")
-    for key in filter(given, _DRAWN if sites else _PLACED):
+    for key in sorted(given.intersection(_DRAWN if sites else _PLACED)):
         cause = "drawn networks, not for" if sites else "real places. Give it with"
         raise InputError(f"--{key.replace('_', '-')} is for {cause} --sites and --cameras.")
-    if given("load") and given("server_capacity"):
+    if {"load", "server_capacity"} <= given:
         raise InputError("--load and --server-capacity exclude each other. Give one of them.")
     if out.resolve() in [table.resolve() for table in (sites, cameras) if table]:
         raise InputError(f"{out}: this is one of the tables itself. Give --out another name.")
-
-
-def _critical_shares(scenario: "Scenario") -> list[float]:
-    from fredi_jax._network.sources import assumed_prevalence
-
-    return sorted(set(assumed_prevalence(scenario.prevalence, scenario.traces).tolist()))
 
 
 def _assumptions(scenario: "Scenario", shares: list[float], prevalence: float | None) -> list[str]:

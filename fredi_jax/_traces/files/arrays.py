@@ -100,11 +100,8 @@ def _one_label_each(labels: np.ndarray, axes: tuple[int, ...]) -> np.ndarray:
 def _named(labels: np.ndarray, arrays: Mapping[str, np.ndarray]) -> np.ndarray:
     """Labels in one spelling, by their `class_names` if they are positions among those."""
     names = arrays.get("class_names")
-    if (
-        names is not None
-        and labels.dtype.kind in "iuf"
-        and np.isin(labels, range(names.size)).all()
-    ):
+    is_numeric = labels.dtype.kind in "iuf"
+    if names is not None and is_numeric and np.isin(labels, range(names.size)).all():
         return spelt(names).ravel()[labels.astype(np.int64)]
     return spelt(labels)
 

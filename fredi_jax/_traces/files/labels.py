@@ -1,7 +1,6 @@
 """Which of the labels that people write mean critical."""
 
 from collections.abc import Callable, Sequence
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -36,9 +35,7 @@ def asked_for(critical: Critical) -> set[str]:
     """The labels that `--critical` names."""
     if critical is None:
         return set()
-    return set(
-        map(spelling, [critical] if isinstance(critical, str | int | Integral) else critical)
-    )
+    return set(map(spelling, critical if isinstance(critical, tuple | list) else [critical]))
 
 
 def critical_labels(words: np.ndarray, critical: Critical, place: Callable[[int], str]) -> set[str]:

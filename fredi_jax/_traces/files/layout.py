@@ -21,6 +21,8 @@ from fredi_jax._traces.reading import TraceReading
 _SAMPLE = 500  # rows by which a column's kind is judged
 # Other measures of an exit that lie in [0, 1] as well.
 _NO_SCORE = re.compile("entrop|uncert|loss|err|acc|correct|time|laten|energy|delta|cost|flop|thre")
+# A model's own verdict has the shape of a label too.
+_DERIVED = re.compile("correct|pred|err|hit|wrong|vote|guess|exit|split|fold")
 
 
 @dataclass(frozen=True)
@@ -108,11 +110,8 @@ def _label_columns(sheet: Sheet, taken: set[int]) -> list[int]:
         if 2 <= len(set(sheet.columns[i])) <= max(len(sheet.numbers) // 2, 2)
         if not (np.nan_to_num(_numbers(sheet, [i])) % 1).any()
     ]
-    # A model's own verdict has the shape of a label too.
-    derived = re.compile("correct|pred|err|hit|wrong|vote|guess|exit|split|fold")
-    return (
-        plain if len(plain) == 1 and not derived.search(title_key(sheet.header[plain[0]])) else []
-    )
+    is_derived = any(_DERIVED.search(title_key(sheet.header[i])) for i in plain)
+    return plain if len(plain) == 1 and not is_derived else []
 
 
 def _values(sheet: Sheet, label: int, given: list[int], taken: set[int]) -> TraceColumns | None:
@@ -184,7 +183,7 @@ def _of_classes(
 ) -> TraceColumns | None:
     """A column for each class, and in a wide table for each exit too."""
     words = set(map(spelling, set(sheet.columns[label])))
-    names = {title_key(word): word for word in words if np.isnan(decimals.parse(word))}
+    names = {title_key(word): word for word in words if not decimals.is_number(word)}
     groups: dict[tuple[str, bool], dict[int, Title]] = defaultdict(dict)
     for column in free:
         title = headers.parse(sheet.header[column], names)

@@ -56,7 +56,8 @@ def read(path: Path, reading: TraceReading) -> Fields:
     with unzipping(path, MAX_UNPACKED_BYTES, "npz file", "Save it with numpy.savez.") as archive:
         found = [name.removesuffix(".npy") for name in archive.namelist()]
         members = _members(found, reading)
-        doubtful = [] if "format_version" in members else _unnamed_grouping(members, reading)
+        unnamed = (key for key in grouping.OPTIONS if key not in grouping.titles(reading))
+        doubtful = [key for key in unnamed if key in members and "format_version" not in members]
         arrays = {k: _joined(archive, at) for k, at in members.items() if k not in doubtful}
         for key in doubtful:
             arrays |= _if_of_events(path, archive, key, members[key][0], arrays)
@@ -113,10 +114,6 @@ def _members(names: list[str], reading: TraceReading) -> dict[str, list[int]]:
     return members
 
 
-def _unnamed_grouping(members: dict[str, list[int]], reading: TraceReading) -> list[str]:
-    return [key for key in grouping.OPTIONS if key in members.keys() - grouping.titles(reading)]
-
-
 def _if_of_events(
     path: Path, archive: zipfile.ZipFile, key: str, position: int, known: dict[str, np.ndarray]
 ) -> dict[str, np.ndarray]:
@@ -138,10 +135,8 @@ def _joined(archive: zipfile.ZipFile, positions: list[int]) -> np.ndarray:
     """One array, or those of several exits as [event, exit, ...]."""
     arrays = [_array(archive, archive.infolist()[position]) for position in positions]
     if len({array.shape for array in arrays}) > 1 or (len(arrays) > 1 and not arrays[0].ndim):
-        shapes = [
-            f"{archive.namelist()[i]} {list(x.shape)}"
-            for i, x in zip(positions, arrays, strict=True)
-        ]
+        names = archive.namelist()
+        shapes = [f"{names[i]} {list(x.shape)}" for i, x in zip(positions, arrays, strict=True)]
         raise InputError(f"{listed(shapes, 6)} are not one array for each exit. Narrow the glob.")
     return arrays[0] if len(arrays) == 1 else np.stack(arrays, 1)
 

@@ -31,10 +31,8 @@ def read(path: Path, reading: TraceReading) -> Fields:
     grouped = grouping.columns(sheet, reading)
     layout = find(sheet, reading, grouped.values())
     labels = spelt(sheet.words(layout.label))
-    # [row, exit, class], and the rows [event, exit] of a long table
-    values = np.array([[_floats(sheet, i) for i in exit] for exit in layout.values]).transpose(
-        2, 0, 1
-    )
+    by_exit = np.array([[_floats(sheet, i) for i in exit] for exit in layout.values])
+    values = by_exit.transpose(2, 0, 1)  # [row, exit, class]
     if layout.role in ("score", "confidence") and not layout.classes:
         _check_range(sheet, layout, values[..., 0])
     predictions = spelt([sheet.words(column) for column in layout.predictions]).T
@@ -48,7 +46,7 @@ def read(path: Path, reading: TraceReading) -> Fields:
         check_predictions(predictions, labels, lambda r, c: sheet.place(r, layout.predictions[c]))
 
     names: list[str] | None
-    macs, rows = None, np.arange(len(labels))[:, None]
+    macs, rows = None, np.arange(len(labels))[:, None]  # [event, exit] in a long table
     if layout.long:
         names, rows = long_rows.arrange(sheet, layout.label, labels)
         values, labels = values[rows, 0], labels[rows[:, 0]]
@@ -64,9 +62,7 @@ def read(path: Path, reading: TraceReading) -> Fields:
         logits = layout.role == "logit"
         scored = classes.of_all_classes(values, labels, chosen, layout.classes, logits)
     else:
-        scored = _one_for_each_exit(
-            sheet, layout, reading, values[..., 0], predictions, chosen, count
-        )
+        scored = _of_exits(sheet, layout, reading, values[..., 0], predictions, chosen, count)
     beside = f" with {sheet.titles(layout.predictions)}" * ("predicted" in scored.meaning)
     source = (
         f"the labels from {sheet.header[layout.label]!r}, and "
@@ -86,7 +82,7 @@ def _sheet(file: TableFile, reading: TraceReading) -> Sheet:
     if not any(named) and (sheet := file.under(headers.is_header)):
         return sheet
     titles = file.titles()
-    numbers = [cell for cell in titles if not np.isnan(decimals.parse(cell))]
+    numbers = [cell for cell in titles if decimals.is_number(cell)]
     # Numbers are titles only where they count exits, beside a word.
     if len(numbers) < len(titles) and all(map(str.isdecimal, numbers)):
         sheet = file.under(lambda cells: [c.strip() for c in cells if c.strip()] == titles)
@@ -119,7 +115,7 @@ def _check_range(sheet: Sheet, layout: TraceColumns, values: np.ndarray) -> None
         )
 
 
-def _one_for_each_exit(
+def _of_exits(
     sheet: Sheet,
     layout: TraceColumns,
     reading: TraceReading,
@@ -128,6 +124,7 @@ def _one_for_each_exit(
     critical: set[str],
     count: int,
 ) -> Scored:
+    """From one value for each exit, and the `count` of classes."""
     if layout.role == "margin":
         if reading.prediction_columns:
             raise InputError("--prediction-columns goes with confidences, and these are margins.")
