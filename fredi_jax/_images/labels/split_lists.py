@@ -1,6 +1,7 @@
 """Lists of the images in each split, as in Pascal VOC's ImageSets or Darknet's train.txt."""
 
 import logging
+import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -11,8 +12,8 @@ from fredi_jax._images.labels.file_names import FileNames
 
 # An image belongs to the first list that names it. Those like cat_train.txt are of one class.
 _LISTS = {"train": "train", "val": "val", "valid": "val", "trainval": "train", "test": "test"}
-_HOMES = ("ImageSets/Main", "ImageSets", ".")
-_LEVELS_UP = 2
+# Where they lie, as seen from a folder of labels. Further up, a train.txt may be anybody's.
+_HOMES = ("ImageSets/Main", "../ImageSets/Main", "../../ImageSets/Main", "../ImageSets", ".", "..")
 
 _log = logging.getLogger(__name__)
 
@@ -33,11 +34,10 @@ def read(folders: Iterable[Path], names: FileNames) -> dict[str, str]:
 
 
 def _nearest(folder: Path) -> tuple[Path, ...]:
-    for above in [folder.absolute(), *folder.absolute().parents][: _LEVELS_UP + 1]:
-        for home in _HOMES:
-            found = {path.stem.lower(): path for path in (above / home).glob("[TtVv]*.txt")}
-            if lists := tuple(found[kind] for kind in _LISTS if kind in found):
-                return lists
+    for home in (Path(os.path.normpath(folder.absolute() / home)) for home in _HOMES):
+        found = {path.stem.lower(): path for path in home.glob("[TtVv]*.txt")}
+        if lists := tuple(found[kind] for kind in _LISTS if kind in found):
+            return lists
     return ()
 
 
