@@ -83,6 +83,11 @@ def interval(
     return found
 
 
+def of_share(hits: np.ndarray, group: np.ndarray, labels: np.ndarray) -> Interval:
+    """The interval of the share of the images that are `hits`."""
+    return interval(lambda kept: hits[kept].mean(), group, labels)
+
+
 def _prediction(figures: list[float]) -> tuple[float, float]:
     """Student's range for one more of these figures."""
     count = len(figures)

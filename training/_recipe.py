@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Literal, NamedTuple, get_args
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 
 from fredi_jax._base.errors import InputError, check_choice
 from fredi_jax._base.functions import names_function
@@ -96,49 +96,36 @@ class Recipe(BaseModel):
     sequences: str | None = None
     fps: float | None = Field(default=None, gt=0)
 
-    @field_validator("ignore", mode="before")
+    @field_validator("*", mode="before")
     @classmethod
-    def _globs_as_list(cls, value: Any) -> Any:
-        return [value] if isinstance(value, str) else value or ()
-
-    @field_validator("model", mode="before")
-    @classmethod
-    def _builder_as_name(cls, value: Any) -> str:
-        return name_of(value)
-
-    @field_validator("sizes", mode="before")
-    @classmethod
-    def _sizes_as_list(cls, value: Any) -> Any:
-        if isinstance(value, str):
-            return value.replace(",", " ").split()
-        return None if value is None else np.ravel(value).tolist()
+    def _as_stored(cls, value: Any, field: ValidationInfo) -> Any:
+        """Take also what users have at hand: builders, paths, arrays, single values and text."""
+        value = value.tolist() if hasattr(value, "tolist") else value
+        match field.field_name, value:
+            case "model", _:
+                return name_of(value)
+            case "weights", os.PathLike():
+                return os.fspath(value)
+            case "ignore" | "critical", None:
+                return ()
+            case "sizes", str():
+                return value.replace(",", " ").split()
+            case "critical", _:
+                return list(map(str, np.ravel(value).tolist()))
+            case "ignore", str():
+                return [value]
+            case "sizes", _ if value is not None:
+                return np.ravel(value).tolist()
+            case "exits", str():
+                return parse(value)
+            case "exits", [str(), *_]:
+                return parse(",".join(map(str, value)))
+        return value
 
     @field_validator("sizes")
     @classmethod
     def _ascending(cls, value: tuple[int, ...] | None) -> tuple[int, ...] | None:
         return value and tuple(sorted(set(value)))
-
-    @field_validator("exits", mode="before")
-    @classmethod
-    def _exits_as_pairs(cls, value: Any) -> Any:
-        if isinstance(value, list | tuple) and value and all(isinstance(x, str) for x in value):
-            value = ",".join(value)
-        return parse(value) if isinstance(value, str) else value
-
-    @field_validator("weights", mode="before")
-    @classmethod
-    def _path_as_text(cls, value: Any) -> Any:
-        return os.fspath(value) if isinstance(value, os.PathLike) else value
-
-    @field_validator("critical", mode="before")
-    @classmethod
-    def _classes_as_text(cls, value: Any) -> Any:
-        return () if value is None else [str(name) for name in np.ravel(value).tolist()]
-
-    @field_validator("exit_weights", "exits", "pixel_range", mode="before")
-    @classmethod
-    def _array_as_list(cls, value: Any) -> Any:
-        return value.tolist() if hasattr(value, "tolist") else value
 
 
 class Setup(NamedTuple):

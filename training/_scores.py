@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from fredi_jax._base import groups
 from fredi_jax._traces.files.sense import auc
-from fredi_jax.training._intervals import Interval, enough, interval
+from fredi_jax.training._intervals import Interval, enough, interval, of_share
 
 Keep = Literal["accuracy", "loss", "auc", "average-precision", "last"]
 Margins = Float[np.ndarray, "image exit"]
@@ -51,11 +51,10 @@ class Scores(BaseModel):
         group, critical = groups.codes(group, len(labels)), labels == 1
         if not enough(group, labels):
             return self
-        measures = {
-            "accuracy": lambda kept: np.mean((last[kept] > 0) == critical[kept]),
-            "auc": lambda kept: auc(last[kept], critical[kept]),
+        found = {
+            "accuracy": of_share((last > 0) == critical, group, labels),
+            "auc": interval(lambda kept: auc(last[kept], critical[kept]), group, labels),
         }
-        found = {name: interval(measure, group, labels) for name, measure in measures.items()}
         return self.model_copy(update={"intervals": found})
 
     def no_better_than(self, fair: "Scores") -> Self:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fredi_jax._base import cluster, groups
+from fredi_jax._base import cluster
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import PathLike
 from fredi_jax._base.functions import names_function
@@ -26,7 +26,7 @@ from fredi_jax.models._user import output_channels
 from fredi_jax.training import _advice
 from fredi_jax.training._choice import plot as _choice_plot
 from fredi_jax.training._choice.place import choose_setup, fit_exits
-from fredi_jax.training._fitting import mesh, tasks
+from fredi_jax.training._fitting import mesh
 from fredi_jax.training._fitting.loop import fit
 from fredi_jax.training._recipe import (
     Recipe,
@@ -39,12 +39,11 @@ from fredi_jax.training._recipe import (
     reading_of,
     setups,
 )
-from fredi_jax.training._runs import record as _record
 from fredi_jax.training._runs import resume as _resume
 from fredi_jax.training._runs import run
-from fredi_jax.training._runs.record import Corpus, Record
+from fredi_jax.training._runs.record import EXITS_PLOT, Corpus, Record
 from fredi_jax.training._runs.run import Run
-from fredi_jax.training._views import frame_interval, has_sequences, in_view, labels_to_learn
+from fredi_jax.training._views import frame_interval, has_sequences
 from fredi_jax.training._weights import load_pretrained
 
 _log = logging.getLogger(__name__)
@@ -102,35 +101,36 @@ def train(
     critical = critical_classes(choose_split(splits, "train"), recipe.critical)
     if earlier:
         _resume.check_critical(folder, earlier, critical)
-    digest = _load_weights(folder, model, recipe, earlier)
+    begun = earlier if earlier and (earlier.history or earlier.choice) else None
+    finished = bool(begun and begun.has_exits and len(begun.history) == epochs_to_train(recipe))
+    digest = begun.weights_sha256 if begun else None
+    if begun:
+        _read_kept(folder, begun, model, finished)
+    elif recipe.weights is not None:
+        digest = load_pretrained(model, recipe.model, recipe.weights)
     training, validation = training_and_validation(splits, recipe.seed)
     if not earlier:
         training, validation = with_pixel_range(training, validation)
     critical = critical_classes(training, recipe.critical)
     recipe = recipe.model_copy(update={"critical": critical, "pixel_range": training.pixel_range})
-    record = Record(
-        recipe=recipe,
-        corpus=_describe(training, validation, critical, "test" in splits),
-        weights_sha256=digest,
-        stage_macs=[stage.macs for stage in stage_costs(model, recipe.size)],
-        history=earlier.history if earlier else [],
-    )
-    possible = setups(recipe, has_sequences(training))
+    corpus, validation = _described(training, validation, critical)
+    corpus.test_split = "test" in splits
     if earlier:
-        _resume.check_corpus(folder, earlier, data, record.corpus)
-        if len(earlier.history) == epochs_to_train(recipe) and (
-            earlier.choice or not exit_sizes(recipe)
-        ):
+        _resume.check_corpus(folder, earlier, data, corpus)
+        if finished:
             _log.info("%s has already finished.", folder)
-            return _finished(folder, earlier, model)
-    validation = _unseen(training, validation, critical) or validation
+            return Run(folder, model, earlier)
+    macs = [stage.macs for stage in stage_costs(model, recipe.size)]
+    record = Record(recipe=recipe, corpus=corpus, weights_sha256=digest, stage_macs=macs)
+    possible = setups(recipe, has_sequences(training))
+    record.view, record.pooling = possible[0]
+    if begun:
+        record.history, record.tried = begun.history, begun.tried
+        record.view, record.pooling = begun.view, begun.pooling
     _advice.check_view(recipe, training)
     seen = bool(exit_sizes(recipe)) and _advice.stages_have_seen(record)
     _advice.check_counts(recipe, training, validation, seen)
     _advice.note_unused(recipe, options)
-    record.view, record.pooling = possible[0]
-    if earlier and earlier.history:
-        record.view, record.pooling, record.tried = earlier.view, earlier.pooling, earlier.tried
     mesh.on_writer(partial(record.write, folder))
     _log.info(
         "%s %s on %d images, with %d more for validation. Critical: %s.",
@@ -141,7 +141,7 @@ def train(
     if len(possible) > 1 and epochs_to_train(recipe) and not record.history:
         choose_setup(model, record, possible, training)
     if len(record.history) < epochs_to_train(recipe):
-        model = _train_epochs(folder, record, model, parts)
+        model = fit(folder, record, model, parts)
     if exit_sizes(recipe):
         settled = [Setup(record.view, record.pooling)]
         fit_exits(model, record, settled if record.history else possible, parts, seen)
@@ -149,25 +149,6 @@ def train(
     trained = Run(folder, model, record)
     _advice.judge(trained, has_sequences(training))
     return trained
-
-
-def _train_epochs(
-    folder: Path, record: Record, model: Backbone, parts: tuple[Images, Images]
-) -> Backbone:
-    """The kept model after the epochs that `record` lacks."""
-    if model.pooling != record.pooling:
-        model.place_exits(None, record.pooling)
-    show = partial(in_view, view=record.view, size=record.view_size)
-    training, validation = show(parts[0], shuffled=not record.recipe.heads_only), show(parts[1])
-    group = groups.codes(validation.groups, len(validation)) if validation.groups else None
-    if record.corpus.validation_groups == 0:  # they are all known from training
-        group = np.zeros(len(validation), int)
-    make_task = tasks.heads_task if record.recipe.heads_only else tasks.whole_task
-    labels = labels_to_learn(training, record.recipe.critical, record.view)
-    task = make_task(model, record.recipe, training, validation)
-    return fit(
-        folder, record, task, model, (labels, validation.labels(record.recipe.critical)), group
-    )
 
 
 def _network(
@@ -188,69 +169,49 @@ def _network(
     return model
 
 
-def _load_weights(
-    folder: Path, model: Backbone, recipe: Recipe, earlier: Record | None
-) -> str | None:
-    """Load the kept weights of a run under way, or else `weights`. Return the digest of those."""
-    if earlier and (earlier.history or earlier.choice):
-        model.place_exits(None, earlier.pooling)
-        # Whichever heads the file has, chosen exits get new ones after the last epoch.
-        _read_kept(folder, model, recipe, heads=not exit_sizes(recipe))
-        return earlier.weights_sha256
-    return None if recipe.weights is None else load_pretrained(model, recipe.model, recipe.weights)
-
-
-def _read_kept(folder: Path, model: Backbone, recipe: Recipe, heads: bool) -> None:
-    """Give every process the weights that the writing one reads."""
+def _read_kept(folder: Path, record: Record, model: Backbone, finished: bool) -> None:
+    """Give `model` the run's kept weights in every process, as the writing one reads them."""
+    model.place_exits(record.exits if finished and record.choice else None, record.pooling)
+    # Whichever heads the file has, chosen exits get new ones after the last epoch.
+    heads = finished or not exit_sizes(record.recipe)
 
     def read() -> dict[str, Any]:
-        run.read_weights(folder, model, recipe.model, heads=heads)
+        run.read_weights(folder, model, record.recipe.model, heads=heads)
         return tensors.state_dict(model)
 
     kept = mesh.from_writer(read, tensors.state_dict(model))
     tensors.assign(tensors.variables(model), kept, "{faults}")
 
 
-def _finished(folder: Path, record: Record, model: Backbone) -> Run:
-    if record.choice:
-        model.place_exits(record.exits, record.pooling)
-        _read_kept(folder, model, record.recipe, heads=True)
-    return Run(folder, model, record)
-
-
 def _commit_exits(folder: Path, record: Record, model: Backbone) -> None:
     """The exits count as ready once run.json lists them, so that is written last."""
     run.write_model(folder, model)
     if record.choice and record.choice.curves:
-        _choice_plot.draw(folder / _record.EXITS_PLOT, record.choice)
+        _choice_plot.draw(folder / EXITS_PLOT, record.choice)
     record.write(folder)
 
 
-def _unseen(training: Images, validation: Images, critical: Sequence[str]) -> Images | None:
-    """The validation images of groups that training lacks, unless that loses a kind of image."""
-    known = set(training.groups or ())
+def _described(
+    training: Images, validation: Images, critical: Sequence[str]
+) -> tuple[Corpus, Images]:
+    """What a run records of its images, and the validation images that judge it.
+
+    Those are the ones of groups that training lacks, unless that loses a kind of image.
+    """
+    known, labels = set(training.groups or ()), validation.labels(critical)
     new = [group not in known for group in validation.groups or validation.names]
-    labels = validation.labels(critical)
-    return validation.take(np.flatnonzero(new)) if set(labels[new]) == set(labels) else None
-
-
-def _describe(
-    training: Images, validation: Images, critical: Sequence[str], test_split: bool
-) -> Corpus:
-    """What a run records of its images."""
-    unseen = _unseen(training, validation, critical)
+    unseen = set(labels[new]) == set(labels)
+    judging = validation.take(np.flatnonzero(new)) if unseen else validation
     corpus = Corpus(
         name=PurePath(training.source).name,
         classes=training.class_names(),
         training_images=len(training),
-        validation_images=len(unseen or validation),
+        validation_images=len(judging),
         fingerprint=fingerprint(training, validation),
         frame_interval_s=frame_interval(training.sequences, training.times),
-        test_split=test_split,
     )
-    if training.groups:
-        names = sorted(set(training.groups))
-        corpus.grouping, corpus.training_groups = training.grouping, len(names)
-        corpus.groups = None if BY_TWINS in training.grouping else names
-        corpus.validation_groups = len(set(unseen.groups or unseen.names)) if unseen else 0
-    return corpus
+    if known:
+        corpus.grouping, corpus.training_groups = training.grouping, len(known)
+        corpus.groups = None if BY_TWINS in training.grouping else sorted(known)
+        corpus.validation_groups = len(set(judging.groups or judging.names)) if unseen else 0
+    return corpus, judging

@@ -115,30 +115,18 @@ def _print_incidents(result: "Screening") -> None:
 
 
 def _print_images(result: "Screening") -> None:
-    rows = [
-        [
-            image["name"],
-            image["decision"],
-            str(image["exit"]),
-            f"{image['confidence']:.4f}",
-            f"{image['margin']:.2f}",
-            "×".join(map(str, image["shape"] or [])),
-            f"{image['bytes']:,}" if image["bytes"] else "",
-            f"{8 * image['bytes'] / result.payload_bits:.0%}" if image["bytes"] else "",
-        ]
-        for image in result.to_dict()["images"]
-    ]
-    header = [
-        "image",
-        "decision",
-        "exit",
-        "confidence",
-        "margin",
-        "features",
-        "bytes",
-        "of payload",
-    ]
-    print_table(header, rows)
+    images, sizes = result.to_dict()["images"], result.bytes.tolist()
+    columns = {
+        "image": result.names,
+        "decision": [image["decision"] for image in images],
+        "exit": [str(image["exit"]) for image in images],
+        "confidence": [f"{x:.4f}" for x in result.confidence],
+        "margin": [f"{x:.2f}" for x in result.margin],
+        "features": ["×".join(map(str, image["shape"] or [])) for image in images],
+        "bytes": [f"{x:,}" if x else "" for x in sizes],
+        "of payload": [f"{8 * x / result.payload_bits:.0%}" if x else "" for x in sizes],
+    }
+    print_table(list(columns), zip(*columns.values(), strict=True))
     say("")
 
 

@@ -1,6 +1,5 @@
 """`fredi traces`."""
 
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -70,9 +69,7 @@ def _by_group(traces: "Traces") -> dict[str, Any]:
     right = (traces.margins > 0) == traces.labels[:, None]
     group, labels, intervals = codes(traces.groups[new], new.sum()), traces.labels[new], None
     if new.any() and _intervals.enough(group, labels):
-        intervals = [
-            _intervals.interval(partial(_mean_of, x), group, labels).average for x in right[new].T
-        ]
+        intervals = [_intervals.of_share(x, group, labels).average for x in right[new].T]
     return {
         "groups": len(set(traces.groups)),
         "grouping": traces.provenance["grouping"],
@@ -83,10 +80,6 @@ def _by_group(traces: "Traces") -> dict[str, Any]:
         else None,
         "accuracy_interval": intervals,
     }
-
-
-def _mean_of(values: Any, kept: Any) -> float:
-    return values[kept].mean()
 
 
 def _about_groups(report: dict[str, Any]) -> str:

@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 _SHOWN_SAVINGS = (0.0, 0.5, 0.7, 0.8)
 
 
-def _exits(run: "Run") -> list[dict[str, Any]]:
+def as_json(run: "Run", out: Path) -> dict[str, Any]:
+    """The run as JSON data."""
     columns = {
         "size": [exit.size for exit in run.exits],
         "stage": [exit.stage for exit in run.exits],
@@ -26,16 +27,12 @@ def _exits(run: "Run") -> list[dict[str, Any]]:
         "average_precision": run.average_precision.tolist(),
         "epoch": run.kept_epochs,
     }
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-
-
-def as_json(run: "Run", out: Path) -> dict[str, Any]:
-    """The run as JSON data."""
+    rows = zip(*columns.values(), strict=True)
     return {
         "run": out,
         "recipe": run.recipe.model_dump(),
         "classes": run.classes,
-        "exits": _exits(run),
+        "exits": [dict(zip(columns, row, strict=True)) for row in rows],
         "full_macs": run.full_macs,
         "view": run.view,
         "pooling": run.pooling,
@@ -53,25 +50,18 @@ def show(run: "Run") -> None:
     if run.choice:
         _show_steps(run.choice, run._judged)
         _show_curves(run.choice, run.path, run.recipe.size)
-    titles = {
-        "accuracy": "held-out accuracy" if corpus.grouping else "validation accuracy",
-        "auc": "AUC",
-        "average_precision": "average precision",
-    }
+    columns = {"exit": [str(number + 1) for number in range(len(run.exits))]}
+    if run.choice:
+        columns["size:stage"] = list(map(str, run.exits))
+    columns["MACs"] = [f"{macs:,}" for macs in run.macs]
+    if run._judged:
+        title = "held-out accuracy" if corpus.grouping else "validation accuracy"
+        figures = {title: run.accuracy, "AUC": run.auc, "average precision": run.average_precision}
+        columns |= {title: list(map(_share, values)) for title, values in figures.items()}
+    if len(run.history):
+        columns["kept epoch"] = list(map(str, run.kept_epochs))
+    print_table(list(columns), zip(*columns.values(), strict=True))
     if not run._judged:
-        titles = {}
-    rows = [
-        {
-            "exit": str(number),
-            **({"size:stage": f"{exit['size']}:{exit['stage']}"} if run.choice else {}),
-            "MACs": f"{exit['macs']:,}",
-            **{title: _share(exit[name]) for name, title in titles.items()},
-            **({"kept epoch": str(exit["epoch"])} if exit["epoch"] else {}),
-        }
-        for number, exit in enumerate(_exits(run), 1)
-    ]
-    print_table(list(rows[0]), [list(row.values()) for row in rows])
-    if not titles:
         say("No accuracy is shown: too few groups were held out to say how a new camera will do.")
         return
     if corpus.grouping:

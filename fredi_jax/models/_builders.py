@@ -24,12 +24,8 @@ def name_of(model: str | Builder) -> str:
             f"{type(model).__name__}."
         )
     named: Any = model if hasattr(model, "__name__") else type(model)
-    source = Path(_source_file(named))
-    return f"{source.name if source.suffix == '.py' else 'FILE.py'}:{named.__name__}"
-
-
-def _source_file(function: Any) -> str:
     try:
-        return inspect.getfile(function)
+        file = Path(inspect.getfile(named)).name
     except (TypeError, OSError):
-        return ""
+        file = ""
+    return f"{file if file.endswith('.py') else 'FILE.py'}:{named.__name__}"

@@ -11,6 +11,8 @@ from jax import Array
 from fredi_jax.models import _operations as operations
 from fredi_jax.models._exits import Pooling
 
+Activation = Callable[[Array], Array] | None
+
 _HALVES = np.array([-0.5, 0.5], np.float32)  # of a margin, in the two logits
 _MOMENTUM = 0.1  # PyTorch's convention: the share of the new batch
 
@@ -35,7 +37,7 @@ class ConvNorm(nnx.Module):
         side: int = 1,
         stride: int = 1,
         depthwise: bool = False,
-        activation: Callable[[Array], Array] | None = None,
+        activation: Activation = None,
     ) -> None:
         self.names = names
         self.stride = stride
@@ -76,12 +78,7 @@ class Chain(nnx.Module):
 class Residual(nnx.Module):
     """`activation(body(x) + shortcut(x))`."""
 
-    def __init__(
-        self,
-        body: Chain,
-        shortcut: Chain,
-        activation: Callable[[Array], Array] | None = None,
-    ) -> None:
+    def __init__(self, body: Chain, shortcut: Chain, activation: Activation = None) -> None:
         self.body = body
         self.shortcut = shortcut
         self.activation = activation
@@ -134,12 +131,8 @@ class Head(nnx.Module):
         """The logits (normal, critical) of feature maps [image, height, width, channel]."""
         if self.pooling == "mean":
             return self(pool(maps))
-        scores = self.by_place(maps)
+        weights = self.kernel[:, 1:] - self.kernel[:, :1]
+        scores = (maps.astype(jnp.float32) @ weights).reshape(maps.shape[:3])
         top = jax.lax.stop_gradient(scores.max((1, 2), keepdims=True))
         peak = jnp.log(jnp.exp(scores - top).mean((1, 2))) + top.reshape(-1)
         return (self.scale[...] * peak)[:, None] * _HALVES + self.bias[...]
-
-    def by_place(self, maps: Array) -> Array:
-        """w · feature at each place, [image, height, width]: higher where it looks critical."""
-        weights = self.kernel[:, 1:] - self.kernel[:, :1]
-        return (maps.astype(jnp.float32) @ weights).reshape(maps.shape[:3])

@@ -29,19 +29,9 @@ def _block(name: str, inputs: int, outputs: int, expansion: int, stride: int) ->
     wide = inputs * expansion
     layers = [ConvNorm(_pair(f"{name}.0"), inputs, wide, activation=relu6)] if expansion > 1 else []
     at = len(layers)
-    return [
-        *layers,
-        ConvNorm(
-            _pair(f"{name}.{at}"),
-            wide,
-            wide,
-            side=3,
-            stride=stride,
-            depthwise=True,
-            activation=relu6,
-        ),
-        ConvNorm((f"{name}.{at + 1}", f"{name}.{at + 2}"), wide, outputs),
-    ]
+    names = _pair(f"{name}.{at}")
+    spatial = ConvNorm(names, wide, wide, side=3, stride=stride, depthwise=True, activation=relu6)
+    return [*layers, spatial, ConvNorm((f"{name}.{at + 1}", f"{name}.{at + 2}"), wide, outputs)]
 
 
 def _timm_names(name: str, layers: list[ConvNorm]) -> dict[str, str]:

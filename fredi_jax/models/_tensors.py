@@ -13,6 +13,7 @@ import numpy as np
 from flax import nnx
 
 from fredi_jax._base.errors import InputError
+from fredi_jax._base.text import listed
 from fredi_jax.models._backbone import Backbone
 from fredi_jax.models._layers import ConvNorm
 from fredi_jax.models._user import UserStage
@@ -22,7 +23,6 @@ HEADS = "exits"  # the heads' tensors are exits.0.weight, exits.0.bias and so on
 # Axes from Flax's order to PyTorch's, by the number of axes.
 _TO_TORCH = {1: (0,), 2: (1, 0), 4: (3, 2, 0, 1)}
 _USER_STAGES = "stages"
-_LISTED = 2
 
 
 def variables(model: Backbone, *, heads: bool = True) -> dict[str, nnx.Variable]:
@@ -86,7 +86,7 @@ def assign(
         ],
         "not finite": [name for name in shared if not np.isfinite(tensors[name]).all()],
     }
-    found = [_listing(fault, names) for fault, names in faults.items() if names]
+    found = [f"{len(x)} {fault} ({listed(x, 2)})" for fault, x in faults.items() if x]
     if found:
         raise InputError(complaint.replace("{faults}", "; ".join(found)))
     for name, variable in targets.items():
@@ -97,8 +97,3 @@ def assign(
 def _axes(name: str, variable: nnx.Variable) -> tuple[int, ...]:
     count = len(variable.shape)
     return tuple(range(count)) if name.startswith(f"{_USER_STAGES}.") else _TO_TORCH[count]
-
-
-def _listing(fault: str, names: list[str]) -> str:
-    more = ", …" if len(names) > _LISTED else ""
-    return f"{len(names)} {fault} ({', '.join(names[:_LISTED])}{more})"

@@ -31,11 +31,8 @@ def draw(path: Path, choice: Choice) -> None:
             axes.plot(*np.array(points, float).T, "s", color="0.25", label="plain network")
             for curve, (saving, value) in zip(plain, points, strict=True):
                 if value is not None:
-                    place = {
-                        "xytext": (4, -11 if value > 0.1 else 5),
-                        "textcoords": "offset points",
-                    }
-                    axes.annotate(f"{curve.exits[0].size} px", (saving, value), **place)
+                    label, offset = f"{curve.exits[0].size} px", (4, -11 if value > 0.1 else 5)
+                    axes.annotate(label, (saving, value), offset, textcoords="offset points")
             axes.set(
                 title=f"{share:.0%} of events critical, budget {share:g}",
                 xlabel="Saving of at least",

@@ -36,9 +36,7 @@ _OVERSIZE_PRICE = 0.03  # of an exit whose feature map exceeds the payload
 _WEAKEST_SUCCESSOR = 0.8  # a later exit must separate the kinds this well, relative to an earlier
 _SHIFTS = (-2, -1, 1, 2)  # possible stages that an exit may move by
 _PRIOR_IMAGES = 200  # with so many images (or groups) of a kind, half of their spread is smoothed
-_SETUP_PRICE = (
-    0.005  # in average precision, of the change view and of the peak head over the paper's
-)
+_SETUP_PRICE = 0.005  # in average precision, of the change view and of the peak head each
 _COST_PRICE = 0.005  # likewise, of a last exit that costs as much as the plain network
 
 

@@ -7,57 +7,47 @@ cut short is repeated, and writes the same files again.
 
 import logging
 import time
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import groupby
 from pathlib import Path
-from typing import Any
 
 import jax
 import numpy as np
-from flax import nnx
 
+from fredi_jax._base import groups
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.progress import track
+from fredi_jax._images.images import Images
 from fredi_jax.models._backbone import Backbone
 from fredi_jax.training._fitting import checkpoints, mesh
 from fredi_jax.training._fitting.step import Learner, State
-from fredi_jax.training._recipe import kept_by
+from fredi_jax.training._fitting.tasks import Task, heads_task, whole_task
 from fredi_jax.training._runs import history, run
-from fredi_jax.training._runs import record as _record
-from fredi_jax.training._runs.record import Record
-from fredi_jax.training._scores import Epoch, Labels, class_weights, kept_epochs
+from fredi_jax.training._runs.record import HISTORY, PLOT, Record
+from fredi_jax.training._scores import Epoch, Labels, class_weights
+from fredi_jax.training._views import in_view, labels_to_learn
 
 _log = logging.getLogger(__name__)
 _PLOT_SECONDS = 60
 
 
-@dataclass(frozen=True)
-class Task:
-    """A network to train, its inputs by index, and how it becomes the run's model."""
-
-    network: nnx.Module
-    inputs: Callable[[int, int, np.ndarray], np.ndarray]  # of an epoch, a step in it, and indices
-    validation_inputs: Callable[[np.ndarray], np.ndarray]
-    keep: Callable[[Any, list[int]], Backbone]  # of the trained network and the exits it improves
-
-
-def fit(
-    folder: Path,
-    record: Record,
-    task: Task,
-    model: Backbone,
-    labels: tuple[Labels, Labels],
-    group: np.ndarray | None,
-) -> Backbone:
+def fit(folder: Path, record: Record, model: Backbone, parts: tuple[Images, Images]) -> Backbone:
     """Train the epochs that `record` lacks, and add them to it. Return the kept model.
 
-    Args:
-        labels: of the training and of the validation images.
-        group: a code for each validation image, if the corpus has groups.
+    `parts` are the training and the validation images.
     """
-    recipe, done, (taught, truth) = record.recipe, len(record.history), labels
+    recipe, done = record.recipe, len(record.history)
+    if model.pooling != record.pooling:
+        model.place_exits(None, record.pooling)
+    show = partial(in_view, view=record.view, size=record.view_size)
+    training, validation = show(parts[0], shuffled=not recipe.heads_only), show(parts[1])
+    task = (heads_task if recipe.heads_only else whole_task)(model, recipe, training, validation)
+    taught = labels_to_learn(training, recipe.critical, record.view)
+    truth = validation.labels(recipe.critical)
+    group = groups.codes(validation.groups, len(truth)) if validation.groups else None
+    if record.corpus.validation_groups == 0:  # they are all known from training
+        group = np.zeros(len(truth), int)
     steps = -(-len(taught) // recipe.batch_size)
     weights = class_weights(taught) if recipe.balance else (1, 1)
     learner = Learner(task.network, recipe, steps * recipe.epochs, weights)
@@ -78,13 +68,10 @@ def fit(
         margins = np.subtract(logits[..., 1], logits[..., 0], dtype=np.float64)
         result = Epoch.scored(loss / len(taught), margins, truth, recipe.balance, group)
         record.history.append(result)
-        kept = kept_epochs(record.history, recipe.heads_only, kept_by(recipe))
-        if improved := [exit for exit, best in enumerate(kept) if best == epoch]:
+        if improved := [exit for exit, best in enumerate(record.kept_by_stage) if best == epoch]:
             model = task.keep(learner.network(host), improved)
-        if epoch == recipe.epochs or time.monotonic() - drawn > _PLOT_SECONDS:
-            plot, drawn = kept, time.monotonic()
-        else:
-            plot = None
+        if plot := epoch == recipe.epochs or time.monotonic() - drawn > _PLOT_SECONDS:
+            drawn = time.monotonic()
         mesh.on_writer(partial(_commit, folder, record, host, model if improved else None, plot))
         _log.info(
             "Epoch %d/%d: loss %.4f, validation accuracy %.3f at the first exit, %.3f at the last.",
@@ -117,17 +104,15 @@ def _descend(learner: Learner, state: State, batches: Iterable[tuple]) -> tuple[
     return state, total
 
 
-def _commit(
-    folder: Path, record: Record, state: State, model: Backbone | None, kept: list[int] | None
-) -> None:
-    """Write the newest epoch, with the kept `model` if it changed and the plot of `kept` if due."""
+def _commit(folder: Path, record: Record, state: State, model: Backbone | None, plot: bool) -> None:
+    """Write the newest epoch, with the kept `model` if it changed and the `plot` if it is due."""
     epoch = len(record.history)
     checkpoints.save(folder, epoch, state)
     if model is not None:
         run.write_model(folder, model)
-    history.write_table(folder / _record.HISTORY, record.history)
-    if kept is not None:
-        history.draw(folder / _record.PLOT, record.history, kept)
+    history.write_table(folder / HISTORY, record.history)
+    if plot:
+        history.draw(folder / PLOT, record.history, record.kept_by_stage)
     record.write(folder)
     checkpoints.keep_only(folder, epoch)
 

@@ -37,13 +37,8 @@ def compute_dtype(recipe: Recipe) -> DTypeLike:
     return jnp.bfloat16 if recipe.bfloat16 else jnp.float32
 
 
-def optimiser(recipe: Recipe, steps: int) -> optax.GradientTransformation:
-    """AdamW with the recipe's schedule over `steps` updates in all."""
-    return optax.adamw(learning_rates(recipe, steps), weight_decay=recipe.weight_decay)
-
-
 def learning_rates(recipe: Recipe, steps: int) -> optax.Schedule:
-    """The learning rate as a function of the step."""
+    """The learning rate as a function of the step, of `steps` in all."""
     peak = recipe.learning_rate
     if recipe.schedule == "constant":
         return optax.constant_schedule(peak)
@@ -51,27 +46,20 @@ def learning_rates(recipe: Recipe, steps: int) -> optax.Schedule:
     return optax.warmup_cosine_decay_schedule(_START * peak, peak, rising, steps)
 
 
-def _variables(
-    network: nnx.Module, kind: type[nnx.Variable] = nnx.Variable
-) -> dict[str, nnx.Variable]:
-    return {
-        ".".join(map(str, path)): node
-        for path, node in nnx.iter_graph(network)
-        if isinstance(node, kind)
-    }
+def _variables(network: nnx.Module) -> dict[str, nnx.Variable]:
+    nodes = nnx.iter_graph(network)
+    return {".".join(map(str, path)): x for path, x in nodes if isinstance(x, nnx.Variable)}
 
 
-def _values(network: nnx.Module, kind: type[nnx.Variable]) -> dict[str, Array]:
-    return {path: variable.get_value() for path, variable in _variables(network, kind).items()}
-
-
-def _statistics(network: nnx.Module) -> dict[str, Array]:
-    """What the layers update themselves, random streams aside."""
-    return {
-        path: variable.get_value()
-        for path, variable in _variables(network).items()
-        if not isinstance(variable, nnx.Param | nnx.RngState)
-    }
+def _values(network: nnx.Module) -> tuple[dict[str, Array], dict[str, Array]]:
+    """The parameters, and what the layers update themselves. Random streams are neither."""
+    parameters, statistics = {}, {}
+    for path, variable in _variables(network).items():
+        if isinstance(variable, nnx.Param):
+            parameters[path] = variable.get_value()
+        elif not isinstance(variable, nnx.RngState):
+            statistics[path] = variable.get_value()
+    return parameters, statistics
 
 
 class Learner:
@@ -86,7 +74,9 @@ class Learner:
         self._class_weights = np.asarray(class_weights, np.float32)
         self._network = network
         self._recipe = recipe
-        self._optimiser = optimiser(recipe, steps)
+        self._optimiser = optax.adamw(
+            learning_rates(recipe, steps), weight_decay=recipe.weight_decay
+        )
         self.step: Callable[..., tuple[State, Array]] = jax.jit(
             self._step, donate_argnums=0, out_shardings=over_devices()
         )
@@ -94,10 +84,10 @@ class Learner:
 
     def start(self) -> State:
         """The state before the first step, as NumPy arrays."""
-        parameters = _values(self._network, nnx.Param)
+        parameters, statistics = _values(self._network)
         moments = jax.eval_shape(self._optimiser.init, parameters)  # AdamW starts from zeros
         zeros = jax.tree.map(lambda moment: np.zeros(moment.shape, moment.dtype), moments)
-        return jax.device_get(State(parameters, _statistics(self._network), zeros))
+        return jax.device_get(State(parameters, statistics, zeros))
 
     def network(self, state: State) -> Any:
         """A copy of the network with the values of `state`."""
@@ -118,14 +108,15 @@ class Learner:
         def mean_loss(parameters: dict[str, Array]) -> tuple[Array, dict[str, Array]]:
             network = self.network(state._replace(parameters=parameters))
             # Dropout's masks depend on the seed and the step alone, so a resumed run has the same.
-            for key in _variables(network, nnx.RngKey).values():
-                key.set_value(jax.random.fold_in(key.get_value(), state.optimiser[0].count))
+            for key in _variables(network).values():
+                if isinstance(key, nnx.RngKey):
+                    key.set_value(jax.random.fold_in(key.get_value(), state.optimiser[0].count))
             logits = network(inputs, training=True, dtype=compute_dtype(self._recipe))
             losses = optax.softmax_cross_entropy(logits, jax.nn.one_hot(labels, 2)[:, None])
             shares = np.array(self._recipe.exit_weights or [1] * logits.shape[1], np.float32)
             weights = jnp.asarray(self._class_weights)[labels]
             loss = (weights * (losses * (shares / shares.sum())).sum(1)).mean(where=real)
-            return loss, _statistics(network)
+            return loss, _values(network)[1]
 
         (loss, statistics), gradients = jax.value_and_grad(mean_loss, has_aux=True)(
             state.parameters

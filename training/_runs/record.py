@@ -12,7 +12,7 @@ from fredi_jax._images.reading import NONE, Reading
 from fredi_jax.models._change import View
 from fredi_jax.models._exits import Exit, Pooling, by_depth
 from fredi_jax.training._intervals import Interval
-from fredi_jax.training._recipe import Recipe, all_sizes, kept_by, reading_of
+from fredi_jax.training._recipe import Recipe, all_sizes, exit_sizes, kept_by, reading_of
 from fredi_jax.training._scores import Epoch, Scores, kept_epochs
 
 FORMAT_VERSION = 4
@@ -142,6 +142,11 @@ class Record(BaseModel):
         write_text(folder / RECORD, self.model_dump_json(indent=1) + "\n")
 
     @property
+    def has_exits(self) -> bool:
+        """False while exits that are fitted after any epochs are not ready."""
+        return bool(self.choice or not exit_sizes(self.recipe))
+
+    @property
     def exits(self) -> tuple[Exit, ...]:
         """The size and stage of each exit, once the run can be opened."""
         if self.choice:
@@ -158,8 +163,13 @@ class Record(BaseModel):
         """For each exit, the epoch (from 1) that its weights come from; 0 if none was needed."""
         if not self.history:
             return [0] * len(self.exits)
-        by_stage = kept_epochs(self.history, self.recipe.heads_only, kept_by(self.recipe))
+        by_stage = self.kept_by_stage
         return [by_stage[exit.stage - 1] for exit in self.exits]
+
+    @property
+    def kept_by_stage(self) -> list[int]:
+        """The same for the head after each stage, which the epochs train."""
+        return kept_epochs(self.history, self.recipe.heads_only, kept_by(self.recipe))
 
     @property
     def trained(self) -> Reading:

@@ -56,15 +56,13 @@ def check_critical(folder: Path, earlier: Record, critical: Sequence[str]) -> No
 
 def check_corpus(folder: Path, earlier: Record, data: PathLike, corpus: Corpus) -> None:
     """Refuse other images or groups than the run's."""
-    if earlier.corpus.fingerprint != corpus.fingerprint:
+    before = earlier.corpus
+    if before.fingerprint != corpus.fingerprint:
         raise InputError(
-            f"{data}: these are not the images that {folder} began with ({earlier.corpus.name}, "
-            f"{earlier.corpus.training_images} for training). Give those, or use another --out."
+            f"{data}: these are not the images that {folder} began with ({before.name}, "
+            f"{before.training_images} for training). Give those, or use another --out."
         )
-    if (earlier.corpus.training_groups, earlier.corpus.groups) != (
-        corpus.training_groups,
-        corpus.groups,
-    ):
+    if (before.training_groups, before.groups) != (corpus.training_groups, corpus.groups):
         raise InputError(
             f"{data}: the images are in other groups than when {folder} began, so others would be "
             "held out. Give the labels that it began with, or use another --out."

@@ -21,7 +21,7 @@ from fredi_jax.models._change import View, background_macs
 from fredi_jax.models._exits import Exit, Pooling
 from fredi_jax.models._registry import build
 from fredi_jax.training._intervals import Interval
-from fredi_jax.training._recipe import Recipe, epochs_to_train, exit_sizes, kept_by
+from fredi_jax.training._recipe import Recipe, epochs_to_train, kept_by
 from fredi_jax.training._runs.record import MODEL, Choice, Record
 from fredi_jax.training._scores import fair_score
 from fredi_jax.training._weights import read_safetensors
@@ -111,7 +111,7 @@ class Run:
         folder = Path(path).expanduser()
         record = Record.read(folder)
         done, planned = len(record.history), epochs_to_train(record.recipe)
-        if exit_sizes(record.recipe) and not record.choice:
+        if not record.has_exits:
             raise InputError(
                 f"{folder}: training stopped before the exits were ready. "
                 "Continue with fredi train --resume."
