@@ -132,8 +132,15 @@ def spooled(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
         return np.empty(shape, dtype)
     with tempfile.TemporaryFile() as file:
         # The space is taken now, so that a full disk is an error here and no crash later.
-        if hasattr(os, "posix_fallocate"):
-            os.posix_fallocate(file.fileno(), 0, shape[0] * row)
-        else:
-            file.writelines([bytes(row)] * shape[0])
+        try:
+            if hasattr(os, "posix_fallocate"):
+                os.posix_fallocate(file.fileno(), 0, shape[0] * row)
+            else:
+                file.writelines([bytes(row)] * shape[0])
+        except OSError as error:
+            raise InputError(
+                f"{tempfile.gettempdir()}: there is no room for {shape[0] * row / 1e9:.1f} GB of "
+                f"frames or features ({error.strerror}). Set TMPDIR to a larger disk, or take "
+                "smaller sizes or, with --fps, fewer frames."
+            ) from error
         return np.asarray(np.memmap(file, dtype, "r+", shape=shape))
