@@ -77,6 +77,6 @@ def pointer(gate: "Run | Exported") -> Callable[[Offload], tuple[float, float] |
 
         heads = compiled(gate).head_weights
     # Padded as in PyTorch, a strided layer centres each output on the first input of its cell.
-    # Flax's layers centre it on the last, or pool the whole cell, so a user's get the middle.
-    offset = 0.5 if names_function(gate._record.recipe.model) else 0
+    # Flax's layers centre it on the last input or, if they pool, on the middle.
+    offset = 0.75 if names_function(gate._record.recipe.model) else 0
     return partial(Offload.place, heads=heads, offset=offset)
