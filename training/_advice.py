@@ -10,9 +10,10 @@ import numpy as np
 
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.functions import names_function
+from fredi_jax._base.groups import codes
 from fredi_jax._base.text import counted, listed
 from fredi_jax._images.images import Images
-from fredi_jax.training._intervals import FEWEST_GROUPS
+from fredi_jax.training._intervals import FEWEST_GROUPS, holding_each_kind
 from fredi_jax.training._recipe import Recipe, epochs_to_train, exit_sizes, flag, kept_by
 from fredi_jax.training._runs.record import RECORD, Record
 from fredi_jax.training._runs.run import Run
@@ -50,6 +51,17 @@ def stages_have_seen(record: Record) -> bool:
     return seen
 
 
+def learns_one_site(record: Record, training: Images, validation: Images) -> bool:
+    """Whether a kind of training image is all of one group, and enough of others are held out.
+
+    Folds within that group would reward its scenery, so the validation images are the better judge.
+    """
+    labels, held_out = (images.labels(record.recipe.critical) for images in (training, validation))
+    alone = holding_each_kind(codes(training.groups, len(training)), labels) < 2
+    enough = np.bincount(held_out, minlength=2).min() >= _FEW_TO_VALIDATE
+    return bool(alone and enough and record.corpus.validation_groups)
+
+
 def check_counts(recipe: Recipe, training: Images, validation: Images, seen: bool) -> None:
     """Warn of small and rare classes. `seen` says that validation images will judge the exits."""
     counts = Counter(training.classes) + Counter(validation.classes)
@@ -64,8 +76,8 @@ def check_counts(recipe: Recipe, training: Images, validation: Images, seen: boo
         )
     if seen and min(normal, critical) < _FEW_TO_CHOOSE:
         _log.warning(
-            "The exits will rest on only %s, those for validation, as the stages have learned "
-            "from the others. A larger val folder would help.",
+            "The exits will rest on only %s, those for validation, as the others cannot judge "
+            "what has learned from them. A larger val folder would help.",
             among,
         )
     elif min(normal, critical) < _FEW_TO_VALIDATE and not few:

@@ -128,8 +128,9 @@ def train(
         record.history, record.tried = begun.history, begun.tried
         record.view, record.pooling = begun.view, begun.pooling
     _advice.check_view(recipe, training)
-    seen = bool(exit_sizes(recipe)) and _advice.stages_have_seen(record)
-    _advice.check_counts(recipe, training, validation, seen)
+    one_site = _advice.learns_one_site(record, training, validation)
+    by_validation = bool(exit_sizes(recipe)) and (_advice.stages_have_seen(record) or one_site)
+    _advice.check_counts(recipe, training, validation, by_validation)
     _advice.note_unused(recipe, options)
     mesh.on_writer(partial(record.write, folder))
     _log.info(
@@ -139,12 +140,12 @@ def train(
     )
     parts = training, validation
     if len(possible) > 1 and epochs_to_train(recipe) and not record.history:
-        choose_setup(model, record, possible, training)
+        choose_setup(model, record, possible, parts if one_site else [training])
     if len(record.history) < epochs_to_train(recipe):
         model = fit(folder, record, model, parts)
     if exit_sizes(recipe):
         settled = [Setup(record.view, record.pooling)]
-        fit_exits(model, record, settled if record.history else possible, parts, seen)
+        fit_exits(model, record, settled if record.history else possible, parts, by_validation)
         mesh.on_writer(partial(_commit_exits, folder, record, model))
     trained = Run(folder, model, record)
     _advice.judge(trained, has_sequences(training))

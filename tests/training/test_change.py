@@ -1,11 +1,14 @@
 """The change view and the peak head: their formulas, their fit, and the choice among them."""
 
+import errno
 import shutil
 from pathlib import Path
+from unittest import mock
 
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from PIL import Image
 from scipy.special import logsumexp
 
 import fredi_jax as fj
@@ -15,6 +18,7 @@ from fredi_jax._images.sources import open_splits
 from fredi_jax._traces.files.sense import auc
 from fredi_jax.models import _change as change
 from fredi_jax.models._layers import Head
+from fredi_jax.training import _views
 from fredi_jax.training._choice import linear, peak
 from fredi_jax.training._views import in_view
 from support import own, tiny
@@ -118,6 +122,35 @@ def test_auto_chooses_the_change_and_says_why(fredi, tmp_path):
     assert (run.macs - network == change.background_macs(24)).all()
     again = fredi("train", labels.parent, *flags, "--resume", "--json").json
     assert len(again["tried"]) == 4 and again["intervals"]["auc"]["average"][1] > 0.95
+
+
+@pytest.mark.parametrize("heads_only", [True, pytest.param(False, marks=pytest.mark.slow)])
+def test_of_two_sites_the_other_one_chooses_the_view(tmp_path, heads_only):
+    """One site's critical clips were shot in brighter light, and the other's in dimmer."""
+    for site, clip in np.ndindex(2, 4):
+        for number, (pixels, critical) in enumerate(tiny.frames(site, clip, 24)):
+            kind = "critical" if critical else "normal"
+            (folder := tmp_path / f"data/{kind}/site{site}/{kind}{clip}").mkdir(
+                parents=True, exist_ok=True
+            )
+            Image.fromarray(pixels + np.uint8(50 * (critical == site))).save(
+                folder / f"{number}.png"
+            )
+    options = {"model": "tiny", "weights": tiny.write_weights(tmp_path / "w.safetensors")}
+    options |= {"groups": r"(site\d)", "sequences": "folder", "heads_only": heads_only}
+    run = training.train(tmp_path / "data", tmp_path / "run", sizes=24, epochs=1, **options)
+    assert (run.view, run.choice.judged_on) == ("change", "validation")
+
+
+def test_large_arrays_wait_in_a_file_and_a_full_disk_is_named(monkeypatch):
+    monkeypatch.setattr(_views, "_IN_MEMORY_BYTES", 100)
+    array = _views.spooled((50, 3), np.float16)
+    array[-1] = 7
+    assert isinstance(array.base, np.memmap) and array[-1].tolist() == [7, 7, 7]
+    full = mock.Mock(side_effect=OSError(errno.ENOSPC, "No space left on device"))
+    monkeypatch.setattr("os.posix_fallocate", full, raising=False)
+    with pytest.raises(fj.InputError, match=r"no room for 2\.0 GB .* TMPDIR"):
+        _views.spooled((1000, 10**6), np.float16)
 
 
 def test_the_stored_peak_heads_give_the_margins_that_were_judged(tmp_path):

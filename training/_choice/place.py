@@ -2,7 +2,7 @@
 
 Every head is fitted on the training images and judged by margins of images that it has not seen:
 each training image, or fold of groups, left out in turn. Where the backbone itself has learned from
-those, the validation images judge.
+those, or they are all of one site, the validation images judge.
 """
 
 import logging
@@ -33,10 +33,16 @@ _log = logging.getLogger(__name__)
 _SCALE_BITS = 32  # sent beside a feature map in int8
 
 
-def choose_setup(model: Backbone, record: Record, setups: Sequence[Setup], images: Images) -> None:
-    """Give `record` the best of `setups` on the stages as they are, at the largest size."""
-    fitted = fit_heads(model, record.recipe, setups, [record.view_size], [images])
-    _settle(record, fitted.candidates, setups)
+def choose_setup(
+    model: Backbone, record: Record, setups: Sequence[Setup], parts: Sequence[Images]
+) -> None:
+    """Give `record` the best of `setups` on the stages as they are, at the largest size.
+
+    The last of `parts` judges: the training images by their folds, or the validation images.
+    """
+    _, every, _, validating = fit_heads(model, record.recipe, setups, [record.view_size], parts)
+    judging = validating == (len(parts) > 1)
+    _settle(record, {setup: one.take(judging) for setup, one in every.items()}, setups)
 
 
 def fit_exits(
@@ -44,17 +50,17 @@ def fit_exits(
     record: Record,
     setups: Sequence[Setup],
     parts: tuple[Images, Images],
-    seen: bool,
+    by_validation: bool,
 ) -> None:
     """Give `model` its exits in the best of `setups`, and `record` that choice with its evidence.
 
     Args:
         parts: the training and the validation images.
-        seen: whether the stages have learned from the training images.
+        by_validation: whether the latter judge.
     """
     recipe = record.recipe
     heads, every, fold, validating = fit_heads(model, recipe, setups, all_sizes(recipe), parts)
-    judging = {setup: one.take(validating == seen) for setup, one in every.items()}
+    judging = {setup: one.take(validating == by_validation) for setup, one in every.items()}
     bits = {
         Exit(size, stage): 8 * math.prod(cost.shape) + _SCALE_BITS
         for size, costs in every[setups[0]].costs.items()
@@ -83,11 +89,11 @@ def fit_exits(
     scales, offsets = _calibrate_heads(model, exits, heads[setup], ours)
 
     # Validation groups that chose nothing are one more fold.
-    extra = ours.group is not None and not seen and bool(record.corpus.validation_groups)
+    extra = ours.group is not None and not by_validation and bool(record.corpus.validation_groups)
     judged = every[setup] if extra else ours
     done: list[Round] = []
-    known = seen and record.corpus.validation_groups == 0  # the stages learned from their groups
-    if not known and _can_cross_validate(ours, judged, fold := fold[validating == seen]):
+    known = by_validation and record.corpus.validation_groups == 0  # training had their groups
+    if not known and _can_cross_validate(ours, judged, fold := fold[validating == by_validation]):
         done = evidence.rounds(judging, fold, track(np.unique(fold), "Cross-validating"), pick)
         done += evidence.rounds(every, validating, [True] * extra, lambda _: Pick(setup, exits))
     by_group = bool(done) and ours.group is not None
@@ -103,7 +109,7 @@ def fit_exits(
         exits=list(exits),
         payload_bits=[bits[exit] for exit in exits],
         scores=scores,
-        judged_on="validation" if seen else "training",
+        judged_on="validation" if by_validation else "training",
         images=len(judged.labels),
         critical=int(judged.labels.sum()),
         groups=None if judged.group is None else groups.count(judged.group),
