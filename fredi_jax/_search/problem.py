@@ -66,23 +66,24 @@ class Problem:
         steps = shards.concatenate(
             [shards.spread(self._steps, Steps, *x, distributed) for x in each]
         )
-        at = rows[:, None], self._step_at_each_capacity(steps.rate, rows, in_windows)
+        at = self._step_at_each_capacity(steps.rate, rows, in_windows)
+        at += rows[:, None] * steps.rate.shape[1]  # flat places are several times as fast to take
         positives = np.concatenate([batch.positives for batch in alike])[rows]
         return Frontier(
-            found=steps.found[at],
-            tp=steps.tp[at],
-            fp=steps.fp[at],
-            saving=steps.saving[at],
+            found=steps.found.take(at),
+            tp=steps.tp.take(at),
+            fp=steps.fp.take(at),
+            saving=steps.saving.take(at),
             envelope=steps.envelope[rows],
             events=events,
             positives=positives,
             period=conditions.period,
-            _low=steps.low[at],
-            _high=steps.high[at],
+            _low=steps.low.take(at),
+            _high=steps.high.take(at),
             _as_margins=steps.as_margins[rows],
             _weights=weights_of(events, positives, conditions.prevalence),
             _full_macs=np.concatenate([batch.full_macs for batch in alike])[rows],
-            _forecast=None if limits.confidence is None else steps.forecast[at],
+            _forecast=None if limits.confidence is None else steps.forecast.take(at),
             _ue=np.arange(len(events)),
             _problem=self,
         )

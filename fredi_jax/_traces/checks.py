@@ -1,5 +1,8 @@
 """Validation of the arrays that traces are built from."""
 
+import os
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,6 +10,7 @@ import numpy as np
 from fredi_jax._base.errors import InputError
 
 _AXES = ("UE", "event", "exit")
+_ALIGNMENT, _BYTES_PER_THREAD = 64, 2**22
 _MISSING = ("", "nan", "None", "<NA>", "NaT")  # as NumPy and pandas spell an empty cell
 
 
@@ -16,13 +20,26 @@ def numbers(what: str, given: Any) -> np.ndarray:
         array = np.asarray(given)
         if array.dtype.kind in "cSUMm":
             raise TypeError(f"found {array.dtype} values")
-        array = array.astype(np.float32 if array.dtype == np.float32 else np.float64, order="C")
+        copy = _copy(array, np.dtype(np.float32 if array.dtype == np.float32 else np.float64))
     except (TypeError, ValueError) as error:
         raise InputError(
             f"{what} must be a rectangular array of real numbers ({error}). For UEs with "
             "different numbers of events, build one Traces each and pass them as a list."
         ) from error
-    return frozen(array)
+    return frozen(copy)
+
+
+def _copy(array: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """A copy that JAX can read where it lies. Fresh memory is slow, so cores share a large one."""
+    memory = np.empty(array.size * dtype.itemsize + _ALIGNMENT, np.uint8)
+    copy = np.ndarray(array.shape, dtype, memory, -memory.ctypes.data % _ALIGNMENT)
+    if (parts := min(os.cpu_count() or 1, memory.size // _BYTES_PER_THREAD)) < 2:
+        copy[...] = array
+        return copy
+    with ThreadPoolExecutor(parts) as pool:
+        targets, sources = (np.array_split(x, parts) for x in (copy, array))
+        list(pool.map(partial(np.copyto, casting="unsafe"), targets, sources))
+    return copy
 
 
 def frozen(array: np.ndarray) -> np.ndarray:

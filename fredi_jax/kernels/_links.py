@@ -45,9 +45,12 @@ def secrecy_rate(
     """
     xp = namespace(bandwidth_hz, signal_hz, leak_hz)
     bandwidth, signal, leak = _floats(bandwidth_hz, signal_hz, leak_hz)
-    advantage = xp.maximum(signal - leak, 0)
+    return _rate(xp, xp.maximum(bandwidth, 0), xp.maximum(signal - leak, 0), leak)
+
+
+def _rate(xp: Any, bandwidth: Any, advantage: Any, leak: Any) -> Any:
     floor = xp.where(bandwidth > 0, bandwidth + leak, 1)  # no 0 / 0, in the gradient either
-    return xp.maximum(bandwidth, 0) * xp.log1p(advantage / floor) / math.log(2)
+    return bandwidth * xp.log1p(advantage / floor) / math.log(2)
 
 
 def minimum_bandwidth(
@@ -77,9 +80,10 @@ def minimum_bandwidth(
     """
     xp = namespace(rate, signal_hz, leak_hz, limit_hz)
     target, signal, leak, limit = xp.broadcast_arrays(*_floats(rate, signal_hz, leak_hz, limit_hz))
+    advantage = xp.maximum(signal - leak, 0)
 
     def surplus(bandwidth: Any) -> Any:
-        return secrecy_rate(bandwidth, signal, leak) - target
+        return _rate(xp, bandwidth, advantage, leak) - target
 
     return least_root(surplus, target / MOST_BITS_PER_HZ, xp.minimum(limit, _WIDEST_HZ))
 

@@ -147,3 +147,20 @@ def test_lemma_1_raising_thresholds_only_removes_critical_events(case, first, se
     before, after = fj.decide(traces, *lower), fj.decide(traces, *higher)
     assert list(zip(*before, strict=True)) == [classify(trace, *lower) for trace in case[0]]
     assert not (after.critical & ~before.critical).any()
+
+
+@pytest.mark.parametrize("macs", [[1, 2, 3, 4], [5, 6, 9, 20], [1, 1, 3, 3], [3]])
+@pytest.mark.parametrize(
+    "limits",
+    [{}, {"min_saving": 0.4, "max_fpr": 0.5}, {"objective": "saving", "min_tpr": 0.5}],
+)
+def test_no_best_pair_lies_on_a_threshold_that_the_search_skips(macs, limits):
+    """Thousands of short traces, half of whose scores lie on thresholds, against the plain rule."""
+    random = np.random.default_rng(0)
+    scores = random.integers(0, 41, (2000, 12, len(macs))) / 40
+    labels = random.random((2000, 12)) < random.random((2000, 1))
+    labels[:, :2] = False, True
+    traces = fj.Traces.from_scores(scores, labels, macs)
+    ours, plain = (fj.frontier(traces, 0.05, engine=x, **limits) for x in ("auto", "vmap"))
+    for field in ("tp", "fp", "saving", "alpha_low", "alpha_high", "envelope"):
+        np.testing.assert_array_equal(getattr(ours, field), getattr(plain, field), field)

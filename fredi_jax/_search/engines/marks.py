@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Int
 
+from fredi_jax._search.engines.tally import RankedEvents
+
 Marked = Bool[np.ndarray, "ue index"]
 
 
@@ -24,27 +26,50 @@ class Corner(NamedTuple):
         return cls((lowest + 1) >> 1, (highest >> 1) + 1)
 
 
-def marks(ranks: Int[np.ndarray, "ue exit event"], index_bound: int) -> list[Marked]:
-    """The lower and the upper thresholds that a best pair can have.
+def marks(events: RankedEvents, index_bound: int) -> list[Marked]:
+    """The lower and the upper thresholds that a best pair can have. Short traces leave few.
 
     Ties go to lower thresholds, and a lower α_u never costs more. So a best α_l is the first or
     sits on some event's record low, and a best α_u lies just above the highest score that some
-    event has at one of its record lows or at its last exit. Short traces leave much unmarked.
+    event has at one of its record lows or at its last exit.
     """
-    ues = len(ranks)
-    lows, highs = np.zeros((2, ues * index_bound), bool)
-    own = np.arange(0, len(lows), index_bound)[:, None]
-    lows[own] = True
-    lowest = highest = ranks[:, 0]
-    before = index_bound
-    for rank in ranks.swapaxes(0, 1):
+    ranks = np.asarray(events.ranks).swapaxes(0, 1)
+    exits, ues, count = ranks.shape
+    own, critical = (np.arange(ues) * index_bound).repeat(count), events.critical.ravel()
+    highs, loses = np.zeros((2, ues, index_bound), bool)
+    saves_from = np.full((ues, index_bound), index_bound, ranks.dtype)
+    lowest = highest = ranks[0].ravel()
+    before = Corner(index_bound, 0)
+    for exit, rank in enumerate(map(np.ravel, ranks)):
         lowest, highest = np.minimum(lowest, rank), np.maximum(highest, rank)
-        stop, start = Corner.of(lowest, highest)
-        lows[own + stop] = True
-        highs[own + start * (stop < before)] = True
-        before = stop
-    highs[own + start], highs[own] = True, False  # no α_l is below the first
-    return [lows.reshape(ues, -1), highs.reshape(ues, -1)]
+        stop, start = corner = Corner.of(lowest, highest)
+        falls = np.flatnonzero(stop < before.stop)
+        rises = np.flatnonzero((start > before.start) & critical)
+        rows, columns = own[falls], start[falls]
+        highs.ravel()[rows + columns] = True
+        loses.ravel()[own[rises] + stop[rises]] = True
+        if exit < max(exits - 1, 1):
+            np.minimum.at(saves_from.ravel(), rows + stop[falls], columns)
+        before = corner
+    highs.ravel()[own + start], highs[:, 0] = True, False  # no α_l is below the first
+    loses[(np.diff(events.costs) == 0).any((1, 2))] = True  # a free stage beats nothing
+    return [_unbeaten(saves_from, loses), highs]
+
+
+def _unbeaten(saves_from: Int[np.ndarray, "ue index"], loses: Marked) -> Marked:
+    """The record lows that no higher α_l beats.
+
+    Raising α_l to an index stops some event earlier, for every α_u from `saves_from` on, and where
+    it `loses`, a critical event goes undetected. Until then it only saves. So an index is beaten
+    if a higher one before the next loss saves from the same α_u on, or from a lower one.
+    """
+    bound = loses.shape[1]
+    keys = loses.cumsum(1) * (bound + 1) + saves_from  # each loss starts a new minimum
+    least = np.minimum.accumulate(keys[:, ::-1], axis=1)[:, ::-1]
+    kept = saves_from < bound
+    kept[:, :-1] &= keys[:, :-1] < least[:, 1:]
+    kept[:, 0] = True
+    return kept
 
 
 class Side(NamedTuple):
@@ -56,11 +81,11 @@ class Side(NamedTuple):
     @classmethod
     def of(cls, marked: Marked, skip: int, length: int) -> "Side":
         """At most `length` of the `marked` thresholds, after the first `skip`."""
-        ues, bound = marked.shape
+        ues, bound = marked.shape  # a power of two
         place = marked.cumsum(1, dtype=np.int32) - marked - skip
         taken = marked & (place >= 0) & (place < length)
-        indices = np.full((ues, length), bound, np.int32)
-        indices[np.arange(length) < taken.sum(1, keepdims=True)] = np.flatnonzero(taken) % bound
+        indices, found = np.full((ues, length), bound, np.int32), np.flatnonzero(taken)
+        indices[np.arange(length) < taken.sum(1, keepdims=True)] = found & (bound - 1)
         return cls(indices, place.clip(0, length))
 
 
@@ -88,4 +113,5 @@ class Frame(NamedTuple):
     def most_slants(self) -> int:
         """A bound on `slants`, from a short list, so that similar frames share a compilation."""
         shorter, longer = sorted(side.indices.shape[1] for side in (self.lows, self.highs))
-        return longer if self.slants.max() <= longer else longer + shorter
+        usual = longer + shorter // 4 * bool(self.lead.max() > 0)
+        return usual if self.slants.max() <= usual else longer + shorter

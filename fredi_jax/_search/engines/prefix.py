@@ -98,6 +98,8 @@ class Plane(NamedTuple):
             return start + length, after, lesser(keys, argmin.renumbered(least, local, pair_at))
 
         state = jnp.int32(0), self.first_exit, keys
+        if length >= steps:  # one block, which compiles sooner without a loop
+            return search_block(state)[2]
         return lax.while_loop(lambda state: state[0] < end, search_block, state)[2]
 
 

@@ -20,6 +20,8 @@ from fredi_jax._search.question.axis import Pairs, ThresholdAxis
 from fredi_jax._search.question.batches import Batch
 
 _MANY_UES = 256  # which repay a compilation for a plane that fits them more closely
+# Shards already fill a CPU's cores, so splitting one operation among threads only costs.
+_UNSPLIT: dict[str, Any] = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
 
 
 def tally(batch: Batch, pairs: Pairs, engine: Engine) -> Tally:
@@ -51,7 +53,7 @@ def best_of_plane(batch: Batch, axis: ThresholdAxis, engine: Engine, demands: De
     exists = np.arange(sizes.index_bound) < np.broadcast_to(axis.lengths, ues)[:, None]
     marked = [exists, exists]
     if count < sizes.index_bound:  # more events would mark nearly every threshold
-        marked = [side & exists for side in marks(np.asarray(events.ranks), sizes.index_bound)]
+        marked = [side & exists for side in marks(events, sizes.index_bound)]
     rows, columns = (int(side.sum(1).max()) for side in marked)
     rows, columns = round_up(rows), round_up(columns, 8 if ues >= _MANY_UES else 32)
     lows, width = Side.of(marked[0], 0, rows), engine.strip_columns(rows, columns, ues)
@@ -75,7 +77,8 @@ def _each_ue(kernel: Callable[..., Any], loops: bool, *arrays: Any) -> Any:
 
 @functools.partial(jax.jit, static_argnames="form")
 def _ranks(values: Array, ruler: Ruler, form: str) -> Array:
-    return ruler.ranks(values, form).swapaxes(1, 2)
+    narrow = jnp.int16 if ruler.edges.shape[-1] < 2**14 else jnp.int32
+    return ruler.ranks(values, form).astype(narrow).swapaxes(1, 2)
 
 
 def _prepare(batch: Batch, axis: ThresholdAxis) -> tuple[RankedEvents, Sizes]:
@@ -149,7 +152,7 @@ def _best_listed(
     return improve(keys, demands, part, numbers, exists)
 
 
-@functools.partial(jax.jit, static_argnames=("sizes", "argmin", "loops"))
+@functools.partial(jax.jit, static_argnames=("sizes", "argmin", "loops"), compiler_options=_UNSPLIT)
 def _best_in_strip(
     events: RankedEvents,
     frame: Frame,

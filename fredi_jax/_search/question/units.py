@@ -50,10 +50,13 @@ def units_of(
 ) -> Units:
     """The units of UEs with cumulative `macs` [ue, exit] and at `most` so many events."""
     weights = weights_of(events, positives, prevalence)
-    each = zip(map(tuple, macs.tolist()), map(tuple, weights.tolist()), strict=True)
+    # Neighbours in a batch are mostly alike, and then share the work.
+    differs = np.diff(macs, axis=0).any(1) | np.diff(weights, axis=0).any(1)
+    new = np.append(True, differs)
+    each = zip(map(tuple, macs[new].tolist()), map(tuple, weights[new].tolist()), strict=True)
     costs, unit = zip(*(whole_costs(*one, most.bit_length()) for one in each), strict=True)
-    total = weights[:, 0] * (events - positives) + weights[:, 1] * positives
-    return Units(weights, total, np.array(costs), np.array(unit))
+    total, own = weights[:, 0] * (events - positives) + weights[:, 1] * positives, new.cumsum() - 1
+    return Units(weights, total, np.array(costs)[own], np.array(unit)[own])
 
 
 @functools.lru_cache(maxsize=1024)
