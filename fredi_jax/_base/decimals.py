@@ -1,5 +1,6 @@
 """Numbers as people type them."""
 
+import math
 import re
 from collections.abc import Callable, Iterable
 
@@ -27,7 +28,7 @@ def parse(cell: str) -> float:
 
 def is_number(cell: str) -> bool:
     """Whether `parse` reads a cell."""
-    return not np.isnan(parse(cell))
+    return not math.isnan(parse(cell))
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:

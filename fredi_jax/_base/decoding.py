@@ -4,6 +4,7 @@ import codecs
 import contextlib
 import gzip
 import io
+import itertools
 import logging
 import zipfile
 import zlib
@@ -29,10 +30,11 @@ def read_text(path: PathLike, limit_bytes: int) -> str:
         if (found := signatures.of_file(path)) and found.key != "gzip":
             raise signatures.WrongFormatError(path, found)
         # One read would reserve the whole limit, however small the file.
-        data = b"".join(file.read(2**20) for _ in range((limit_bytes >> 20) + 1))
+        parts = iter(lambda: file.read(2**16), b"")
+        data = b"".join(itertools.islice(parts, (limit_bytes >> 16) + 1))
         if len(data) > limit_bytes:
             raise InputError(f"larger than the limit of {limit_bytes >> 20:,} MiB.")
-        if (found := signatures.of_bytes(data)) and found.key == "gzip":
+        if data.startswith(b"\x1f\x8b"):
             data = _gunzip(data, limit_bytes)
     return decode_text(path, data)
 

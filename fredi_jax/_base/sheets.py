@@ -1,6 +1,7 @@
 """`Sheet`: the cells of a table under their titles, whatever file they came from."""
 
 import contextlib
+import functools
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -155,7 +156,7 @@ class Sheet:
 
     def values(self, column: int, parse: Callable[[str], Any], needed: bool = True) -> list[Any]:
         """A column's cells by `parse`, which raises ValueError. Unless `needed`, a gap is None."""
-        values = []
+        values, parse = [], functools.cache(parse)
         for row, cell in enumerate(map(str.strip, self.columns[column])):
             try:
                 if needed and not cell:
@@ -212,8 +213,8 @@ class Sheet:
     def seconds(self, column: int) -> np.ndarray:
         """A column of times, all written in one of the ways that `seconds` reads."""
         cells = self.values(column, decimals.ungrouping(self.words(column), self.decimal_mark()))
-        times = np.array(list(map(seconds, cells)))
-        ways = np.array([2 if _CLOCK.fullmatch(x) else np.isnan(decimals.parse(x)) for x in cells])
+        times = np.array(list(map(functools.cache(seconds), cells)))
+        ways = np.array([2 if _CLOCK.fullmatch(x) else not decimals.is_number(x) for x in cells])
         fine = (np.abs(times) < _LATEST_S) & (ways == ways[0])
         if not fine.all() or (not ways[0] and other_unit(times)):
             row = int(fine.argmin())

@@ -91,6 +91,7 @@ _SIGNATURES = {
         "lfs", "a Git LFS pointer", "Fetch the file itself with: git lfs pull"
     ),
 }
+_ANY_SIGNATURE = b"|".join(_SIGNATURES)
 # Formats that are zip archives, by the name of a member.
 _ZIPPED = {
     r"xl/workbook\d*\.xml": Format("xlsx", "an xlsx workbook", _AS_CSV),
@@ -123,7 +124,9 @@ def of_text(text: str) -> Format | None:
 def of_bytes(data: bytes) -> Format | None:
     """The binary format that starts like `data`. None is text, or a format that is not known."""
     head = data[:HEAD_BYTES]
-    return next((kind for start, kind in _SIGNATURES.items() if re.match(start, head, re.S)), None)
+    if not re.match(_ANY_SIGNATURE, head, re.S):  # a folder of labels has a text for each image
+        return None
+    return next(kind for start, kind in _SIGNATURES.items() if re.match(start, head, re.S))
 
 
 def of_file(path: PathLike) -> Format | None:
