@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 _NOISE = re.compile(r"""[\s'"=\u200b]""")
+_TWO_NUMBERS = re.compile(r"\d\s+(?!\d{3}(\D|$))\d")  # 1 3, and not 1 300
 # 1,200 or 1.200: a thousand and two hundred, or a little over one.
 _AMBIGUOUS = re.compile(r"[-−+]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = {
@@ -19,6 +20,8 @@ _FRACTION = re.compile(r"[-−+]?\d*([.,])\d+([eE][-+]?\d+)?")
 
 def parse(cell: str) -> float:
     """Read a number with a decimal point or comma, or a percentage; NaN if it is none."""
+    if _TWO_NUMBERS.search(cell):
+        return np.nan
     text = _NOISE.sub("", cell).replace("−", "-").replace(",", ".")
     try:
         return float(text[:-1] + "e-2" if text.endswith("%") else text)

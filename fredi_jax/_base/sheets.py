@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import logging
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -27,6 +28,8 @@ _SAMPLED_ROWS = 500
 _YEAR_FIRST = re.compile(r"^(\d{4})[:/.](\d\d)[:/.](\d\d)")  # as in EXIF
 _CLOCK = re.compile(r"(\d{1,3}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 _LATEST_S = 1e11  # the year 5138; a larger number counts something else
+
+_log = logging.getLogger(__name__)
 
 
 def title_key(title: str, *, unit: bool = False) -> str:
@@ -81,8 +84,16 @@ def other_unit(times: np.ndarray) -> str:
 
 
 def _are_row_names(cells: Sequence[str]) -> bool:
-    """Whether they are distinct, and no measurements. R numbers a repeated row 3 as 3.1."""
-    return len(set(cells)) == len(cells) and not all(decimals.parse(x) % 1 > 0 for x in cells)
+    """Whether they are distinct, and no measurements. Any but R's own numbers draw a warning."""
+    if len(set(cells)) < len(cells) or all(decimals.parse(cell) % 1 > 0 for cell in cells):
+        return False
+    if not all(map(decimals.is_number, cells)):
+        _log.warning(
+            "Every row has one cell more than the header, so %r is taken for a row's name, as R "
+            "writes it. If it is the last column that lacks a title, give it one.",
+            cells[0],
+        )
+    return True
 
 
 @contextlib.contextmanager

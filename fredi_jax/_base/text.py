@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterable, Sequence
 # How programs write a cell that has no value, as `spelling` gives it.
 GAPS = {"", "nan", "n/a", "#n/a", "<na>", "null", "?", "#ref!", "#value!", "#div/0!"}
 
+_NEGATIONS = {"no", "non", "not", "without"}
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _LATEX = {
     **{sign: "\\" + sign for sign in "&%$#_{}"},
@@ -74,13 +75,14 @@ def spelt_alike(names: Iterable[str]) -> dict[str, str]:
 
 
 def warn_of_doubtful_labels(seen: Iterable[str], critical: Collection[str]) -> None:
-    """Of labels in their `spelling`, name those that count as normal and may not be meant so."""
+    """Name the labels that count as normal, and may not be meant so. `critical` has `spelling`s."""
 
     def bare(word: str) -> str:
         return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", word))
 
-    meant = {bare(word): word for word in critical if any(map(str.isalpha, word))}
-    for word in (word for word in seen if word not in critical):
+    meant, longer = {bare(word): word for word in critical if any(map(str.isalpha, word))}, []
+    for label in (label for label in seen if spelling(label) not in critical):
+        word, parts = spelling(label), set(re.split(r"[\s/,;|&+]+", label.casefold()))
         if bare(word) in meant:
             _log.warning(
                 "The label %r counts as normal. If it means %r, name it with --critical too.",
@@ -88,6 +90,14 @@ def warn_of_doubtful_labels(seen: Iterable[str], critical: Collection[str]) -> N
             )
         elif word in GAPS or word == "na":
             _log.warning("The label %r counts as normal. If it is a gap, delete its rows.", word)
+        elif parts.intersection(critical) and not parts & _NEGATIONS:
+            longer.append(repr(label))
+    if longer:
+        _log.warning(
+            "These count as normal, though a critical label is part of them: %s. If they are "
+            "critical, name them with --critical too. In --labels, ; separates several classes.",
+            listed(longer),
+        )
 
 
 def spelling(word: object) -> str:

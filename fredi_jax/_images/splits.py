@@ -185,5 +185,5 @@ def critical_classes(images: Images, asked: Sequence[str]) -> tuple[str, ...]:
     critical = sorted(set(map(images.class_named, asked)), key=canonical)
     if set(known) <= set(critical):
         raise InputError(f"{images.source}: every class is --critical. Leave at least one normal.")
-    warn_of_doubtful_labels(map(spelling, known), set(map(spelling, critical)))
+    warn_of_doubtful_labels(known, set(map(spelling, critical)))
     return tuple(critical)

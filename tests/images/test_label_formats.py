@@ -129,6 +129,8 @@ TABLES = {
     "a flag beside the class": lines("file,label,smoke\n", "{},day,1\n", "{},day,-1\n"),
     "a row of units": lines("file,smoke\n-,[0 or 1]\n", "{},1\n", "{},0\n"),
     "classes in one cell": lines("file,labels\n", "{},cloud|smoke\n", "{},no smoke|cloud\n"),
+    "tuples": lines("file,labels\n", "{},\"('cloud', 'smoke')\"\n", "{},()\n"),
+    "arrays of postgres": lines("file;labels\n", "{};{{cloud,smoke}}\n", "{};{{cloud}}\n"),
     "lists from pandas": lines("file,labels\n", "{},\"['cloud', 'smoke']\"\n", "{},[]\n"),
     "json lines": lines(
         "", '{{"file_name": "{}", "label": "smoke"}}\n', '{{"file_name": "{}", "label": "clear"}}\n'
@@ -142,6 +144,30 @@ TABLES = {
 @pytest.mark.parametrize("name", TABLES)
 def test_an_image_is_critical_if_any_of_its_classes_is(flat, tmp_path, name):
     assert critical_in(flat, put(tmp_path / "t", TABLES[name])) == (ODD, 12)
+
+
+@pytest.mark.parametrize("cell", ["0 3", "[ 3 12]", "3;0"])
+def test_a_cell_may_list_the_numbers_of_classes(flat, tmp_path, cell):
+    labels = put(tmp_path / "t", lines("file,label\n", f"{{}},{cell}\n", "{},13 0\n"))
+    assert critical_in(flat, labels, ["3"]) == (ODD, 12)
+
+
+def test_a_critical_class_within_a_longer_one_is_pointed_out(flat, tmp_path, caplog):
+    kinds = ["smoke", "haze smoke", "fire/smoke", "no smoke"] * 3
+    labels = table(tmp_path / "t.csv", ["file", "tags"], zip(NAMES, kinds, strict=True))
+    assert critical_in(flat, labels) == (set(NAMES[::4]), 12)
+    assert "a critical label is part of them: 'fire/smoke', 'haze smoke'. If" in caplog.text
+
+
+def test_an_untitled_column_with_the_critical_class_is_not_passed_over(flat, tmp_path):
+    labels = put(tmp_path / "t", lines("", "{},cloud,smoke\n", "{},smoke\n"))
+    with pytest.raises(InputError, match="cannot tell which column holds the classes"):
+        opened(flat, labels)
+
+
+def test_a_header_that_lacks_a_title_is_pointed_out(flat, tmp_path, caplog):
+    opened(flat, put(tmp_path / "t", lines("file,label\n", "{},1,0\n", "{},0,1\n")))
+    assert "'f0.jpg' is taken for a row's name" in caplog.text
 
 
 def test_a_gap_in_a_critical_column_is_not_a_no(flat, tmp_path):

@@ -136,6 +136,7 @@ LONG = "id,exit,score,label\na,1,0.1,0\na,2,0.2,0\nb,1,0.8,1\n"
         ("Title\n\nlabel,exit_1\n0,0.1\n1,", "row 5, column 'exit_1' is empty"),
         ("label,exit_1,exit_2\n0,0.1,0.2\n1,0.3", "row 3, column 'exit_2' is empty"),
         ("label,exit_1\n0,NaN\n1,0.9", "row 2.*'NaN' is not a number"),
+        ("label,margin_1\n0,-1 2\n1,3", "row 2.*'-1 2' is not a number"),
         ("label,exit_1\n0,0.1\n1,3.2", r"row 3.*outside \[0, 1\]. Logits"),
         ("label,exit_1\n0,0.1\n1,0,9", "row 3 has 3 cells"),
         ("label,exit_1\n0,0,1\n1,0,9", "row 3|row 2"),

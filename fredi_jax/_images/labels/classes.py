@@ -10,6 +10,7 @@ from fredi_jax._images.labels.rows import UNKNOWN
 
 YES, NO = {"1", "true", "yes"}, {"0", "false", "no"}
 
+_NUMBERS = re.compile(r"\[?[\d ]+\]?")  # such as 0 3, or [0 3] from NumPy
 _LISTED = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)'|([^,]+))\s*,?""")
 
 
@@ -25,7 +26,9 @@ def _in_cell(cell: str, wanted: set[str]) -> tuple[str, ...]:
         return UNKNOWN
     if spelling(cell) in wanted or decimals.is_number(cell):
         return (cell,)
-    if cell[0] + cell[-1] == "[]":
+    if _NUMBERS.fullmatch(cell):
+        return tuple(cell.strip("[]").split())
+    if cell[0] + cell[-1] in ("[]", "()", "{}"):
         return tuple(filter(None, ("".join(one).strip() for one in _LISTED.findall(cell[1:-1]))))
     # "fire;smoke" is two classes if one of them is asked for; "cat, tabby" may well be one.
     parts = tuple(filter(None, map(str.strip, re.split("[|;,]", cell))))

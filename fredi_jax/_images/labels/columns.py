@@ -75,7 +75,7 @@ def find_columns(sheet: Sheet, names: FileNames, reading: Reading) -> LabelColum
         return LabelColumns(file, sorted({*asked, *others}), split, boxes, flags=True)
     if chosen is not None or (boxes and not free):
         return LabelColumns(file, [] if chosen is None else [chosen], split, boxes, flags=False)
-    label = _class_columns(sheet, free)
+    label = _class_columns(sheet, free, set(map(spelling, reading.critical)))
     return LabelColumns(file, label, split, boxes, flags=len(label) > 1)
 
 
@@ -169,7 +169,7 @@ def _one_hot_columns(sheet: Sheet, values: dict[int, set[str]]) -> list[int]:
     return flags if len(flags) > 1 and one_each else []
 
 
-def _class_columns(sheet: Sheet, values: dict[int, set[str]]) -> list[int]:
+def _class_columns(sheet: Sheet, values: dict[int, set[str]], critical: set[str]) -> list[int]:
     if usual := [i for i in titled("label", sheet.header) if i in values]:
         return usual[:1]
     untitled = _is_untitled(sheet)
@@ -180,7 +180,9 @@ def _class_columns(sheet: Sheet, values: dict[int, set[str]]) -> list[int]:
     if not repeating:
         raise InputError("has no column of classes beside the files' names.")
     shown = [f"{sheet.header[i]} ({listed(sorted(values[i]))})" for i in repeating]
-    if len(repeating) > 1 and not untitled:
+    # Without titles it is the first, unless a later one has a critical class. A 1 proves nothing.
+    named = {word for word in critical - YES if not decimals.is_number(word)}
+    if any(values[i] & named or not untitled for i in repeating[1:]):
         raise InputError(
             f"cannot tell which column holds the classes: {listed(shown, 12)}. "
             "Name it with --label-column, or give the title of a column of 0 and 1 as --critical."
