@@ -91,19 +91,22 @@ class Problem:
     def again(
         self, ues: np.ndarray, grid: Grid | None = None, limits: Limits | None = None, **own: Any
     ) -> Frontier:
-        """The frontiers of some UEs with another grid, other limits, or other conditions."""
+        """The frontiers of ascending `ues` with another grid, other limits, or other conditions."""
         grid, limits = grid or self.space.grid, limits or self.limits
-        key = tuple(ues.tolist()), grid, limits, tuple(own.items())
-        if key not in self.remembered:
-            changed = {name: np.full(len(ues), value) for name, value in own.items()}
-            self.remembered[key] = replace(
-                self,
-                traces=[batches.of_ue(self.traces, ue) for ue in ues],
-                space=Space.checked(grid, self.space.policy, "auto"),
-                limits=limits,
-                conditions=self.conditions.of(ues)._replace(**changed),
-            ).solve()
-        return self.remembered[key]
+        searches = self.remembered.setdefault((grid, limits, tuple(own.items())), [])
+        for known, curves in searches:
+            if np.isin(ues, known).all():
+                return curves[known.searchsorted(ues)]
+        changed = {name: np.full(len(ues), value) for name, value in own.items()}
+        curves = replace(
+            self,
+            traces=[batches.of_ue(self.traces, ue) for ue in ues],
+            space=Space.checked(grid, self.space.policy, "auto"),
+            limits=limits,
+            conditions=self.conditions.of(ues)._replace(**changed),
+        ).solve()
+        searches.append((ues, curves))
+        return curves
 
     def _judged_by_windows(self) -> np.ndarray:
         """[ue]: whether real periods, and no binomial tail, decide a limit on overflow."""

@@ -19,7 +19,7 @@ import numpy as np
 import fredi_jax as fj
 from fredi_jax import runtime, training
 from fredi_jax._images.reading import Reading
-from fredi_jax.runtime.device.traces import images_of_split
+from fredi_jax.runtime.device.held_out import Divided
 
 SIZES = (96, 160, 224)
 FORMS = {"one file, float": "float.onnx", "one file, int8": "int8.onnx", "stages, float": "float"}
@@ -37,7 +37,7 @@ def write_exports(run: training.Run, data: Path, labels: Path, folder: Path) -> 
 
 def held_out_frames(folder: Path, data: Path, labels: Path) -> list[Any]:
     record = runtime.Exported.load(folder / "float.onnx")._record
-    return list(images_of_split(record, data, "val", Reading(labels)).frames())
+    return list(Divided(record, data, Reading(labels)).split("val")[0].frames())
 
 
 def speed(folder: Path, frames: list[Any]) -> list[harness.Row]:

@@ -7,6 +7,7 @@ import pytest
 
 import fredi_jax as fj
 from fredi_jax._search.results import grid_loss
+from support.exit_rule import all_pairs, outcome
 from support.synthetic import drifting_traces
 
 BUDGETS = np.arange(1, 21) / 20
@@ -55,6 +56,18 @@ def test_no_pair_has_more_true_positives_than_the_bound(monkeypatch):
     table, (fp, tp) = fj.sweep(traces, None), grid_loss._most_tp(traces.margins, traces.labels)
     assert (table.tp <= tp[fp.searchsorted(table.fp, "right") - 1]).all()
     assert tp[0] < 30
+
+
+def test_with_few_critical_events_that_bound_is_reached():
+    random = np.random.default_rng(0)
+    values = [-np.inf, *range(-6, 7), np.inf]
+    for _ in range(50):
+        margins, labels = random.choice(values, (14, 3)), np.arange(14) % 2
+        thresholds = [-np.inf, *np.arange(-6.5, 7, 0.5), np.inf]
+        pairs = [outcome(margins, labels, [1, 2, 3], *pair) for pair in all_pairs(thresholds)]
+        fp, tp = grid_loss._most_tp(margins, labels)
+        most = [max(x[0] for x in pairs if x[1] <= allowed) for allowed in range(8)]
+        assert tp[fp.searchsorted(range(8), "right") - 1].tolist() == most
 
 
 def test_a_guarded_point_blames_the_grid_only_for_what_it_lacks():

@@ -104,16 +104,27 @@ def _most_tp(values: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.nda
     """Rising counts of false positives, and a bound on the true positives of any pair with so many.
 
     Higher thresholds offload less. So no pair within a cell of the plane has more true positives
-    than its lowest corner, or fewer false positives than its highest.
+    than its lowest corner, or fewer false positives than its highest. The cells end where a
+    critical event is lost, so with few of those the bound is exact.
     """
-    levels = np.linspace(0, 1, _CELLS)
-    records = (np.unique(f.accumulate(values, axis=1)) for f in (np.minimum, np.maximum))
-    lows, highs = (
-        np.union1d(x[(levels * (len(x) - 1)).astype(int)].astype(float), [-np.inf, np.inf])
-        for x in records
-    )
-    fp, tp = Spans.of(values, lows, highs).offloaded(labels, 2, np.ones((1, len(labels))))[0]
+    critical, normal = (values[labels == label].astype(float) for label in (1, 0))
+    lowest, highest = (f.accumulate(critical, axis=1) for f in (np.minimum, np.maximum))
+    lows, highs = (_at_most(x[critical == highest], _CELLS) for x in (lowest, highest))
+
+    def offloaded(events: np.ndarray, lows: np.ndarray, highs: np.ndarray) -> np.ndarray:
+        sample, weights = np.zeros(len(events), int), np.ones((1, len(events)))
+        return Spans.of(events, lows, highs).offloaded(sample, 1, weights).ravel()
+
+    tp = offloaded(critical, lows[:-1], np.nextafter(highs[:-1], np.inf))
+    fp = offloaded(normal, np.nextafter(lows[1:], -np.inf), highs[1:])
     most = np.zeros(len(labels))
-    np.maximum.at(most, fp[1:, 1:].astype(int).ravel(), tp[:-1, :-1].ravel())
+    np.maximum.at(most, fp.astype(int), tp)
     rises = np.flatnonzero(np.diff(np.maximum.accumulate(most), prepend=-1))
     return rises, most[rises]
+
+
+def _at_most(scores: np.ndarray, count: int) -> np.ndarray:
+    """So many quantiles of the distinct `scores`, between −∞ and ∞."""
+    distinct = np.unique(scores)
+    kept = distinct[np.linspace(0, len(distinct) - 1, count).astype(int)]
+    return np.union1d(kept, [-np.inf, np.inf])
