@@ -42,7 +42,7 @@ def test_a_thousand_ues_take_a_few_calls_and_no_loop(calls):
 
 def test_the_exact_search_of_the_bundled_traces_takes_few_calls_and_no_loop(calls):
     fj.frontier(fj.Traces.load("mobilenet_v2"), None, engine="accelerator")
-    assert 3 <= len(calls) <= 1000
+    assert 2 <= len(calls) <= 1000
     assert loops(calls) == 0
 
 

@@ -13,6 +13,8 @@ from fredi_jax._search.engines.tally import RankedEvents
 
 Marked = Bool[np.ndarray, "ue index"]
 
+_RANKS_AT_ONCE = 2**18  # more leave the cache, and with fewer the threads wait for each other
+
 
 class Corner(NamedTuple):
     """An event is still undecided for threshold indices with low < `stop` and high ≥ `start`."""
@@ -35,25 +37,30 @@ def marks(events: RankedEvents, index_bound: int) -> list[Marked]:
     """
     ranks = np.asarray(events.ranks).swapaxes(0, 1)
     exits, ues, count = ranks.shape
-    own, critical = (np.arange(ues) * index_bound).repeat(count), events.critical.ravel()
     highs, loses = np.zeros((2, ues, index_bound), bool)
     saves_from = np.full((ues, index_bound), index_bound, ranks.dtype)
-    lowest = highest = ranks[0].ravel()
-    before = Corner(index_bound, 0)
-    for exit, rank in enumerate(map(np.ravel, ranks)):
-        lowest, highest = np.minimum(lowest, rank), np.maximum(highest, rank)
-        stop, start = corner = Corner.of(lowest, highest)
-        falls = np.flatnonzero(stop < before.stop)
-        rises = np.flatnonzero((start > before.start) & critical)
-        rows, columns = own[falls], start[falls]
-        highs.ravel()[rows + columns] = True
-        loses.ravel()[own[rises] + stop[rises]] = True
-        if exit < max(exits - 1, 1):
-            np.minimum.at(saves_from.ravel(), rows + stop[falls], columns)
-        before = corner
-    highs.ravel()[own + start], highs[:, 0] = True, False  # no α_l is below the first
+    length = max(_RANKS_AT_ONCE // (exits * count), 1)
+    for part in (slice(first, first + length) for first in range(0, ues, length)):
+        stop, start = Corner.of(*_records(ranks[:, part]))
+        own = np.arange(ues, dtype=np.int32)[part, None] * index_bound
+        rows, columns = own + stop, own + start  # flat places in the three tables
+        falls, rises = np.ones((2, *stop.shape), bool)
+        falls[1:], rises[1:] = stop[1:] < stop[:-1], start[1:] > start[:-1]
+        lows = np.flatnonzero(falls[: max(exits - 1, 1)])  # one at the last exit changes nothing
+        np.minimum.at(saves_from.ravel(), rows.take(lows), start.take(lows))
+        highs.ravel()[columns.take(lows)] = highs.ravel()[columns[-1]] = True
+        loses.ravel()[rows.take(np.flatnonzero(rises & events.critical[part]))] = True
     loses[(np.diff(events.costs) == 0).any((1, 2))] = True  # a free stage beats nothing
     return [_unbeaten(saves_from, loses), highs]
+
+
+def _records(ranks: Int[np.ndarray, "exit ue event"]) -> tuple[np.ndarray, np.ndarray]:
+    """Each event's lowest and highest rank so far, by doubling, as `accumulate` is slow."""
+    lowest, highest = ranks.copy(), ranks.copy()
+    for back in (1 << power for power in range((len(ranks) - 1).bit_length())):
+        lowest[back:] = np.minimum(lowest[back:], lowest[:-back])
+        highest[back:] = np.maximum(highest[back:], highest[:-back])
+    return lowest, highest
 
 
 def _unbeaten(saves_from: Int[np.ndarray, "ue index"], loses: Marked) -> Marked:

@@ -15,7 +15,7 @@ from fredi_jax._search.question.batches import Batch
 
 Result = TypeVar("Result", bound=Any)  # a named tuple of arrays whose first axis is the UE
 
-_UES_PER_THREAD = 8  # fewer do not repay a thread
+_UES_PER_THREAD, _SCORES_PER_THREAD = 8, 2**16  # fewer do not repay a thread
 _MOST_THREADS = 8
 
 
@@ -52,6 +52,8 @@ def spread(
     threads = len(devices)
     if devices[0].platform == "cpu":
         cores = min(os.cpu_count() or 1, len(batch) // _UES_PER_THREAD, _MOST_THREADS)
+        if most > 1:  # UEs that go one by one are slow even with few scores
+            cores = min(cores, batch.values.size // _SCORES_PER_THREAD)
         threads = max(threads, cores)
     processes, process = (jax.process_count(), jax.process_index()) if distributed else (1, 0)
     workers = threads * processes

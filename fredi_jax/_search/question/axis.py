@@ -135,7 +135,7 @@ def quantiles(values: Float[np.ndarray, "ue event exit"], form: str) -> Threshol
 
     is_new = (records > bottom) & (records < top)
     is_new[:, 1:] &= records[:, 1:] > records[:, :-1]
-    lengths, inner = is_new.sum(1, keepdims=True), np.append(records[is_new], top)
+    lengths, inner = is_new.sum(1, keepdims=True), np.append(records.compress(is_new.ravel()), top)
     places = _quantile_places(lengths, QUANTILES - 2)
     kept = inner[np.where(places < lengths, lengths.cumsum(0) - lengths + places, -1)]
     rows = np.pad(kept, [(0, 0), (1, 1)], constant_values=[(0, 0), (bottom, top)])
@@ -176,7 +176,6 @@ def mirrored_observed(
         low = np.append(np.minimum.accumulate(np.minimum(values, other), axis=-1), [0.0, 0.5])
         high = np.append(np.maximum.accumulate(np.maximum(values, other), axis=-1), [1.0, 0.5])
         low, high = np.unique([low, high], axis=1)
-    kept = (
-        -1 - _quantile_places(len(low), min(most or len(low), len(low)))[::-1]
-    )  # τ falls along the list
+    # τ falls along the list.
+    kept = -1 - _quantile_places(len(low), min(most or len(low), len(low)))[::-1]
     return Pairs.listed(low[kept], high[kept], as_margins=form == "margins")
