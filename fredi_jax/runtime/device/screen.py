@@ -24,7 +24,7 @@ from fredi_jax.runtime.device import viewing
 from fredi_jax.runtime.device.arrays import Arrays
 from fredi_jax.runtime.device.offload import MapStore
 from fredi_jax.runtime.device.onnx.description import Pair
-from fredi_jax.runtime.device.onnx.exported import Exported, as_exported, as_gate
+from fredi_jax.runtime.device.onnx.exported import Exported, as_gate
 from fredi_jax.runtime.device.screening import Screening
 from fredi_jax.runtime.device.thresholds import BOTH_NEEDED, as_margins, own_thresholds
 from fredi_jax.runtime.device.verdicts import backbone_of, pointer, verdicts
@@ -65,7 +65,8 @@ def screen(
             or RGB bytes of any size, as one [height, width, 3] array or several. A run in the
             change view takes several as one camera's frames, in order. A run with a pixel range
             also takes arrays of its camera's own values, in colour or grey.
-        low: the threshold at or below which an image is normal. An export has its own.
+        low: the threshold at or below which an image is normal. An export has its own. For a run
+            on video or other sequences, 0.1 and 0.9 stand in with a warning, as in a `Camera`.
         high: the threshold at or above which an image is critical.
         margins: whether the thresholds are margins, and not probabilities.
         split: the split folder to take, if there are any.
@@ -97,10 +98,7 @@ def screen(
         check_figure_path(sheet)
     split = checked_split(split)
     reading = Reading(labels, label_column, ignore, sequences=sequences, fps=fps)
-    exported = as_exported(run, model)
-    if pair is None and exported is None:
-        raise InputError(BOTH_NEEDED)
-    gate = exported or as_gate(run, model)
+    gate = as_gate(run, model)
     record = gate._record
     source: viewing.Source
     if isinstance(images, str | os.PathLike):
@@ -115,6 +113,8 @@ def screen(
     else:
         source = Arrays(images, record.recipe.pixel_range, as_frames=record.view == "change")
     viewing.check_suits(record, source)
+    if pair is None and not (isinstance(gate, Exported) or source.sequences):
+        raise InputError(BOTH_NEEDED)
     result = screen_images(gate, source, pair or own_thresholds(gate), payload_bits)
     if sheet is not None:
         result.sheet(sheet)

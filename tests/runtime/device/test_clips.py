@@ -76,6 +76,11 @@ def test_another_rate_than_that_of_training_is_warned_of(clip_run, change_run, t
     assert "too little. Give --fps 0.0167, or train" in caplog.text
 
 
+def test_a_run_screens_a_clip_without_thresholds_and_says_so(fredi, clip_run, clips):
+    done = fredi("screen", clip_run.path, clips / "critical/0/0.mkv")
+    assert "placeholders" in done.err and "1 incident in 1 sequence" in done.out
+
+
 def test_validation_keeps_its_sites_at_another_rate(clip_run, clips):
     held_out = set(map(str, range(8))) - set(clip_run._record.corpus.groups)
     for fps, frames in {None: 28, 12.5: 14, 6.25: 7}.items():
