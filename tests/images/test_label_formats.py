@@ -212,6 +212,22 @@ def test_darknet_keeps_labels_beside_the_images(flat):
     assert critical_in(flat, flat) == (ODD, 12)
 
 
+def test_a_blank_line_among_the_names_of_classes_is_not_guessed_at(flat):
+    put(flat / "f1.txt", "1 0.5 0.5 0.2 0.2")
+    put(flat / "classes.txt", "cloud\r\r\nsmoke\r\r\n\n")
+    assert critical_in(flat, flat) == ({"f1.jpg"}, 12)
+    put(flat / "classes.txt", "cloud\n\nsmoke\nfire\n")
+    with pytest.raises(InputError, match=r"classes\.txt: line 2 is blank"):
+        opened(flat, flat)
+
+
+def test_a_second_column_of_labels_under_one_title_is_pointed_out(flat, tmp_path, caplog):
+    opened(flat, put(tmp_path / "a", lines("file,label,Label\n", "{},a,a\n", "{},b,b\n")))
+    assert "both titled" not in caplog.text
+    opened(flat, put(tmp_path / "b", lines("file,label,Label\n", "{},a,b\n", "{},b,b\n")))
+    assert "Columns 2 and 3 are both titled 'label', and differ" in caplog.text
+
+
 def names_by_split(data, labels):
     return {split: set(part.names) for split, part in opened(data, labels).items()}
 

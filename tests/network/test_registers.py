@@ -90,6 +90,10 @@ FORMS = {
     "dashes": sexagesimal("{}-{:02}-{:.6f}{h}"),
     "spaces": sexagesimal("{h} {} {:02} {:.6f}"),
     "letters": sexagesimal("{}d{:02}m{:.6f}s {h}"),
+    "hemispheres apart": titled(
+        ["name", "GPSLatitude", "GPSLatitudeRef", "Longitude", "E/W"],
+        lambda n, x, y: [n, abs(y), "South" if y < 0 else "North", abs(x), "EW"[x < 0]],
+    ),
     "geojson": records(feature, lambda found: {"type": "FeatureCollection", "features": found}),
     "geojson lines": lambda places: "\n".join(json.dumps(feature(*at)) for at in places),
     "records": records(lambda n, x, y: {"Name": n, "X": x, "Y": y}),

@@ -171,7 +171,15 @@ def _one_hot_columns(sheet: Sheet, values: dict[int, set[str]]) -> list[int]:
 
 def _class_columns(sheet: Sheet, values: dict[int, set[str]], critical: set[str]) -> list[int]:
     if usual := [i for i in titled("label", sheet.header) if i in values]:
-        return usual[:1]
+        first, *others = usual
+        for other in others:
+            same_title = title_key(sheet.header[other]) == title_key(sheet.header[first])
+            if same_title and sheet.columns[other] != sheet.columns[first]:
+                _log.warning(
+                    "Columns %d and %d are both titled %r, and differ. The first is read.",
+                    *(first + 1, other + 1, sheet.header[first]),
+                )
+        return [first]
     untitled = _is_untitled(sheet)
     if not untitled and (flags := _one_hot_columns(sheet, values)):
         return flags

@@ -54,7 +54,11 @@ def _class_names(folder: Path, described: Path | None) -> tuple[str, dict[int, s
 def _names_in(path: Path) -> dict[int, str]:
     text = read_text(path, _MAX_BYTES)
     if path.suffix.lower() not in (".yaml", ".yml"):
-        return dict(enumerate(line.strip() for line in text.splitlines() if line.strip()))
+        lines = [line.strip() for line in text.rstrip().splitlines()]
+        listed = lines if any(lines[1::2]) else lines[::2]  # some files double each line's end
+        if "" in listed:  # tools differ on whether it takes a number
+            raise InputError(f"line {lines.index('') + 1} is blank. Name that class, or delete it.")
+        return dict(enumerate(listed))
     if not re.search(r"\bnames\W?\s*:", text):  # it may be any YAML file nearby
         return {}
     tree = documents.parse(text, "YAML")

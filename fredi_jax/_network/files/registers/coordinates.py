@@ -16,6 +16,8 @@ _PLANAR = "(point|position|pos)?({})(coord(inate)?|pos)?((?P<m>m|met(re|er)s)|(?
 _LONGITUDE, _LATITUDE = f"{NOUN}(lon|lng|long|longitude){_DEGREES}", f"{NOUN}lat(itude)?{_DEGREES}"
 _X, _Y = _PLANAR.format("x|east|easting"), _PLANAR.format("y|north|northing")
 _PAIRS = (_LONGITUDE, _LATITUDE), (_X, _Y)
+_SIDE = "(ref|hem|hemi|hemisphere|dir|direction)"  # as EXIF and GPS loggers title it
+_HEMISPHERE = {"NS": f"{_LATITUDE}{_SIDE}|ns", "EW": f"{_LONGITUDE}{_SIDE}|ew"}
 # One column with both numbers. Socrata and Opendatasoft put the latitude first.
 _NORTH_FIRST = r"(geo)?location\d?|geopoint(2d)?|lat(itude)?(lon|lng|long|longitude)"
 _EAST_FIRST = "(lon|lng|long|longitude)lat(itude)?"
@@ -75,11 +77,29 @@ def read(
         east, north = north, east
     stated = _stated_unit(cells, east, north)
     if (stated or unit) == "degrees":
-        xs = cells.values(east, functools.partial(angles.degrees, hemispheres="EW"))
-        ys = cells.values(north, functools.partial(angles.degrees, hemispheres="NS"))
+        xs, ys = _angles(cells, east, "EW"), _angles(cells, north, "NS")
     else:
         xs, ys = _lengths(cells, east, mark), _lengths(cells, north, mark)
     return list(zip(xs, ys, strict=True)), stated
+
+
+def hemisphere_columns(cells: Cells) -> list[int]:
+    """The columns that say north or south, and east or west, apart from the angles."""
+    return cells.matching("|".join(_HEMISPHERE.values()))
+
+
+def _angles(cells: Cells, column: int, hemispheres: str) -> list[float]:
+    found = cells.values(column, functools.partial(angles.degrees, hemispheres=hemispheres))
+    if (apart := cells.only(_HEMISPHERE[hemispheres])) is None:
+        return found
+
+    def is_negative(cell: str) -> bool:
+        if cell[0].upper() not in hemispheres:
+            raise ValueError(f"{cell[:40]!r} is not {' or '.join(hemispheres)}. Correct it")
+        return cell[0].upper() == hemispheres[1]
+
+    negative = cells.values(apart, is_negative, needed=False)
+    return [-abs(x) if is_so else x for x, is_so in zip(found, negative, strict=True)]
 
 
 def _lengths(cells: Cells, column: int, mark: str | None) -> list[float]:

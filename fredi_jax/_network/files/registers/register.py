@@ -61,6 +61,8 @@ def read(path: Path, kind: str, choices: Sequence[Sequence[str]], unit: str | No
         numeric = cells.matching("|".join(map(title_key, _NUMBER_KEYS[kind])))
         mark = cells.decimal_mark([*columns, *numeric])
         points, stated = coordinates.read(cells, columns, mark, unit)
+        if len(columns) == 2 and (stated or unit) == "degrees":
+            columns += coordinates.hemisphere_columns(cells)
         blocks = _blocks(path, kind, cells, columns, mark)
     _count_shared_places(path, kind, points)
     return Register(path, points, stated, blocks, named)
