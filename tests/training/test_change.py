@@ -183,7 +183,9 @@ def test_the_change_view_needs_sequences(images, tmp_path):
     assert not (tmp_path / "run").exists()
 
 
-def test_the_kept_run_of_version_3_opens(tmp_path):
-    run = training.Run.load(shutil.copytree(FORMATS / "run_v3", tmp_path / "run"))
+@pytest.mark.parametrize(("version", "interval_s"), [(3, None), (4, 60)])
+def test_the_kept_runs_in_the_change_view_open(tmp_path, version, interval_s):
+    run = training.Run.load(shutil.copytree(FORMATS / f"run_v{version}", tmp_path / "run"))
+    assert run._record.corpus.frame_interval_s == interval_s
     assert (run.view, run.pooling, run.choice.groups) == ("change", "peak", 5)
     assert auc_at_a_new_site(run, tmp_path) > 0.95
