@@ -118,11 +118,6 @@ def _labels(record: Record, images: Images, split: str) -> np.ndarray:
     return labels
 
 
-def images_of_split(record: Record, data: PathLike, split: str, given: Reading) -> Images:
-    """The readable, labelled images of the train, val or test split, as the run divides them."""
-    return Divided(record, data, given).split(split)[0]
-
-
 def _provenance(record: Record, images: Images, split: str) -> dict[str, Any]:
     recipe, weights = record.recipe.model_dump(mode="json"), record.recipe.weights
     if weights and PurePath(weights).is_absolute():
