@@ -4,6 +4,10 @@ import logging
 from collections.abc import Sequence
 from typing import Any
 
+# Five modules deeper, JAX's import would straddle two blocks of CPython's stack of frames, and
+# spend half a second on allocating and freeing the second.
+import jax  # noqa: F401
+
 from fredi_jax._search.problem import Problem
 from fredi_jax._search.question import batches
 from fredi_jax._search.question.conditions import Conditions, PerUe
