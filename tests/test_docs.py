@@ -5,7 +5,7 @@ import importlib
 import inspect
 import pkgutil
 import re
-import shlex
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -14,92 +14,83 @@ import typer.main
 import fredi_jax as fj
 from fredi_jax import solvers
 from fredi_jax.cli._app import _build
+from fredi_jax.models._registry import ARCHITECTURES
+from support import pages, stand_ins
+from support.pages import PAGES, ROOT
 
-ROOT = Path(__file__).parents[1]
-PAGES = {"README": ROOT / "README.md"} | {
-    page.relative_to(ROOT / "docs").with_suffix("").as_posix(): page
-    for page in sorted(ROOT.glob("docs/**/*.md"))
-}
-# The commands of these pages need the reader's own files or a cluster, or take minutes.
-OWN_FILES = ("README", "cameras", "device", "exits", "images", "labels", "training", "runtime")
-OWN_FILES += ("simulation", "places", "reproduce", "clusters", "building")
-SLOW = ("building", "runtime", "training", "compare", "rules", "traces", "cameras")
-SLOW += ("planning", "grids", "thresholds", "changes")
-
-
-def blocks(page):
-    """The language, text and shown output of each block, but for those that name another test."""
-    pattern = r"^(?:<!-- tested in (\S+) -->\s*)?```(\w+)\n(.*?)^```(?:\s*```text\n(.*?)^```)?"
-    found = re.findall(pattern, PAGES[page].read_text("utf-8"), re.M | re.S)
-    runnable = ["python", "toml"] + ["csv"] * (page == "traces") + ["sh"] * (page not in OWN_FILES)
-    return [
-        (language, text, shown)
-        for test, language, text, shown in found
-        if not test and language in runnable and (language != "sh" or commands(text))
-    ]
-
-
-def commands(text):
-    lines = (shlex.split(line, comments=True) for line in text.replace("\\\n", "").splitlines())
-    return [words[1:] for words in lines if words[:1] == ["fredi"]]
-
-
-def shows(shown, printed):
-    """Whether a page's output is what was printed, where `...` stands for any part."""
-    flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
-    return doctest.OutputChecker().check_output(shown, printed, flags)
+# tests/runtime/test_device_page.py runs the first two. The last needs Slurm, MPI and two hosts.
+NOT_HERE = ("device", "cameras", "clusters")
+QUICK = ("groups", "guarantees", "scoring", "method/solvers", "install", "benchmarks")
+# The commands of these pages show figures of real data or of the clock, so only their words count.
+OTHER_FIGURES = ("exits", "places", "solving")
+COMMANDS = typer.main.get_command(_build()).commands
 
 
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, marks=[pytest.mark.slow] * (page in SLOW))
+        pytest.param(page, marks=[pytest.mark.slow] * (page not in QUICK))
         for page in PAGES
-        if blocks(page)
+        if pages.blocks(page) and page not in NOT_HERE
     ],
 )
 def test_the_examples_run_and_print_what_is_shown(page, fredi, capsys, tmp_path, monkeypatch):
-    """A block whose first line is `# NAME.py` or `# NAME.toml` is also saved under that name."""
+    """Blocks run in order in one folder. One that starts with `# NAME.py` is saved as that, too."""
     monkeypatch.chdir(tmp_path)
     if "import torch" in PAGES[page].read_text("utf-8"):
         pytest.importorskip("torch", reason="optional: an example on this page needs torch")
+    for name in ARCHITECTURES:  # the real ones take minutes to compile
+        monkeypatch.setitem(ARCHITECTURES, name, stand_ins.backbone)
+    if page in stand_ins.WRITERS:
+        stand_ins.WRITERS[page]()
     names = {}
-    for language, text, shown in blocks(page):
-        named = re.match(r"# (\S+\.(?:py|toml))\n", text)
+    for language, text, shown in pages.blocks(page):
+        named = re.match(r"# (\S+\.(?:py|toml|csv))\n", text)
         file = Path(named[1] if named else f"example.{language}")
         file.write_text(text, "utf-8")
+        printed = ""
         if language == "python":
             capsys.readouterr()
             exec(compile(text, page, "exec"), names)
-            printed = [capsys.readouterr().out]
+            printed = capsys.readouterr().out
         elif language == "sh":
-            outcomes = [fredi(*words) for words in commands(text)]
-            for outcome in outcomes:
-                assert outcome.status in ([0, 3] if "status 3" in text else [0]), outcome.err
-            out, err = ("".join(getattr(x, name) for x in outcomes) for name in ("out", "err"))
-            printed = [out, err + out, out + err]
+            fewer = text.replace("fredi reproduce", "fredi reproduce --realizations 2")
+            printed = pages.run_commands(fredi, fewer)
+            if page in OTHER_FIGURES:
+                shown = pages.without_figures(shown)
         elif language == "csv":
             assert fj.Traces.load(file).scores[:, :2].tolist() == [[0.62, 0.91], [0.48, 0.2]]
         else:
+            assert language == "toml", f"no test runs this {language}: {text}"
             assert solvers.plan(fj.Scenario.load(file)).status == "optimal"
-        assert not shown or any(shows(shown, one) for one in printed), printed[-1]
+        assert not shown or pages.shows(shown, printed), printed
 
 
 @pytest.mark.parametrize("page", PAGES)
-def test_links_and_options_exist(page):
+def test_links_options_targets_and_extras_exist(page):
     text = PAGES[page].read_text("utf-8")
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
         path = PAGES[page].parent / target if target else PAGES[page]
         assert path.exists(), target
         if anchor:
             titles = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M)
-            assert anchor in [title.lower().replace(" ", "-") for title in titles]
-    for test in re.findall(r"<!-- tested in (\S+) -->", text):
-        assert (ROOT / test).is_file()
-    known_commands = typer.main.get_command(_build()).commands
+            assert anchor in [re.sub(r"[.,]", "", one).lower().replace(" ", "-") for one in titles]
+
     for name, rest in re.findall(r"fredi ([a-z]+) ([^`\n#]*)", text.replace("\\\n", "")):
-        known = {flag for option in known_commands[name].params for flag in option.opts}
-        assert set(re.findall(r"--[a-z0-9-]+", rest)) <= known
+        assert set(re.findall(r"--[a-z0-9-]+", rest)) <= options_of(name)
+    anywhere = {"--help", "--gpus-per-task"}.union(*map(options_of, COMMANDS))
+    assert set(re.findall(r"`(--[a-z0-9-]+)", text)) <= anywhere
+
+    targets = re.findall(r"^([a-z-]+):", (ROOT / "Makefile").read_text("utf-8"), re.M)
+    for words in re.findall(r"(?:^|`)make ([a-z -]+)(?=[`#A-Z])", text, re.M):
+        assert set(words.split()) <= set(targets)
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    for extras in re.findall(r'pip install "[.\w]+\[(.*?)\]', text):
+        assert set(extras.split(",")) <= set(project["optional-dependencies"])
+
+
+def options_of(command):
+    return {flag for option in COMMANDS[command].params for flag in option.opts}
 
 
 @pytest.mark.slow

@@ -1,4 +1,4 @@
-"""Running a page of the manual whose blocks need files or another process."""
+"""Reading the blocks of the manual's pages, and running them."""
 
 import doctest
 import re
@@ -12,6 +12,10 @@ import huggingface_hub
 import pytest
 
 ROOT = Path(__file__).parents[2]
+PAGES = {"README": ROOT / "README.md"} | {
+    page.relative_to(ROOT / "docs").with_suffix("").as_posix(): page
+    for page in sorted(ROOT.glob("docs/**/*.md"))
+}
 # Prints what a program adds to the modules that Python starts with, apart from its own library.
 _WITH_IMPORTS = """import sys
 _before = set(sys.modules)
@@ -21,9 +25,13 @@ print(*{{name.partition(".")[0] for name in sys.modules}} - sys.stdlib_module_na
 
 
 def blocks(page):
-    """Each block's language, its text, and the output that is shown after it."""
-    text = (ROOT / "docs" / f"{page}.md").read_text("utf-8")
-    return re.findall(r"^```(sh|python|js)\n(.*?)^```(?:\s*```text\n(.*?)^```)?", text, re.M | re.S)
+    """Each block's language, its text, and the output that is shown after it.
+
+    A block without a language is a formula or a layout of folders, and is left out.
+    """
+    pattern = r"^```(\w*)\n(.*?)^```\n(?:\s*```text\n(.*?)^```)?"
+    found = re.findall(pattern, PAGES[page].read_text("utf-8"), re.M | re.S)
+    return [block for block in found if block[0]]
 
 
 def need_the_hub():
@@ -34,15 +42,22 @@ def need_the_hub():
 
 
 def run_commands(fredi, text):
-    """What the commands of an sh block print. Scripts are those of this checkout."""
+    """What the commands of an sh block print, each its standard error and then its output.
+
+    A command ends with status 0 unless its comment names another. Scripts are those of this
+    checkout. Lines that install something or call make are left to CI.
+    """
     printed = ""
-    for program, *arguments in map(shlex.split, text.replace("\\\n", "").splitlines()):
-        if program == "python":
-            subprocess.run([sys.executable, ROOT / arguments[0]], check=True)
+    for line in text.replace("\\\n", "").splitlines():
+        program, *arguments = shlex.split(line, comments=True)
+        if program == "fredi":
+            outcome, status = fredi(*arguments), re.search(r"# status (\d)", line)
+            assert outcome.status == (int(status[1]) if status else 0), outcome.err
+            printed += outcome.err + outcome.out
+        elif program == "python":
+            subprocess.run([sys.executable, ROOT / arguments[0], *arguments[1:]], check=True)
         else:
-            outcome = fredi(*arguments)
-            assert outcome.status == 0, outcome.err
-            printed += outcome.out
+            assert program in ("make", "pip", ".venv/bin/python"), f"no test runs {line}"
     return printed
 
 
@@ -65,6 +80,13 @@ def run_node(text, *arguments, package="onnxruntime-node", given=None):
     return done.stdout
 
 
+def without_figures(shown):
+    """A page's output with `...` for each run of numbers, dashes and rules."""
+    figure = r"(?:-?\d(?:[\d.,:]*\d)?|(?<!\S)-(?!\S)|─+|\.\.\.)"
+    return re.sub(rf"{figure}(?:\s+{figure})*", "...", shown)
+
+
 def shows(shown, printed):
+    """Whether a page's output is what was printed, where `...` stands for any part."""
     flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
     return doctest.OutputChecker().check_output(shown, printed, flags)
