@@ -1,5 +1,6 @@
 """Reading the blocks of the manual's pages, and running them."""
 
+import contextlib
 import doctest
 import re
 import shlex
@@ -42,7 +43,7 @@ def need_the_hub():
 
 
 def run_commands(fredi, text):
-    """What the commands of an sh block print, each its standard error and then its output.
+    """What the commands of an sh block print, with standard error among it as on a terminal.
 
     A command ends with status 0 unless its comment names another. Scripts are those of this
     checkout. Lines that install something or call make are left to CI.
@@ -51,9 +52,11 @@ def run_commands(fredi, text):
     for line in text.replace("\\\n", "").splitlines():
         program, *arguments = shlex.split(line, comments=True)
         if program == "fredi":
-            outcome, status = fredi(*arguments), re.search(r"# status (\d)", line)
-            assert outcome.status == (int(status[1]) if status else 0), outcome.err
-            printed += outcome.err + outcome.out
+            with contextlib.redirect_stderr(sys.stdout):
+                outcome = fredi(*arguments)
+            status = re.search(r"# status (\d)", line)
+            assert outcome.status == (int(status[1]) if status else 0), outcome.out
+            printed += outcome.out
         elif program == "python":
             subprocess.run([sys.executable, ROOT / arguments[0], *arguments[1:]], check=True)
         else:
