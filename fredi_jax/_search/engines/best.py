@@ -77,14 +77,14 @@ class Argmin:
     def of(cls, demands: Demands, batch: Batch, sizes: Sizes) -> "Argmin":
         """For the UEs of a batch."""
         events, bound = batch.values.shape[1], sizes.index_bound
-        fp, pair = events.bit_length(), 2 * (bound - 1).bit_length()
+        (_, fp, cost), pair = sizes.bits, 2 * (bound - 1).bit_length()
         binds = (demands.min_tp > 0) | (demands.max_fp < batch.events - batch.positives)
-        binds |= demands.max_cost < 2**sizes.cost_bits
+        binds |= demands.max_cost < 2**cost
         limited = bool(binds.any()) or demands.spending is not None
         if demands.max_loads is None:
-            return cls(events + 1, (fp, sizes.cost_bits, pair), bound, limited)
+            return cls(events + 1, (fp, cost, pair), bound, limited)
         load = int(demands.max_loads.max()).bit_length()
-        return cls(demands.max_loads.shape[1], (sizes.cost_bits, load, fp, pair), bound, limited)
+        return cls(demands.max_loads.shape[1], (cost, load, fp, pair), bound, limited)
 
     def no_keys(self, ues: int) -> list[Any]:
         """The keys of so many UEs before any pair has competed."""

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Int
 
 from fredi_jax._search.engines.best import Argmin, Demands, Keys
+from fredi_jax._search.engines.first_exit import FirstExit
 from fredi_jax._search.engines.marks import Frame
 from fredi_jax._search.engines.tally import RankedEvents, Sizes, Tally
 from fredi_jax.kernels._count import count
@@ -18,7 +19,6 @@ class Plane(NamedTuple):
     """The counterpart of `prefix.Plane`."""
 
     cells: Tally  # [low, high]
-    diagonal: Tally  # [low], of the pairs (low, low)
     frame: Frame
 
     def at(self, row: Int[Array, " pair"], column: Int[Array, " pair"]) -> Tally:
@@ -32,12 +32,9 @@ class Plane(NamedTuple):
         return argmin.improved(keys, demands, self.cells, argmin.pair(low, high), exists)
 
 
-def plane(events: RankedEvents, frame: Frame, sizes: Sizes) -> Plane:
+def plane(events: RankedEvents, frame: Frame, first: FirstExit, sizes: Sizes) -> Plane:
     """One UE's pairs in a `frame`, which may hold any part of the axis."""
     ranks, critical = events.ranks.T, events.critical
     costs = jnp.where(critical[:, None], events.costs[1], events.costs[0])
     lows, highs = 2 * frame.lows.indices, 2 * frame.highs.indices
-    # Under the lowest α_u the first exit decides by α_l alone, as it does on the diagonal.
-    diagonal = count(ranks[:, :1], critical, costs[:, :1], lows, 0 * highs[:1])
-    cells = count(ranks, critical, costs, lows, highs)
-    return Plane(Tally(*cells), Tally(*(field[:, 0] for field in diagonal)), frame)
+    return Plane(Tally(*count(ranks, critical, costs, lows, highs)), frame)

@@ -42,24 +42,25 @@ def marks(events: RankedEvents, index_bound: int) -> list[Marked]:
     length = max(_RANKS_AT_ONCE // (exits * count), 1)
     for part in (slice(first, first + length) for first in range(0, ues, length)):
         stop, start = Corner.of(*_records(ranks[:, part]))
-        own = np.arange(ues, dtype=np.int32)[part, None] * index_bound
-        rows, columns = own + stop, own + start  # flat places in the three tables
+        own = np.tile(np.arange(ues)[part] * index_bound, exits)  # each line's place in the tables
         falls, rises = np.ones((2, *stop.shape), bool)
         falls[1:], rises[1:] = stop[1:] < stop[:-1], start[1:] > start[:-1]
-        lows = np.flatnonzero(falls[: max(exits - 1, 1)])  # one at the last exit changes nothing
-        np.minimum.at(saves_from.ravel(), rows.take(lows), start.take(lows))
-        highs.ravel()[columns.take(lows)] = highs.ravel()[columns[-1]] = True
-        loses.ravel()[rows.take(np.flatnonzero(rises & events.critical[part]))] = True
+        at = np.flatnonzero(falls[: max(exits - 1, 1)])  # one at the last exit changes nothing
+        ue, column = own.take(at // count), start.take(at)
+        np.minimum.at(saves_from.ravel(), ue + stop.take(at), column)
+        highs.ravel()[ue + column] = highs.ravel()[own[: len(start[0]), None] + start[-1]] = True
+        at = np.flatnonzero(rises & events.critical[part])
+        loses.ravel()[own.take(at // count) + stop.take(at)] = True
     loses[(np.diff(events.costs) == 0).any((1, 2))] = True  # a free stage beats nothing
     return [_unbeaten(saves_from, loses), highs]
 
 
 def _records(ranks: Int[np.ndarray, "exit ue event"]) -> tuple[np.ndarray, np.ndarray]:
-    """Each event's lowest and highest rank so far, by doubling, as `accumulate` is slow."""
+    """Each event's lowest and highest rank so far. `accumulate` is many times as slow."""
     lowest, highest = ranks.copy(), ranks.copy()
-    for back in (1 << power for power in range((len(ranks) - 1).bit_length())):
-        lowest[back:] = np.minimum(lowest[back:], lowest[:-back])
-        highest[back:] = np.maximum(highest[back:], highest[:-back])
+    for exit in range(1, len(ranks)):
+        np.minimum(lowest[exit - 1], lowest[exit], out=lowest[exit])
+        np.maximum(highest[exit - 1], highest[exit], out=highest[exit])
     return lowest, highest
 
 

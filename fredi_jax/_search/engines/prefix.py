@@ -15,11 +15,10 @@ from jax import lax
 from jaxtyping import Array, Bool, Int
 
 from fredi_jax._search.engines.best import Argmin, Demands, Keys, Offer, lesser
+from fredi_jax._search.engines.first_exit import FirstExit
 from fredi_jax._search.engines.marks import Corner, Frame
-from fredi_jax._search.engines.tally import RankedEvents, Sizes, Tally
-from fredi_jax._search.packing import WORD_BITS, pack, unpack
-
-Words = list[Array]  # a packed Tally
+from fredi_jax._search.engines.tally import RankedEvents, Sizes, Tally, Words
+from fredi_jax._search.packing import WORD_BITS, pack, unpack, word_count
 
 _LEAST_BLOCK_BITS = 4  # shorter blocks of steps cost more than a second word of the keys
 
@@ -42,7 +41,6 @@ class Plane(NamedTuple):
     corners: list[Int[Array, "step high"]]
     frame: Frame
     first_exit: _Sums  # which the later ones add to
-    diagonal: Tally  # of the pairs (low, low)
     bits: Tally  # the width of each packed field
 
     def at(self, row: Int[Array, " pair"], column: Int[Array, " pair"]) -> Tally:
@@ -68,8 +66,7 @@ class Plane(NamedTuple):
         length = 1 << block_bits
         row_bits = (columns + length - 2).bit_length()
         local = replace(argmin, bits=(*argmin.bits[:-1], row_bits + block_bits))
-        column = np.arange(columns, dtype=np.int32)
-        places = (column.astype(np.int64) + length - 1) * length  # in a block's first step
+        places = (np.arange(columns) + length - 1) * length  # in a block's first step
         lows, highs, rows_below, lead, end = self.frame
 
         def search_block(state: tuple[Array, _Sums, Keys]) -> tuple[Array, _Sums, Keys]:
@@ -80,13 +77,12 @@ class Plane(NamedTuple):
                 def visit(step: Array, state: tuple[Array, _Sums]) -> tuple[Array, _Sums]:
                     sums = state[1].after([_slice(word, step) for word in self.corners])
                     tally = Tally(*unpack(sums.over_quadrant, self.bits))
-                    row = column + (lead - step)
+                    row = lax.iota(jnp.int32, columns) + (lead - step)
                     place = (step - start).astype(jnp.int64) * (1 - length) + places
                     return offer(state[0], tally, place, (row >= 0) & (row < rows_below)), sums
 
-                return lax.fori_loop(
-                    start, jnp.minimum(start + length, end), visit, (table, before)
-                )
+                stop = end if length >= steps else jnp.minimum(start + length, end)
+                return lax.fori_loop(start, stop, visit, (table, before))
 
             def pair_at(place: Array) -> Array:
                 row = (place >> block_bits).astype(jnp.int32) + lowest_row
@@ -112,26 +108,10 @@ def _block_bits(other_bits: int, steps: int, columns: int) -> int:
     return whole
 
 
-def plane(events: RankedEvents, frame: Frame, sizes: Sizes) -> Plane:
+def plane(events: RankedEvents, frame: Frame, first: FirstExit, sizes: Sizes) -> Plane:
     """The pairs of one UE in a `frame`, which may hold any part of the axis."""
-    count_bits = len(events.critical).bit_length()
-    bits = Tally(count_bits, count_bits, sizes.cost_bits)
-    critical = events.critical.astype(jnp.int32)
-    offload = pack(Tally(critical, 1 - critical, 0 * critical), bits)
-
-    # The first exit offloads an event in the columns before its corner, and on the diagonal in
-    # the rows before it.
-    (rows,), (columns,) = frame.lows.indices.shape, frame.highs.indices.shape
-    length, first = max(rows, columns) + 1, Corner.of(events.ranks[0], events.ranks[0])
-    ends = jnp.stack(
-        [_at(frame.highs.below, first.start), length + _at(frame.lows.below, first.stop)]
-    )
-    counts = (_add(jnp.zeros(2 * length, jnp.int64), ends, word) for word in offload)
-    sent = [_sum_of_later(word.reshape(2, length)) for word in counts]
-    by_column = [word[0, :columns] for word in sent]
-    first_exit = _Sums([word - _shifted(word) for word in by_column], by_column)
-    diagonal = Tally(*unpack([word[1, :rows] for word in sent], bits))
-    return Plane(_corners(events, frame, offload, bits, sizes), frame, first_exit, diagonal, bits)
+    before = _Sums(first.changes, first.by_column)
+    return Plane(_corners(events, frame, sizes), frame, before, sizes.bits)
 
 
 class _Walk(NamedTuple):
@@ -139,13 +119,11 @@ class _Walk(NamedTuple):
 
     lowest: Int[Array, " event"]
     highest: Int[Array, " event"]
-    rose: Bool[Array, " event"]  # whether the exit raised the corner
+    rose: Bool[Array, " event"]  # whether the exit raised the corner, unless it is the first
     table: Words
 
 
-def _corners(
-    events: RankedEvents, frame: Frame, offload: Words, bits: Tally, sizes: Sizes
-) -> Words:
+def _corners(events: RankedEvents, frame: Frame, sizes: Sizes) -> Words:
     """[step, high]: what each exit's corner adds to the pairs of its quadrant.
 
     They pay for the next stage. A record high offloads the event on the quadrant before it, less
@@ -161,37 +139,21 @@ def _corners(
         rises = Corner.of(lowest, highest).start > corner.start
         stage = _slice(events.costs.T, following) - _slice(events.costs.T, index)
         cost = jnp.where(events.critical, stage[1], stage[0])
-        costs = pack(Tally(0 * cost, 0 * cost, cost), bits)
+        sent = rises.astype(jnp.int32) - (walk.rose & (index > 0))
+        tp = sent * events.critical
+        words = pack(Tally(tp, sent - tp, cost), sizes.bits)
 
         row, column = _at(frame.lows.below, corner.stop) - 1, _at(frame.highs.below, corner.start)
         cell = (column - row + frame.lead) * columns + column
-        cell = jnp.where((row >= 0) & (column < frame.slants - frame.lead), cell, steps * columns)
-        table = [
-            _add(whole, cell, paid + jnp.where(rises, sent, 0) - jnp.where(walk.rose, sent, 0))
-            for whole, paid, sent in zip(walk.table, costs, offload, strict=True)
-        ]
+        cell = jnp.where((row >= 0) & (column + frame.lead < frame.slants), cell, steps * columns)
+        table = [_add(whole, cell, word) for whole, word in zip(walk.table, words, strict=True)]
         return _Walk(lowest, highest, rises, table)
 
-    empty = [jnp.zeros(steps * columns, jnp.int64)] * len(offload)
-    first = _Walk(events.ranks[0], events.ranks[0], jnp.zeros_like(events.critical), empty)
+    empty = [jnp.zeros(steps * columns, jnp.int64)] * word_count(sizes.bits)
+    # Any mask serves for `rose` at first, and a new one would be one more thing to compile.
+    first = _Walk(events.ranks[0], events.ranks[0], events.critical, empty)
     table = lax.fori_loop(0, last + 1, add_exit, first).table
     return [word.reshape(steps, columns) for word in table]
-
-
-def _sum_of_later(table: Int[Array, "row entry"]) -> Array:
-    """The sum of the entries after each, by doubling, which compiles sooner than `cumsum`."""
-    length = table.shape[1]
-
-    def padded(rows: Array) -> Array:
-        return jnp.pad(rows, [(0, 0), (0, length)])
-
-    def double(power: Array, sums: Array) -> Array:
-        later = lax.dynamic_slice_in_dim(
-            padded(sums), 1 << power, length, 1, allow_negative_indices=False
-        )
-        return sums + later
-
-    return lax.fori_loop(0, (length - 1).bit_length(), double, table)[:, 1:]
 
 
 def _shifted(word: Array) -> Array:

@@ -12,10 +12,12 @@ from jaxtyping import Array
 
 from fredi_jax._search.engines import loop_free, plain, prefix
 from fredi_jax._search.engines.best import Argmin, Demands, Keys, Winners
+from fredi_jax._search.engines.first_exit import FirstExit
 from fredi_jax._search.engines.hardware import Engine
 from fredi_jax._search.engines.marks import Frame, Side, marks
 from fredi_jax._search.engines.ranks import Ruler
 from fredi_jax._search.engines.tally import RankedEvents, Sizes, Tally, round_up
+from fredi_jax._search.packing import unpack
 from fredi_jax._search.question.axis import Pairs, ThresholdAxis
 from fredi_jax._search.question.batches import Batch
 
@@ -62,7 +64,8 @@ def best_of_plane(batch: Batch, axis: ThresholdAxis, engine: Engine, demands: De
     for start in range(0, columns, width):
         frame = Frame.of(lows, Side.of(marked[1], start, width))
         sizes = sizes._replace(slants=frame.most_slants)
-        keys = _best_in_strip(events, frame, demands, keys, sizes, argmin, engine.loops)
+        first = FirstExit.of(events, frame, sizes)
+        keys = _best_in_strip(events, frame, demands, keys, first, sizes, argmin, engine.loops)
     return argmin.winners(keys, demands)
 
 
@@ -84,8 +87,9 @@ def _ranks(values: Array, ruler: Ruler, form: str) -> Array:
 def _prepare(batch: Batch, axis: ThresholdAxis) -> tuple[RankedEvents, Sizes]:
     ranks = _ranks(batch.values, Ruler.of(axis, batch.form, batch.values.dtype), batch.form)
     arrays: list[Any] = [ranks, batch.labels == 1, batch.units.costs]
-    most = int(batch.units.costs.max()) * batch.values.shape[1]
-    return RankedEvents(*arrays), Sizes(axis.index_bound, most.bit_length())
+    count = batch.values.shape[1]
+    most = count, count, int(batch.units.costs.max()) * count
+    return RankedEvents(*arrays), Sizes(axis.index_bound, Tally(*(x.bit_length() for x in most)))
 
 
 @functools.partial(jax.jit, static_argnames="loops")
@@ -95,20 +99,23 @@ def _plain_tally(events: RankedEvents, low: Array, high: Array, loops: bool) -> 
 
 @functools.partial(jax.jit, static_argnames=("sizes", "loops"))
 def _plane_tally(
-    events: RankedEvents, frame: Frame, row: Array, column: Array, sizes: Sizes, loops: bool
+    events: RankedEvents,
+    frame: Frame,
+    first: FirstExit,
+    row: Array,
+    column: Array,
+    sizes: Sizes,
+    loops: bool,
 ) -> Tally:
     shared = jax.tree.map(lambda x: x[0], frame)
     on_diagonal = shared.lows.indices[row] == shared.highs.indices[column]
 
-    def kernel(events: RankedEvents) -> Tally:
-        plane = (prefix if loops else loop_free).plane(events, shared, sizes)
-        return jax.tree.map(
-            lambda off, on: jnp.where(on_diagonal, on[row], off),
-            plane.at(row, column),
-            plane.diagonal,
-        )
+    def kernel(events: RankedEvents, first: FirstExit) -> Tally:
+        plane = (prefix if loops else loop_free).plane(events, shared, first, sizes)
+        both = zip(unpack(first.diagonal, sizes.bits), plane.at(row, column), strict=True)
+        return Tally(*(jnp.where(on_diagonal, on[row], off) for on, off in both))
 
-    return _each_ue(kernel, loops, events)
+    return _each_ue(kernel, loops, events, first)
 
 
 def _padded(indices: np.ndarray, length: int) -> np.ndarray:
@@ -139,7 +146,8 @@ def _tallies(
         frame = Frame.of(lows, Side.of(marked[1], start, width))
         cells = _padded(row[piece], length), _padded(column[piece] - start, length)
         sizes = sizes._replace(slants=frame.most_slants)
-        yield piece, _plane_tally(events, frame, *cells, sizes, engine.loops)
+        first = FirstExit.of(events, frame, sizes)
+        yield piece, _plane_tally(events, frame, first, *cells, sizes, engine.loops)
 
 
 @functools.partial(jax.jit, static_argnames="argmin")
@@ -158,17 +166,20 @@ def _best_in_strip(
     frame: Frame,
     demands: Demands,
     keys: Keys,
+    first: FirstExit,
     sizes: Sizes,
     argmin: Argmin,
     loops: bool,
 ) -> Keys:
     """`keys`, improved by the diagonal and by the pairs in the `frame`."""
 
-    def kernel(events: RankedEvents, frame: Frame, demands: Demands, keys: Keys) -> Keys:
-        plane = (prefix if loops else loop_free).plane(events, frame, sizes)
-        low = frame.lows.indices
+    def kernel(
+        events: RankedEvents, frame: Frame, demands: Demands, keys: Keys, first: FirstExit
+    ) -> Keys:
+        low, diagonal = frame.lows.indices, Tally(*unpack(first.diagonal, sizes.bits))
         pair, exists = argmin.pair(low, low), low < sizes.index_bound
-        keys = argmin.improved(keys, demands, plane.diagonal, pair, exists)
+        keys = argmin.improved(keys, demands, diagonal, pair, exists)
+        plane = (prefix if loops else loop_free).plane(events, frame, first, sizes)
         return plane.best(argmin, demands, keys)
 
-    return _each_ue(kernel, loops, events, frame, demands, keys)
+    return _each_ue(kernel, loops, events, frame, demands, keys, first)

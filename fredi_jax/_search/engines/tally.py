@@ -4,6 +4,8 @@ from typing import Any, NamedTuple
 
 from jaxtyping import Array, Bool, Int
 
+Words = list[Any]  # a packed Tally
+
 
 class RankedEvents(NamedTuple):
     """The events of a batch, or within an engine those of one UE."""
@@ -17,7 +19,7 @@ class Sizes(NamedTuple):
     """What a compilation depends on besides shapes."""
 
     index_bound: int  # above every threshold index
-    cost_bits: int  # enough for any pair's cost
+    bits: "Tally"  # enough for each field of any pair
     slants: int = 0  # at least those of the frame
 
 
