@@ -13,7 +13,6 @@ from typing import Any
 import harness
 import numpy as np
 from harness import Row
-from scipy.special import expit
 
 import fredi_jax as fj
 
@@ -29,7 +28,9 @@ def inputs(ues: int, events: int) -> Inputs:
     picked = random.integers(pool.events, size=(ues, events))
     scores = pool.margins[picked]
     scores += 0.01 * random.standard_normal(scores.shape, np.float32)
-    return expit(scores, out=scores), pool.labels[picked], pool.macs
+    np.exp(np.negative(scores, out=scores), out=scores)  # in place, and without importing SciPy
+    np.reciprocal(np.add(1, scores, out=scores), out=scores)
+    return scores, pool.labels[picked], pool.macs
 
 
 def search(given: Inputs, ues: int | None = None, **options: Any) -> fj.Frontier:
@@ -104,7 +105,7 @@ def against_vmap(ues: int, events: int, vmap_ues: int) -> Row:
 
 
 def timed(ues: int, events: int, step: float | None) -> tuple[float, float]:
-    """The first call, which imports JAX and compiles, and the warm one."""
+    """The first call, which imports what it needs and compiles, and the warm one."""
     given = inputs(ues, events)
     first, warm = (harness.seconds(lambda: search(given, step=step), n, False) for n in (1, 3))
     return first, warm
@@ -121,8 +122,8 @@ def measure(quick: bool) -> list[Row]:
         peers = against_c(1000, 100, 3), against_c(100, 2000, 3), against_vmap(1000, 100, 4)
         return [*peers, growth(1, 2000, None)]
     return [
-        against_c(1000, 100, 9),
-        against_c(1000, 2000, 3),
+        against_c(1000, 100, 21),
+        against_c(1000, 2000, 7),
         against_vmap(1000, 100, 16),
         *(growth(ues, 100) for ues in (1000, 10_000)),
         *(growth(1, events) for events in (100_000, 1_000_000)),

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from jaxtyping import Float
-from scipy.special import betaincinv, rel_entr
 
 Interval = tuple[float, float]
 
@@ -18,7 +18,7 @@ _NODES = np.sin(np.linspace(0, np.pi / 2, 65)) ** 2
 def rate_upper(count: np.ndarray, trials: float, risk: float) -> np.ndarray:
     """Clopper–Pearson: the true rate is above this with probability at most `risk`."""
     counts, place = np.unique(count, return_inverse=True)
-    bound = betaincinv(counts + 1, np.maximum(trials - counts, _ROUNDING), 1 - risk)
+    bound = scipy.special.betaincinv(counts + 1, np.maximum(trials - counts, _ROUNDING), 1 - risk)
     return np.where(counts < trials - _ROUNDING, bound, 1.0)[place].reshape(np.shape(count))
 
 
@@ -28,7 +28,8 @@ def mean_upper(mean: np.ndarray, trials: float, risk: float) -> np.ndarray:
     below, above = mean, np.ones(np.shape(mean))
     for _ in range(_HALVINGS):
         truth = (below + above) / 2
-        rejected = trials * (rel_entr(mean, truth) + rel_entr(1 - mean, 1 - truth)) >= -np.log(risk)
+        divergence = scipy.special.rel_entr([mean, 1 - mean], [truth, 1 - truth]).sum(0)
+        rejected = trials * divergence >= -np.log(risk)
         below, above = np.where(rejected, below, truth), np.where(rejected, truth, above)
     bentkus = rate_upper(np.ceil(trials * mean - _ROUNDING), trials, risk / np.e)
     return np.minimum(above, bentkus)

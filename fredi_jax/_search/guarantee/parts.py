@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, logit
+import scipy
 
 from fredi_jax._search.guarantee import split
 from fredi_jax._search.guarantee.outcomes import Outcomes
@@ -63,14 +63,14 @@ def _mirrored(normal: np.ndarray, critical: np.ndarray, form: str) -> np.ndarray
     """The normal events, turned about their mean and moved to that of the critical ones."""
     if not len(normal):
         return normal
-    margins = [x if form == "margins" else logit(x) for x in (normal, critical)]
+    margins = [x if form == "margins" else scipy.special.logit(x) for x in (normal, critical)]
     own, theirs = (np.clip(x.astype(np.float64), -_WIDEST_MARGIN, _WIDEST_MARGIN) for x in margins)
     mean, spread = own.mean(0), own.std(0)
     ramp = np.arange(1, len(mean) + 1) / len(mean)
     guess = mean + _SEPARATION * ramp * spread
     centre = (theirs.sum(0) + guess) / (len(theirs) + 1)
     images = centre - (own - mean)
-    return (images if form == "margins" else expit(images)).astype(normal.dtype)
+    return (images if form == "margins" else scipy.special.expit(images)).astype(normal.dtype)
 
 
 def few_pairs(ue: Batch, values: np.ndarray, space: Space, most: int) -> Pairs:

@@ -169,12 +169,12 @@ class Limits:
 
         Where its offloads are `binomial`, the limit on overflow is one on that rate too.
         """
-        from scipy.special import betaincinv  # slow to import, and Stage A loads this module
-
         capacity = np.minimum(capacity, period)
         rate = capacity / period
         if self.max_overflow is None:
             return rate
+        from scipy.special import betaincinv  # slow to import, and Stage A loads this module
+
         safe = betaincinv(capacity + 1, np.maximum(period - capacity, 1), self.max_overflow)
         return np.where(binomial & (capacity < period), np.minimum(rate, safe), rate)
 

@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+import scipy
 from jaxtyping import Bool, Int
-from scipy.special import expit, logit
 
 from fredi_jax._base.errors import InputError
 from fredi_jax._search.question.capacity import check_share
@@ -23,7 +23,7 @@ class Decisions(NamedTuple):
 
 def to_margin(probability: Any) -> Any:
     """The margin at which the score equals `probability`, in float64."""
-    return logit(np.asarray(probability, np.float64))
+    return scipy.special.logit(np.asarray(probability, np.float64))
 
 
 def comparable(thresholds: np.ndarray, as_margins: bool, form: str, dtype: np.dtype) -> np.ndarray:
@@ -33,8 +33,8 @@ def comparable(thresholds: np.ndarray, as_margins: bool, form: str, dtype: np.dt
     None is rounded onto 0 or 1, since 1 − 1e-12 is there to tell a score of 1 from all others.
     """
     if form == "margins":
-        return thresholds if as_margins else logit(thresholds)
-    exact = np.asarray(expit(thresholds) if as_margins else thresholds, np.float64)
+        return thresholds if as_margins else scipy.special.logit(thresholds)
+    exact = np.asarray(scipy.special.expit(thresholds) if as_margins else thresholds, np.float64)
     rounded = exact.astype(dtype).astype(np.float64)
     return np.where((rounded == 0) | (rounded == 1), exact, rounded)
 

@@ -9,8 +9,8 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import scipy
 from jaxtyping import Bool, Float, Int
-from scipy.special import bdtrc, expit, logit
 
 from fredi_jax._base.display import html_table
 from fredi_jax._base.errors import InputError
@@ -79,22 +79,22 @@ class Frontier(Rates):
     @cached_property
     def alpha_low(self) -> np.ndarray:
         """Lower thresholds, as probabilities."""
-        return np.where(self._as_margins[..., None], expit(self._low), self._low)
+        return np.where(self._as_margins[..., None], scipy.special.expit(self._low), self._low)
 
     @cached_property
     def alpha_high(self) -> np.ndarray:
         """Upper thresholds, as probabilities."""
-        return np.where(self._as_margins[..., None], expit(self._high), self._high)
+        return np.where(self._as_margins[..., None], scipy.special.expit(self._high), self._high)
 
     @cached_property
     def margin_low(self) -> np.ndarray:
         """Lower thresholds, as margins."""
-        return np.where(self._as_margins[..., None], self._low, logit(self._low))
+        return np.where(self._as_margins[..., None], self._low, scipy.special.logit(self._low))
 
     @cached_property
     def margin_high(self) -> np.ndarray:
         """Upper thresholds, as margins, which still differ where probabilities round to 1."""
-        return np.where(self._as_margins[..., None], self._high, logit(self._high))
+        return np.where(self._as_margins[..., None], self._high, scipy.special.logit(self._high))
 
     @property
     def offloaded(self) -> np.ndarray:
@@ -287,7 +287,7 @@ class Frontier(Rates):
 
     def _overflow(self, capacities: Int[np.ndarray, "*ue n"]) -> np.ndarray:
         chosen, period = self._at(capacities), self.period[..., None]
-        overflow = bdtrc(np.minimum(capacities, period), period, chosen.load)
+        overflow = scipy.special.bdtrc(np.minimum(capacities, period), period, chosen.load)
         for place in np.argwhere(np.isin(self._ue, list(self._problem.cameras))):
             camera = chosen[place[0]] if len(place) else chosen
             overflow[tuple(place)] = camera._real_overflow(capacities[tuple(place)])
