@@ -25,6 +25,7 @@ _MACS_PER_VALUE = 3  # the mean, the gain and the update
 # A gap is long if it exceeds so many of the recent intervals, and also so many seconds.
 _LONG_GAP_INTERVALS, _LONG_GAP_SECONDS = 20, 10.0
 _RECENT_INTERVALS = 9
+_ASSUMED_INTERVAL_S = 180.0  # after a sequence's first frame, so that an hour is a long gap there
 
 
 def no_background(size: int) -> np.ndarray:
@@ -76,6 +77,6 @@ class Continuity:
         if time is None or before is None or not abs(time - before) > 0:  # also if one is NaN
             return False
         interval = abs(time - before)
-        usual = statistics.median_low(self._intervals or [interval])
+        usual = statistics.median_low(self._intervals or [_ASSUMED_INTERVAL_S])
         self._intervals.append(interval)
         return time < before or interval > max(_LONG_GAP_INTERVALS * usual, _LONG_GAP_SECONDS)

@@ -225,6 +225,10 @@ def test_two_processes_share_the_seeds_and_equal_one(study, arguments, pair, tmp
         ({"vary": {"ues": [2.5]}}, "ues"),
         ({"vary": {"gap": ["small"]}}, "gap takes numbers"),
         ({"vary": {"load": [1]}, "server_capacity": 9}, "Give one of them"),
+        (
+            {"scenario": lambda seed: fj.draw_scenario(4).replace(server_capacity=0), "load": 1},
+            "all have 0",
+        ),
         ({"seeds": 0}, "seeds is 0"),
         ({"seeds": [1, 1]}, "distinct"),
         ({"against": "mine"}, "compare against"),

@@ -61,6 +61,9 @@ def test_what_starts_the_background_again():
         ((8, 6), "b", 0.04, False),
         ((8, 6), "b", 2.00, False),  # a stall of a live camera
         ((8, 6), "b", None, False),
+        ((8, 6), "c", 0, True),
+        ((8, 6), "c", 86400, True),  # a lone frame, or one a day
+        ((8, 6), "c", 172800, False),
     ]
     continuity = change.Continuity()
     assert [continuity.breaks(*frame[:3]) for frame in stream] == [frame[3] for frame in stream]

@@ -139,6 +139,10 @@ class Sweep:
         if ues < len(order):
             scenario = scenario._take(np.sort(order[:ues]))
         if "load" in settings:
+            if not scenario.server_capacity.any():
+                raise InputError(
+                    "load scales the servers' capacity, but all have 0. Give them some."
+                )
             shares = scenario.server_capacity / scenario.server_capacity.sum()
             capacity = shares * scenario.events.sum() / settings["load"]
             scenario = scenario.replace(server_capacity=capacity.round(9))

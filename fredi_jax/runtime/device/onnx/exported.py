@@ -142,15 +142,6 @@ def _session(file: Path) -> Any:
         raise InputError(f"{file}: damaged, or no ONNX file ({cause}). {_REMEDY}") from error
 
 
-def as_exported(source: Any, model: Any = None) -> Exported | None:
-    """`source`, opened, if it is an export and no run."""
-    if not isinstance(source, Exported) and not _names_export(source):
-        return None
-    if model is not None:
-        raise InputError(f"{os.fspath(source)} holds its own network. Leave --model out.")
-    return source if isinstance(source, Exported) else Exported.load(source)
-
-
 def _names_export(source: Any) -> bool:
     if not isinstance(source, str | os.PathLike):
         return False
@@ -162,8 +153,10 @@ def _names_export(source: Any) -> bool:
 
 def as_gate(source: Any, model: Any = None) -> "Run | Exported":
     """The export or the run that `source` is or names. Only a run imports JAX."""
-    if exported := as_exported(source, model):
-        return exported
+    if isinstance(source, Exported) or _names_export(source):
+        if model is not None:
+            raise InputError(f"{os.fspath(source)} holds its own network. Leave --model out.")
+        return source if isinstance(source, Exported) else Exported.load(source)
     from fredi_jax.training._runs.run import as_run
 
     return as_run(source, model)
