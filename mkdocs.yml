@@ -7,8 +7,11 @@ theme:
   font: false # no request leaves the reader's machine
   features: [navigation.sections, navigation.footer, content.code.copy]
 
+extra_css: [wide.css]
+
 nav:
-  - index.md
+  - Start: index.md
+  - install.md
   - Notebooks:
       - notebooks/thresholds.md
       - notebooks/algorithm.md
@@ -54,7 +57,6 @@ nav:
       - benchmarks/images.md
       - benchmarks/device.md
   - Reference:
-      - install.md
       - commands.md
       - api.md
       - glossary.md
@@ -81,6 +83,7 @@ plugins:
         python:
           paths: [docs] # read the installed package, which also holds solvers and training
           options:
+            docstring_options: { returns_multiple_items: false }
             extensions: [scripts/public_signatures.py]
             filters: ["!^_"]
             heading_level: 3

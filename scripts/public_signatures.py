@@ -1,4 +1,4 @@
-"""An extension of griffe that keeps private fields out of the signatures in the reference."""
+"""An extension of griffe that keeps private names out of the signatures in the reference."""
 
 import griffe
 
@@ -11,3 +11,6 @@ class PublicSignatures(griffe.Extension):
             if len(list(public)) < len(constructor.parameters):
                 # Only the package can build such a class. Its attributes are listed below it.
                 constructor.parameters = griffe.Parameters()
+            for parameter in constructor.parameters:
+                if str(parameter.default).startswith("_"):
+                    parameter.default = "..."
