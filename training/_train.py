@@ -43,7 +43,7 @@ from fredi_jax.training._runs import resume as _resume
 from fredi_jax.training._runs import run
 from fredi_jax.training._runs.record import EXITS_PLOT, Corpus, Record
 from fredi_jax.training._runs.run import Run
-from fredi_jax.training._views import frame_interval, has_sequences
+from fredi_jax.training._views import frame_interval, frame_shape, has_sequences
 from fredi_jax.training._weights import load_pretrained
 
 _log = logging.getLogger(__name__)
@@ -210,6 +210,7 @@ def _described(
         validation_images=len(judging),
         fingerprint=fingerprint(training, validation),
         frame_interval_s=frame_interval(training.sequences, training.times),
+        frame_shape=frame_shape(training),
     )
     if known:
         corpus.grouping, corpus.training_groups = training.grouping, len(known)

@@ -2,6 +2,7 @@
 
 import math
 import os
+import statistics
 import tempfile
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields
@@ -20,6 +21,7 @@ from fredi_jax._images.images import Frame, Images
 from fredi_jax.models._change import Continuity, View, no_background, see_change
 
 _IN_MEMORY_BYTES = 2**28  # of one array
+_MEASURED_FRAMES = 9
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,16 @@ def frame_interval(sequences: Sequence[str] | None, times: Sequence[float] | Non
         return None
     steps = np.diff(times)[np.array(sequences[1:]) == np.array(sequences[:-1])]
     return float(np.median(steps[steps > 0])) if (steps > 0).any() else None
+
+
+def frame_shape(images: Images) -> tuple[int, int] | None:
+    """The commonest height and width among the first frames of some sequences, if there are any."""
+    if not has_sequences(images):
+        return None
+    firsts = np.flatnonzero(restarts(images.sequences or (), None)).tolist()
+    some = firsts[:: math.ceil(len(firsts) / _MEASURED_FRAMES)]
+    width, height = statistics.mode(images.picture(index).size for index in some)
+    return height, width
 
 
 def labels_to_learn(images: Images, critical: Sequence[str], view: View) -> np.ndarray:

@@ -20,7 +20,7 @@ from fredi_jax.models import _change as change
 from fredi_jax.models._layers import Head
 from fredi_jax.training import _views
 from fredi_jax.training._choice import linear, peak
-from fredi_jax.training._views import in_view
+from fredi_jax.training._views import frame_shape, in_view
 from support import own, tiny
 
 FORMATS = Path(__file__).parents[1] / "formats"
@@ -178,6 +178,16 @@ def test_a_whole_network_of_ones_own_learns_the_change_and_resumes(tmp_path, opt
     opened = training.Run.load(resumed.path, model=own.own)
     assert (opened.view, opened.pooling) == ("change", "peak")
     assert auc_at_a_new_site(opened, tmp_path) > 0.9
+
+
+def test_the_usual_shape_of_a_frame_is_that_of_most_sequences(tmp_path):
+    for clip, size in enumerate([(8, 6), (12, 10), (12, 10)]):
+        (folder := tmp_path / "clear" / str(clip)).mkdir(parents=True)
+        for number in range(5 - clip):
+            Image.new("RGB", size, (number, clip, 0)).save(folder / f"{number}.png")
+    [frames] = open_splits(tmp_path, Reading(sequences="folder")).values()
+    assert frame_shape(frames) == (10, 12)
+    assert frame_shape(*open_splits(tmp_path).values()) is None
 
 
 def test_the_change_view_needs_sequences(images, tmp_path):

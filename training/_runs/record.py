@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Literal, Self
 
-from pydantic import BaseModel, Field, model_validator
+from pydantic import BaseModel, Field, PositiveInt, model_validator
 
 from fredi_jax._base.errors import InputError
 from fredi_jax._base.files import write_text
@@ -34,6 +34,7 @@ class Corpus(BaseModel):
         groups: their names, unless they are near twins.
         validation_groups: how many others judge the run; 0 if none could be held out.
         frame_interval_s: the usual time from a frame to the next, if the images have times.
+        frame_shape: the usual height and width of a frame, if there are sequences.
         test_split: whether the corpus had one, if that is known.
     """
 
@@ -47,6 +48,7 @@ class Corpus(BaseModel):
     groups: list[str] | None = None
     validation_groups: int | None = None
     frame_interval_s: float | None = None
+    frame_shape: tuple[PositiveInt, PositiveInt] | None = None
     test_split: bool | None = None
 
 

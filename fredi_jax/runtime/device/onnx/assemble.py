@@ -18,7 +18,7 @@ from fredi_jax.runtime.device.onnx.nodes import (
     op,
     ordered,
 )
-from fredi_jax.runtime.device.onnx.resize import resized
+from fredi_jax.runtime.device.onnx.resize import resized_frame
 from fredi_jax.runtime.device.onnx.scope import Scope
 
 _IMAGE = Kind(np.uint8, ["height", "width", 3])
@@ -27,12 +27,15 @@ _FEATURES = Kind(np.int8, ["map_height", "map_width", "map_channels"])
 
 
 def with_rule(
-    image: Node, exits: Sequence[ExitNodes], change_size: int | None = None
+    image: Node,
+    exits: Sequence[ExitNodes],
+    change_size: int | None = None,
+    frame_shape: Sequence[int] | None = None,
 ) -> onnx.ModelProto:
     """The model for a device, with the stored thresholds 0. `image` is what the network sees."""
     scope, further = Scope(), {}
     if change_size:
-        further["next_background"] = _from_frames(scope, image, change_size)
+        further["next_background"] = _from_frames(scope, image, change_size, frame_shape)
     else:
         scope.input(image, "image", _IMAGE)
     low, high = (_threshold(scope, name) for name in ("margin_low", "margin_high"))
@@ -71,11 +74,13 @@ def _threshold(scope: Scope, name: str) -> Node:
     return op("Where", op("IsNaN", value), stored, value)
 
 
-def _from_frames(scope: Scope, image: Node, size: int) -> tuple[Node, Kind]:
+def _from_frames(
+    scope: Scope, image: Node, size: int, usual: Sequence[int] | None
+) -> tuple[Node, Kind]:
     """Make `image` the change of the input against its background. Give the next background."""
     frame, background = Node("Input"), Node("Input")
     # The change is amplified, so even an int8 file resizes its frames exactly.
-    seen, following = change.of_bytes(resized(frame, size, exact=True), background, size)
+    seen, following = change.of_bytes(resized_frame(frame, size, usual), background, size)
     kind = Kind(np.float32, [size, 3 * size])
     scope.input(frame, "image", _IMAGE)
     scope.input(background, "background", kind)

@@ -57,7 +57,7 @@ def build(run: Run, calibration: Images | None, staged: bool) -> tuple[Built, di
     def written(exits: Sequence[ExitNodes], change_size: int | None = None) -> Built:
         if staged:
             return in_stages(run.exits, inputs, exits, change_size)
-        return with_rule(image, exits, change_size)
+        return with_rule(image, exits, change_size, record.corpus.frame_shape)
 
     patterns = verify.patterns(run.recipe.size, change_size)
     expected = verify.check_against_run(run, patterns, image, pixels, exits, planar=staged)

@@ -7,7 +7,7 @@ from PIL import Image
 from fredi_jax._images.decoding import resize
 from fredi_jax.runtime.device.onnx.assemble import without_rule
 from fredi_jax.runtime.device.onnx.nodes import Kind, Node
-from fredi_jax.runtime.device.onnx.resize import _whole_part, resized
+from fredi_jax.runtime.device.onnx.resize import _whole_part, resized, resized_frame
 from fredi_jax.runtime.device.onnx.scope import Scope
 from fredi_jax.runtime.device.onnx.sessions import open_session
 
@@ -24,6 +24,17 @@ def test_any_picture_is_resized_to_pillows_bytes(size):
         [exact], [quick] = session.run(None, {"image": picture})
         np.testing.assert_array_equal(exact, expected, err_msg=str(shape))
         assert np.abs(quick - expected).max() <= 2 and np.abs(quick - expected).mean() < 0.5
+
+
+@pytest.mark.parametrize("size", [160, 224, 254])
+def test_the_frames_of_cameras_get_pillows_bytes_whatever_size_is_expected(size):
+    frame, random = Node("Input"), np.random.default_rng(size)
+    session = open_session(without_rule(frame, [resized_frame(frame, size, (480, 640))]))
+    for shape in (480, 640), (640, 480), (720, 1280), (120, 160), (288, 352), (254, 2 * 127 + 2):
+        for levels in ([0, 255], range(256)):
+            picture = random.choice(np.array(levels, np.uint8), (*shape, 3))
+            [[found]] = session.run(None, {"image": picture})
+            np.testing.assert_array_equal(found, resize(Image.fromarray(picture), size), str(shape))
 
 
 def test_sums_beside_every_half_round_as_whole_numbers_do():
