@@ -79,11 +79,13 @@ def against_c(ues: int, events: int, repeats: int) -> Row:
     if in_c:
         np.testing.assert_array_equal(search(given).tp, in_c(given))
         works["C s"] = in_c
-    seconds = np.median(harness.in_turns(list(works.values()), [given] * (repeats + 1))[:, 1:], 1)
-    row: Row = {"case": f"{ues:,} UEs × {events:,} events"} | dict(
-        zip(works, seconds.tolist(), strict=True)
-    )
-    return row | {"times C's": row["frontier s"] / row["C s"] if in_c else None}
+    seconds = harness.in_turns(list(works.values()), [given] * (repeats + 1))[:, 1:]
+    row: Row = {"case": f"{ues:,} UEs × {events:,} events"}
+    row |= zip(works, np.median(seconds, 1).tolist(), strict=True)
+    if in_c:
+        row["times C's"] = row["frontier s"] / row["C s"]
+        row["in the worst turn"] = float((seconds[0] / seconds[-1]).max())
+    return row
 
 
 def against_vmap(ues: int, events: int, vmap_ues: int) -> Row:
