@@ -161,6 +161,8 @@ def test_no_best_pair_lies_on_a_threshold_that_the_search_skips(macs, limits):
     labels = random.random((2000, 12)) < random.random((2000, 1))
     labels[:, :2] = False, True
     traces = fj.Traces.from_scores(scores, labels, macs)
-    ours, plain = (fj.frontier(traces, 0.05, engine=x, **limits) for x in ("auto", "vmap"))
-    for field in ("tp", "fp", "saving", "alpha_low", "alpha_high", "envelope"):
-        np.testing.assert_array_equal(getattr(ours, field), getattr(plain, field), field)
+    # The second grid leaves scores below its first threshold and above its last.
+    for grid in (np.arange(21) / 20, np.arange(2, 19) / 20):
+        ours, plain = (fj.frontier(traces, grid=grid, engine=x, **limits) for x in ("auto", "vmap"))
+        for field in ("tp", "fp", "saving", "alpha_low", "alpha_high", "envelope"):
+            np.testing.assert_array_equal(getattr(ours, field), getattr(plain, field), field)

@@ -28,7 +28,7 @@ class Corner(NamedTuple):
         return cls((lowest + 1) >> 1, (highest >> 1) + 1)
 
 
-def marks(events: RankedEvents, index_bound: int) -> list[Marked]:
+def marks(events: RankedEvents, exists: Marked) -> list[Marked]:
     """The lower and the upper thresholds that a best pair can have. Short traces leave few.
 
     Ties go to lower thresholds, and a lower α_u never costs more. So a best α_l is the first or
@@ -36,7 +36,7 @@ def marks(events: RankedEvents, index_bound: int) -> list[Marked]:
     event has at one of its record lows or at its last exit.
     """
     ranks = np.asarray(events.ranks).swapaxes(0, 1)
-    exits, ues, count = ranks.shape
+    (exits, ues, count), index_bound = ranks.shape, exists.shape[1]
     highs, loses = np.zeros((2, ues, index_bound), bool)
     saves_from = np.full((ues, index_bound), index_bound, ranks.dtype)
     length = max(_RANKS_AT_ONCE // (exits * count), 1)
@@ -52,7 +52,8 @@ def marks(events: RankedEvents, index_bound: int) -> list[Marked]:
         at = np.flatnonzero(rises & events.critical[part])
         loses.ravel()[own.take(at // count) + stop.take(at)] = True
     loses[(np.diff(events.costs) == 0).any((1, 2))] = True  # a free stage beats nothing
-    return [_unbeaten(saves_from, loses), highs]
+    saves_from[~exists] = index_bound  # nor does a threshold beyond the last
+    return [_unbeaten(saves_from, loses), highs & exists]
 
 
 def _records(ranks: Int[np.ndarray, "exit ue event"]) -> tuple[np.ndarray, np.ndarray]:

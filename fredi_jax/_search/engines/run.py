@@ -53,9 +53,8 @@ def best_of_plane(batch: Batch, axis: ThresholdAxis, engine: Engine, demands: De
     events, sizes = _prepare(batch, axis)
     ues, count = events.critical.shape
     exists = np.arange(sizes.index_bound) < np.broadcast_to(axis.lengths, ues)[:, None]
-    marked = [exists, exists]
-    if count < sizes.index_bound:  # more events would mark nearly every threshold
-        marked = [side & exists for side in marks(events, sizes.index_bound)]
+    # More events than thresholds would mark nearly all of them.
+    marked = marks(events, exists) if count < sizes.index_bound else [exists, exists]
     rows, columns = (int(side.sum(1).max()) for side in marked)
     rows, columns = round_up(rows), round_up(columns, 8 if ues >= _MANY_UES else 32)
     lows, width = Side.of(marked[0], 0, rows), engine.strip_columns(rows, columns, ues)
